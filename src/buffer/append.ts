@@ -1,0 +1,86 @@
+// The general ways to add values to a queue. They grow it by no more than they need, and leave
+// the content as it was if they fail. `Buffer` tries its fast paths first.
+
+import { LARGE } from "../bytes/storage.ts";
+import { checkBytes, checkType, invalid, invalidNumber } from "../common/check.ts";
+import { MAX_SCANNED_TEXT, tryQuoteByWords } from "../format/json.ts";
+import { compileLayout, type TimeFields } from "../format/layout_compiler.ts";
+import { scratch, scratchWords } from "../format/scratch.ts";
+import { encoder, SHORT_TEXT, utf8Length, writeUtf8 } from "../format/text.ts";
+import { writeTime } from "../format/time.ts";
+import type { ByteQueue } from "./byte_queue.ts";
+
+/** Longer text is added in pieces, so that a large queue can keep growing in place. */
+const MAX_RESERVE = LARGE / 8;
+
+export function appendArrays(queue: ByteQueue, arrays: readonly Uint8Array[]): number {
+  let size = 0;
+  for (let i = 0; i < arrays.length; i++) {
+    checkBytes("append bytes", "bytes", arrays[i]);
+    size += arrays[i].length;
+  }
+  queue.append(arrays, size);
+  return size;
+}
+
+export function appendText(queue: ByteQueue, text: string): void {
+  const worstCase = 3 * text.length;
+  if (queue.end + worstCase >= queue.data.length) appendTextGrowing(queue, text);
+  else if (text.length < SHORT_TEXT) queue.end = writeUtf8(queue.data, queue.end, text);
+  else queue.end += encoder.encodeInto(text, queue.range(queue.end, worstCase)).written;
+}
+
+function appendTextGrowing(queue: ByteQueue, text: string): void {
+  const before = queue.length;
+  if (3 * text.length > queue.headroom) queue.checkLimit(before + utf8Length(text));
+  try {
+    for (let needed = 0; text !== "";) {
+      queue.reserve(Math.max(needed, Math.min(text.length, MAX_RESERVE)));
+      const room = Math.min(queue.data.length - queue.end, 3 * text.length);
+      const { read, written } = encoder.encodeInto(text, queue.range(queue.end, room));
+      queue.end += written;
+      text = text.slice(read);
+      // The next character did not fit into what was left.
+      needed = room - written + 1;
+    }
+  } catch (error) {
+    queue.truncate(before);
+    throw error;
+  }
+}
+
+export function appendJsonText(queue: ByteQueue, text: string): void {
+  let end = -1;
+  if (text.length <= MAX_SCANNED_TEXT) {
+    end = tryQuoteByWords(queue.words, queue.end, queue.data.length, text);
+    if (queue.settings.storage.wipe) scratch.fill(0);
+  }
+  if (end >= 0) queue.end = end;
+  else appendText(queue, JSON.stringify(text));
+}
+
+export function appendAnyInteger(queue: ByteQueue, value: number | bigint, signed: boolean): void {
+  const action = "append integer";
+  if (typeof value !== "bigint" && !Number.isSafeInteger(value)) {
+    throw invalidNumber(action, "value", "a safe integer or a bigint", value);
+  }
+  if (!signed && value < 0) throw invalid(action, "value", "non-negative", value, RangeError);
+  appendText(queue, String(value));
+}
+
+export function appendTimeFields(queue: ByteQueue, fields: TimeFields, layout: string): void {
+  const compiled = compileLayout(checkType("append time", "layout", layout, "string"));
+  if (queue.end + compiled.maxLength < queue.data.length) {
+    queue.end = writeTime(queue.words, queue.end, fields, compiled);
+    return;
+  }
+  const out = compiled.maxLength <= scratch.length
+    ? scratchWords
+    : new DataView(new ArrayBuffer(compiled.maxLength));
+  const bytes = new Uint8Array(out.buffer, 0, writeTime(out, 0, fields, compiled));
+  try {
+    queue.append([bytes], bytes.length);
+  } finally {
+    bytes.fill(0);
+  }
+}

@@ -1,0 +1,399 @@
+import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
+import { signalOf, type WaitOptions } from "../common/abort.ts";
+import {
+  checkBytes,
+  checkInteger,
+  checkLimit,
+  checkOptions,
+  invalid,
+  invalidNumber,
+} from "../common/check.ts";
+import { freedError } from "../common/lease.ts";
+import { PoolError } from "../common/pool_error.ts";
+import { formatFloat, MAX_SHORT_FLOAT_LENGTH, tryWriteShortFloat } from "../format/float.ts";
+import { MAX_INTEGER_LENGTH, writeInteger } from "../format/integer.ts";
+import { ISO_TIME_LENGTH, MAX_ISO_TIME, MIN_ISO_TIME, writeIsoTime } from "../format/iso_time.ts";
+import { tryQuoteAscii } from "../format/json.ts";
+import { decoder, SHORT_TEXT, tryWriteAscii, utf8Length } from "../format/text.ts";
+import { splitTime, type Time } from "../format/time.ts";
+import { TimeLayout } from "../format/time_layout.ts";
+import { Outlet, type Sink } from "../io/sink.ts";
+import { inletFor, type Source } from "../io/source.ts";
+import { captureCallSite } from "../pools/call_site.ts";
+import {
+  appendAnyInteger,
+  appendArrays,
+  appendJsonText,
+  appendText,
+  appendTimeFields,
+} from "./append.ts";
+import { BufferIo, readAll } from "./buffer_io.ts";
+import { ByteQueue, DEFAULT_MAX_CAPACITY, type QueueSettings } from "./byte_queue.ts";
+
+/** The options of a {@linkcode Buffer} or a `BufferPool`. */
+export interface BufferOptions extends StorageOptions {
+  /**
+   * The bytes to borrow at the start. Without it a `Buffer` borrows at its first append, and a
+   * `BufferPool` calibrates.
+   */
+  initialSize?: number;
+  /** The longest content. Going past it throws `"limit"`. Default 1 GiB. */
+  maxCapacity?: number;
+}
+
+/** The options of {@linkcode Buffer.readFrom}. */
+export interface ReadFromOptions extends WaitOptions {
+  /** The most bytes to accept. A longer source rejects with `"limit"`. */
+  limit?: number;
+}
+
+/** What a `BufferPool` passes to the constructor, in place of options that need checking. */
+export class BufferSupplier {
+  readonly supply: () => ByteQueue;
+  readonly onFree: (peakLength: number) => void;
+
+  constructor(supply: () => ByteQueue, onFree: (peakLength: number) => void) {
+    this.supply = supply;
+    this.onFree = onFree;
+  }
+}
+
+export function settingsFor(action: string, options: BufferOptions): QueueSettings {
+  checkOptions(action, options, ["bytes", "initialSize", "maxCapacity"]);
+  const { bytes, initialSize = 0, maxCapacity = DEFAULT_MAX_CAPACITY } = options;
+  checkLimit(action, "maxCapacity", maxCapacity);
+  if (checkInteger(action, "initialSize", initialSize) > maxCapacity) {
+    const expected = `at most maxCapacity (${maxCapacity})`;
+    throw invalid(action, "initialSize", expected, initialSize, RangeError);
+  }
+  return { storage: storageOf(action, bytes), initialSize, maxCapacity, site: undefined };
+}
+
+/** The room made for a source that reads into a full buffer. Doubling soon makes it larger. */
+const READ_SIZE = 16 * 1024;
+/** Has no room, so a buffer that is freed or busy falls off every fast path into `#open`. */
+const UNAVAILABLE = /* @__PURE__ */ new ByteQueue(undefined as never);
+
+/**
+ * A growable run of bytes in pooled storage. Once freed it stays dead, whoever uses that storage
+ * next. A call that fails leaves the content as it was.
+ *
+ * @example
+ * ```ts
+ * import { Buffer } from "@x/pool";
+ *
+ * using buffer = new Buffer();
+ * buffer.appendString("took=").appendFloat(1.5).appendString("ms");
+ * console.log(buffer.toString()); // took=1.5ms
+ * ```
+ */
+export class Buffer {
+  #queue: ByteQueue;
+  /** Why `#queue` is unavailable: pending I/O, or in debug mode the stack of `free()`. */
+  #absence: BufferIo | string | undefined = undefined;
+  /** The greatest length before the content last got shorter. */
+  #peak: number = 0;
+  readonly #supplier: BufferSupplier | undefined;
+
+  /** Creates an empty buffer. */
+  constructor(options: BufferOptions = {}) {
+    if (options instanceof BufferSupplier) {
+      this.#supplier = options;
+      this.#queue = options.supply();
+    } else {
+      this.#queue = new ByteQueue(settingsFor("create buffer", options));
+      this.#queue.reserve(this.#queue.settings.initialSize);
+    }
+  }
+
+  /** The bytes that were appended and not yet read. */
+  get length(): number {
+    return this.#inspect().length;
+  }
+
+  /** The bytes that the current storage holds. */
+  get capacity(): number {
+    return this.#inspect().capacity;
+  }
+
+  /** Appends one byte, 0 to 255. */
+  appendByte(byte: number): this {
+    const queue = this.#queue;
+    if (typeof byte !== "number" || (byte & 0xff) !== byte || queue.end >= queue.data.length) {
+      checkInteger("append byte", "byte", byte, 0, 255);
+      this.#open().reserve(1);
+    }
+    queue.data[queue.end++] = byte;
+    return this;
+  }
+
+  /** Appends all the arrays, or none. They may be views of this buffer. */
+  appendBytes(...arrays: Uint8Array[]): this {
+    appendArrays(this.#open(), arrays);
+    return this;
+  }
+
+  /** Appends the bytes that `TextEncoder` gives. */
+  appendString(text: string): this {
+    if (typeof text !== "string") throw invalid("append string", "text", "a string", text);
+    const queue = this.#queue;
+    const length = text.length;
+    const end = length < SHORT_TEXT && queue.end + length < queue.data.length
+      ? tryWriteAscii(queue.data, queue.end, text, length)
+      : -1;
+    if (end >= 0) queue.end = end;
+    else appendText(this.#open(), text);
+    return this;
+  }
+
+  /** Appends the bytes of `JSON.stringify(text)`, quotes included. */
+  appendJsonString(text: string): this {
+    if (typeof text !== "string") throw invalid("append JSON string", "text", "a string", text);
+    const queue = this.#queue;
+    const length = text.length;
+    const end = length < SHORT_TEXT && queue.end + length + 2 < queue.data.length
+      ? tryQuoteAscii(queue.data, queue.end, text, length)
+      : -1;
+    if (end >= 0) queue.end = end;
+    else appendJsonText(this.#open(), text);
+    return this;
+  }
+
+  /** Appends `true` or `false`. */
+  appendBool(value: boolean): this {
+    if (typeof value !== "boolean") throw invalid("append boolean", "value", "a boolean", value);
+    return this.appendString(value ? "true" : "false");
+  }
+
+  /** Appends a safe integer or a bigint, in decimal. */
+  appendInt(value: number | bigint): this {
+    const queue = this.#queue;
+    if (Number.isSafeInteger(value) && queue.end + MAX_INTEGER_LENGTH < queue.data.length) {
+      queue.end = writeInteger(queue.words, queue.end, value as number);
+    } else {
+      appendAnyInteger(this.#open(), value, true);
+    }
+    return this;
+  }
+
+  /** The same as `appendInt`, but refuses a negative value. */
+  appendUint(value: number | bigint): this {
+    if (typeof value === "number" && value >= 0) return this.appendInt(value);
+    appendAnyInteger(this.#open(), value, false);
+    return this;
+  }
+
+  /**
+   * Appends the shortest decimal that converts back to the same float of `bitSize` bits, without
+   * an exponent. The special values are `-0`, `NaN`, `+Inf` and `-Inf`.
+   */
+  appendFloat(value: number, bitSize: 32 | 64 = 64): this {
+    if (typeof value !== "number") throw invalid("append float", "value", "a number", value);
+    if (bitSize === 32) value = Math.fround(value);
+    else if (bitSize !== 64) throw invalidNumber("append float", "bitSize", "32 or 64", bitSize);
+    const queue = this.#queue;
+    const end = queue.end + MAX_SHORT_FLOAT_LENGTH < queue.data.length
+      ? tryWriteShortFloat(queue.words, queue.end, value, bitSize)
+      : -1;
+    if (end < 0) return this.appendString(formatFloat(value, bitSize));
+    queue.end = end;
+    return this;
+  }
+
+  /**
+   * Appends a time in one of Go's layouts, as it reads `offsetMinutes` east of UTC. The default
+   * equals `toISOString()` for the years 0 to 9999.
+   */
+  appendTime(time: Time, layout: string = TimeLayout.ISO, offsetMinutes: number = 0): this {
+    const millis = typeof time === "number" ? time : time instanceof Date ? time.getTime() : NaN;
+    const queue = this.#queue;
+    if (
+      layout === TimeLayout.ISO && offsetMinutes === 0 && millis >= MIN_ISO_TIME &&
+      millis <= MAX_ISO_TIME && queue.end + ISO_TIME_LENGTH < queue.data.length
+    ) {
+      queue.end = writeIsoTime(queue.words, queue.end, Math.trunc(millis));
+    } else {
+      const fields = splitTime(time, offsetMinutes);
+      appendTimeFields(this.#open(), fields, layout);
+    }
+    return this;
+  }
+
+  /** Makes room, so that the next `size` bytes need no new storage. */
+  grow(size: number): this {
+    this.#open().reserve(checkInteger("grow buffer", "size", size));
+    return this;
+  }
+
+  /** Keeps only the first `length` bytes. */
+  truncate(length: number): this {
+    const queue = this.#openToShorten();
+    queue.truncate(checkInteger("truncate buffer", "length", length, 0, queue.length));
+    return this;
+  }
+
+  /** Empties the buffer, and keeps its storage. */
+  reset(): this {
+    this.#openToShorten().truncate(0);
+    return this;
+  }
+
+  /** Replaces the content, which may be with a view of this buffer. */
+  set(content: Uint8Array | string): this {
+    const queue = this.#open();
+    if (typeof content === "string") {
+      if (3 * content.length > queue.settings.maxCapacity) queue.checkLimit(utf8Length(content));
+      return this.reset().appendString(content);
+    }
+    checkBytes("set buffer", "content that is no string", content);
+    queue.checkLimit(content.length);
+    return this.reset().appendBytes(content);
+  }
+
+  /** Removes one line feed from the end, if there is one. */
+  trimNewline(): this {
+    const queue = this.#openToShorten();
+    if (queue.end === queue.start) queue.flatten();
+    if (queue.end > queue.start && queue.data[queue.end - 1] === 0x0a) queue.end--;
+    return this;
+  }
+
+  /** Lends the content until the buffer next changes. */
+  bytes(): Uint8Array<ArrayBuffer> {
+    return this.#open().view();
+  }
+
+  /** Copies the content. */
+  toBytes(): Uint8Array<ArrayBuffer> {
+    return this.#open().copy();
+  }
+
+  /** Hands the content over for good, and leaves the buffer empty and without storage. */
+  take(): Uint8Array<ArrayBuffer> {
+    return this.#openToShorten().take();
+  }
+
+  /** Decodes the content as UTF-8. */
+  toString(): string {
+    return decoder.decode(this.bytes());
+  }
+
+  /** Appends all of `bytes`, and returns their count. */
+  writeSync(bytes: Uint8Array): number {
+    return appendArrays(this.#open(), [bytes]);
+  }
+
+  /** Moves bytes from the start into `target` and returns their count, or `null` when empty. */
+  readSync(target: Uint8Array): number | null {
+    const queue = this.#openToShorten();
+    checkBytes("read from buffer", "target", target);
+    if (queue.length === 0) return null;
+    const count = queue.readInto(target);
+    queue.shrink();
+    return count;
+  }
+
+  /** Removes and returns the first byte, or `null` when empty. */
+  readByte(): number | null {
+    const queue = this.#openToShorten();
+    if (queue.length === 0) return null;
+    const byte = queue.readByte();
+    queue.shrink();
+    return byte;
+  }
+
+  /**
+   * Appends all of `source`, and resolves to the byte count. After a failure, what was read stays.
+   * Until it settles, only `length`, `capacity` and `free()` may be used.
+   */
+  async readFrom(source: Source, options?: ReadFromOptions): Promise<number> {
+    const queue = this.#open();
+    const signal = signalOf("read from source", options, ["limit", "signal"]);
+    const { limit = Infinity } = options ?? {};
+    checkLimit("read from source", "limit", limit);
+    const inlet = inletFor(source, READ_SIZE);
+    return await this.#runIo(inlet, () => readAll(inlet, queue, limit, signal), signal);
+  }
+
+  /**
+   * Consumes the content into `sink`, which stays open, and resolves to the byte count. After a
+   * failure, what the sink did not confirm stays. Until it settles, only `length`, `capacity` and
+   * `free()` may be used.
+   */
+  async writeTo(sink: Sink, options?: WaitOptions): Promise<number> {
+    const queue = this.#openToShorten();
+    const signal = signalOf("write to sink", options);
+    const outlet = new Outlet(sink);
+    return await this.#runIo(outlet, () => outlet.drain(queue, signal), signal);
+  }
+
+  /** Gives the storage back, and rejects pending I/O with `"released"`. Safe to repeat. */
+  free(): void {
+    const queue = this.#queue;
+    if (queue === UNAVAILABLE) return this.#freeDuringIo();
+    this.#queue = UNAVAILABLE;
+    this.#absence = queue.settings.storage.callSite();
+    this.#supplier?.onFree(Math.max(this.#peak, queue.length));
+    queue.release();
+  }
+
+  /** The same as `free()`. */
+  [Symbol.dispose](): void {
+    this.free();
+  }
+
+  #open(): ByteQueue {
+    const queue = this.#queue;
+    if (queue === UNAVAILABLE) throw this.#unavailable();
+    queue.checkAttached();
+    return queue;
+  }
+
+  #openToShorten(): ByteQueue {
+    const queue = this.#open();
+    this.#peak = Math.max(this.#peak, queue.length);
+    return queue;
+  }
+
+  #inspect(): ByteQueue {
+    const absence = this.#absence;
+    return typeof absence === "object" ? absence.queue : this.#open();
+  }
+
+  #unavailable(): PoolError {
+    const absence = this.#absence;
+    return typeof absence === "object"
+      ? new PoolError("overloaded", "Cannot use buffer: a readFrom or writeTo is still pending")
+      : freedError("buffer", absence && `\nFreed:\n${absence}\nThis call:\n${captureCallSite()}`);
+  }
+
+  async #runIo(
+    endpoint: { close(): void },
+    work: () => Promise<number>,
+    signal: AbortSignal | undefined,
+  ): Promise<number> {
+    const queue = this.#open();
+    const { settings } = queue;
+    const site = settings.storage.callSite();
+    const io = this.#absence = new BufferIo(queue, endpoint);
+    this.#queue = UNAVAILABLE;
+    if (site !== undefined) queue.settings = { ...settings, site };
+    try {
+      return await io.run(work, signal);
+    } finally {
+      queue.settings = settings;
+      if (this.#absence === io) {
+        this.#absence = undefined;
+        this.#queue = queue;
+      }
+    }
+  }
+
+  #freeDuringIo(): void {
+    const io = this.#absence;
+    if (typeof io !== "object") return;
+    this.#queue = io.queue;
+    this.free();
+    io.cancel(this.#unavailable());
+  }
+}

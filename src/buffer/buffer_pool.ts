@@ -1,0 +1,149 @@
+import type { Block } from "../bytes/block.ts";
+import { type BytePool, defaultBytePool } from "../bytes/byte_pool.ts";
+import { checkType, invalid } from "../common/check.ts";
+import { useLoan } from "../common/lease.ts";
+import type { IdleStack } from "../pools/idle_stack.ts";
+import type { PoolStats } from "../pools/idle_store.ts";
+import { Buffer, type BufferOptions, BufferSupplier, settingsFor } from "./buffer.ts";
+import { ByteQueue, type QueueSettings } from "./byte_queue.ts";
+import { Calibrator } from "./calibrator.ts";
+
+/**
+ * A snapshot of a {@linkcode BufferPool}'s counters. `gets`, `hits`, `misses`, `puts` and `inUse`
+ * count its buffers. `drops`, `evictions`, `idle` and `idleBytes` are those of its `BytePool`.
+ */
+export interface BufferPoolStats extends PoolStats {
+  /** The idle storage in the `BytePool`. */
+  idleBytes: number;
+  /** The bytes that the next buffer starts with. */
+  initialSize: number;
+}
+
+const UNCALIBRATED_SIZE = 1024;
+
+let optionsIn: (pool: BufferPool) => BufferOptions;
+
+/**
+ * Lends buffers that start at the right size. Without `initialSize` it learns that size from the
+ * lengths that its buffers reach.
+ *
+ * @example
+ * ```ts
+ * import { BufferPool } from "@x/pool";
+ *
+ * const pool = new BufferPool();
+ * const line = pool.use((buffer) => buffer.appendString("id=").appendInt(7).toString());
+ * console.log(line); // id=7
+ * ```
+ */
+export class BufferPool {
+  readonly #bytes: BytePool;
+  readonly #settings: QueueSettings;
+  readonly #calibrator: Calibrator | undefined;
+  readonly #supplier = new BufferSupplier(() => this.#supply(), (peak) => this.#onFree(peak));
+  /** Where storage of the starting size waits. */
+  #stack: IdleStack<Block>;
+  #gets: number = 0;
+  #misses: number = 0;
+  #puts: number = 0;
+  #inUseAtReset: number = 0;
+
+  static {
+    optionsIn = (pool) => ({
+      bytes: pool.#bytes,
+      maxCapacity: pool.#settings.maxCapacity,
+      initialSize: pool.#calibrator === undefined ? pool.#settings.initialSize : undefined,
+    });
+  }
+
+  /** Creates a pool. It holds no storage of its own. */
+  constructor(options: BufferOptions = {}) {
+    const settings = this.#settings = settingsFor("create buffer pool", options);
+    this.#bytes = options.bytes ?? defaultBytePool;
+    if (options.initialSize === undefined) {
+      this.#calibrator = new Calibrator(settings.storage.classes);
+      settings.initialSize = Math.min(UNCALIBRATED_SIZE, settings.maxCapacity);
+    }
+    this.#stack = settings.storage.stackFor(settings.initialSize);
+  }
+
+  /** The pool that lends the storage. Limits, ageing and debug mode are set there. */
+  get bytes(): BytePool {
+    return this.#bytes;
+  }
+
+  /** Lends an empty buffer until its `free()`. */
+  get(): Buffer {
+    return new Buffer(this.#supplier as BufferOptions);
+  }
+
+  /** Frees a buffer, but throws `"released"` if it was freed before. */
+  put(buffer: Buffer | null | undefined): void {
+    if (buffer === null || buffer === undefined) return;
+    if (!(buffer instanceof Buffer)) throw invalid("put buffer", "buffer", "a Buffer", buffer);
+    try {
+      void buffer.length;
+    } finally {
+      buffer.free();
+    }
+  }
+
+  /** Lends a buffer to `work` until it returns or throws, or the promise that it returns settles. */
+  use<R>(work: (buffer: Buffer) => R): R {
+    checkType("use buffer", "work", work, "function");
+    return useLoan(this.get(), work, (buffer) => buffer.free());
+  }
+
+  /** Takes a snapshot of the counters. */
+  stats(): BufferPoolStats {
+    const { drops, evictions, idle, idleBytes } = this.#bytes.stats();
+    return {
+      gets: this.#gets,
+      hits: this.#gets - this.#misses,
+      misses: this.#misses,
+      puts: this.#puts,
+      drops,
+      evictions,
+      idle,
+      inUse: this.#inUseAtReset + this.#gets - this.#puts,
+      idleBytes,
+      initialSize: this.#settings.initialSize,
+    };
+  }
+
+  /** Zeroes this pool's own counters, but not `inUse`. */
+  resetStats(): void {
+    this.#inUseAtReset += this.#gets - this.#puts;
+    this.#gets = this.#misses = this.#puts = 0;
+  }
+
+  #supply(): ByteQueue {
+    const settings = this.#settings;
+    const stack = this.#stack;
+    const queue = new ByteQueue(settings);
+    const missesBefore = stack.misses;
+    queue.attach(settings.storage.borrowFrom(stack, settings.initialSize));
+    this.#misses += stack.misses - missesBefore;
+    this.#gets++;
+    return queue;
+  }
+
+  #onFree(peakLength: number): void {
+    this.#puts++;
+    if (this.#calibrator?.record(peakLength)) this.#startAt(this.#calibrator.verdict());
+  }
+
+  #startAt(size: number): void {
+    const settings = this.#settings;
+    settings.initialSize = Math.min(size, settings.maxCapacity);
+    this.#stack = settings.storage.stackFor(settings.initialSize);
+  }
+}
+
+/** The options in force, defaults included. */
+export function bufferOptionsOf(pool: BufferPool): BufferOptions {
+  return optionsIn(pool);
+}
+
+/** A calibrating pool on `defaultBytePool`. */
+export const defaultBufferPool: BufferPool = /* @__PURE__ */ new BufferPool();

@@ -1,0 +1,96 @@
+import { PoolError } from "../common/pool_error.ts";
+import type { IdleStack } from "../pools/idle_stack.ts";
+import type { Loan } from "../pools/loan_tracker.ts";
+
+/** Not on loan: idle, or given up for good. */
+export const RETURNED = 0;
+/** Lent to a user as a bare array. */
+export const LENT = 1;
+/** Held by one of our handles, which alone may give it back. */
+export const HELD = 2;
+
+/** One pooled `ArrayBuffer`, and all that the pool knows about it. */
+export class Block {
+  state: number = RETURNED;
+  /** True while no borrower can have written to it. */
+  pristine: boolean = false;
+  readonly owner: object;
+  readonly stack: IdleStack<Block>;
+  readonly buffer: ArrayBuffer;
+  /** Outlives a detach, unlike `buffer.byteLength`. */
+  readonly size: number = 0;
+  /** The whole block. It is never handed out, and has length 0 only if it was detached. */
+  readonly data: Uint8Array<ArrayBuffer>;
+  readonly words: DataView;
+  /** The array of the latest bare loan. */
+  view: Uint8Array<ArrayBuffer> | undefined = undefined;
+  /** The lease that covers the current loan. */
+  lease: object | undefined = undefined;
+  /** In debug mode, the latest loan. */
+  loan: Loan | undefined = undefined;
+  poisoned: boolean = false;
+
+  constructor(owner: object, stack: IdleStack<Block>, buffer: ArrayBuffer) {
+    this.owner = owner;
+    this.stack = stack;
+    this.buffer = buffer;
+    this.size = buffer.byteLength;
+    this.data = new Uint8Array(buffer);
+    this.words = new DataView(buffer);
+    BufferStamp.set(buffer, this);
+  }
+
+  /** A stale reference can detach storage that is in use, and its bytes are then gone. */
+  checkAttached(): void {
+    if (this.data.length === 0) {
+      throw new PoolError("released", "Cannot use buffer: its storage was detached by a transfer");
+    }
+  }
+
+  /** The array for a bare loan. Making one costs more than the loan, so the last is reused. */
+  viewOf(length: number): Uint8Array<ArrayBuffer> {
+    const view = this.view;
+    return view !== undefined && view.length === length ? view : this.#newView(length);
+  }
+
+  #newView(length: number): Uint8Array<ArrayBuffer> {
+    const view = new Uint8Array(this.buffer, 0, length);
+    new ViewStamp(view, this);
+    return this.view = view;
+  }
+}
+
+// A base constructor that returns its argument makes a subclass add its private fields to that
+// object. The result is a weak map that nobody else can see, at the price of a property read.
+class Stamp {
+  constructor(target: object) {
+    return target;
+  }
+}
+
+// Two classes, so that the hot lookup on views never meets the shape of an `ArrayBuffer`.
+export class ViewStamp extends Stamp {
+  readonly #block: Block;
+
+  constructor(view: Uint8Array, block: Block) {
+    super(view);
+    this.#block = block;
+  }
+
+  /** The block, if this is the very array that a pool lent. */
+  static get(view: object): Block | undefined {
+    return #block in view ? view.#block : undefined;
+  }
+}
+
+export class BufferStamp extends Stamp {
+  #block: Block | undefined;
+
+  static get(buffer: object): Block | undefined {
+    return #block in buffer ? buffer.#block : undefined;
+  }
+
+  static set(buffer: object, block: Block): void {
+    (#block in buffer ? buffer : new BufferStamp(buffer)).#block = block;
+  }
+}

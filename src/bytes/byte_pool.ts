@@ -1,0 +1,229 @@
+import { checkInteger, checkOptions, invalid, isBytes } from "../common/check.ts";
+import { type Lease, SimpleLease } from "../common/lease.ts";
+import { PoolError } from "../common/pool_error.ts";
+import { type BytePoolLimits, type PoolStats, statsOf } from "../pools/idle_store.ts";
+import { historyOf, type LoanInfo } from "../pools/loan_tracker.ts";
+import { canTransfer, isArrayBuffer } from "./array_buffer.ts";
+import { Block, BufferStamp, HELD, LENT, RETURNED, ViewStamp } from "./block.ts";
+import { type BytePoolOptions, Storage } from "./storage.ts";
+
+/** The counters of one size class. */
+export interface SizeClassStats extends PoolStats {
+  /** The bytes of each array's storage. */
+  size: number;
+}
+
+/** A snapshot of a {@linkcode BytePool}'s counters. */
+export interface BytePoolStats extends PoolStats {
+  /** The storage that waits for a borrower. */
+  idleBytes: number;
+  /** The storage that is lent, counted at its capacity. */
+  inUseBytes: number;
+  /** Every size class, smallest first. */
+  classes: SizeClassStats[];
+}
+
+/** The option by which a handle is told where to borrow. */
+export interface StorageOptions {
+  /** The pool that lends the storage. Default: `defaultBytePool`. */
+  bytes?: BytePool;
+}
+
+const LIMITS = ["maxIdleBytes", "maxIdle", "idleTimeout"];
+const SIZING = ["minSize", "maxSize", "classesPerDoubling", "sizes"];
+
+let storageIn: (pool: object) => Storage | undefined;
+
+/**
+ * Lends byte arrays from size classes. An array is no handle: do not touch it after `put`. Only
+ * debug mode catches that mistake.
+ *
+ * @example
+ * ```ts
+ * import { BytePool } from "@x/pool";
+ *
+ * const pool = new BytePool();
+ * const bytes = pool.get(1000);
+ * crypto.getRandomValues(bytes);
+ * pool.put(bytes);
+ * console.log(pool.stats().idleBytes); // 1024
+ * ```
+ */
+export class BytePool {
+  readonly #storage: Storage;
+
+  static {
+    storageIn = (pool) => #storage in pool ? pool.#storage : undefined;
+  }
+
+  /** Creates an empty pool. */
+  constructor(options: BytePoolOptions = {}) {
+    const action = "create byte pool";
+    checkOptions(action, options, [...SIZING, ...LIMITS, "wipe", "debug", "onLeak"]);
+    this.#storage = new Storage(action, options);
+  }
+
+  /** Lends `size` zero bytes. The rest of the array's `buffer` is zero too. */
+  get(size: number): Uint8Array<ArrayBuffer> {
+    checkSize(size);
+    return lend(this.#storage.borrowZeroed(size), size);
+  }
+
+  /** Lends `size` bytes that may still hold what an earlier borrower wrote. */
+  getUnsafe(size: number): Uint8Array<ArrayBuffer> {
+    checkSize(size);
+    return lend(this.#storage.borrow(size), size);
+  }
+
+  /**
+   * Takes back a lent array, or any subarray of it, and says whether its storage was kept. Throws
+   * `"released"` if it is already back.
+   */
+  put(view: Uint8Array | null | undefined): boolean {
+    const block = this.#loanOf(view, "put bytes");
+    return block !== undefined && this.#storage.release(block);
+  }
+
+  /** Ends the loan and never reuses the storage. The array stays intact, unless `wipe` is on. */
+  drop(view: Uint8Array | null | undefined): void {
+    const block = this.#loanOf(view, "drop bytes");
+    if (block === undefined) return;
+    this.#storage.abandon(block);
+    this.#storage.scrub(block);
+  }
+
+  /** Lends `size` zero bytes until the lease is freed. */
+  lease(size: number): Lease<Uint8Array<ArrayBuffer>> {
+    const view = this.get(size);
+    const block = ViewStamp.get(view)!;
+    const lease: Lease<Uint8Array<ArrayBuffer>> = new SimpleLease(view, () => {
+      // After a direct `put` of the array, the block may already serve someone else.
+      if (block.lease === lease) this.#storage.release(block);
+    });
+    block.lease = lease;
+    return lease;
+  }
+
+  /**
+   * Detaches `buffer` and keeps its memory as idle storage of the largest class that it fills.
+   * Returns false, leaving it untouched, if it fits no class or the limits leave no room.
+   */
+  adopt(buffer: ArrayBuffer): boolean {
+    if (!isArrayBuffer(buffer)) throw invalid("adopt buffer", "buffer", "an ArrayBuffer", buffer);
+    const storage = this.#storage;
+    const { classes, idle } = storage;
+    const length = buffer.byteLength;
+    if (length < classes.stacks[0].itemBytes || length > classes.maxSize) return false;
+    let stack = classes.stackFor(length);
+    if (stack.itemBytes > length) stack = classes.stacks[stack.index - 1];
+
+    const loan = BufferStamp.get(buffer);
+    const lent = loan !== undefined && loan.state !== RETURNED;
+    if (lent && (loan.owner !== storage || loan.state === HELD)) return false;
+    if (!idle.hasRoom(stack)) return false;
+
+    let moved = canTransfer()
+      ? buffer.transferToFixedLength()
+      : structuredClone(buffer, { transfer: [buffer] });
+    if (lent) storage.abandon(loan);
+    if (storage.wipe) new Uint8Array(moved).fill(0);
+    if (length !== stack.itemBytes || moved.resizable) moved = moved.slice(0, stack.itemBytes);
+    idle.add(stack, new Block(storage, stack, moved));
+    return true;
+  }
+
+  /** The bytes of storage that a loan of `size` takes. */
+  capacityFor(size: number): number {
+    return this.#storage.capacityFor(checkInteger("find capacity", "size", size));
+  }
+
+  /** Allocates until `count` arrays for `size` are idle, or a limit is reached. */
+  prewarm(size: number, count: number): void {
+    const storage = this.#storage;
+    checkInteger("prewarm pool", "size", size, 0, storage.classes.maxSize);
+    checkInteger("prewarm pool", "count", count);
+    const stack = storage.stackFor(size);
+    while (stack.size < count && storage.idle.hasRoom(stack)) {
+      storage.idle.add(stack, storage.newBlock(stack, stack.itemBytes));
+    }
+  }
+
+  /** Ends a generation: drops the storage that has been idle since the last one ended. */
+  trim(): void {
+    this.#storage.idle.trim();
+  }
+
+  /** Drops all idle storage. */
+  clear(): void {
+    this.#storage.idle.clear();
+  }
+
+  /** Changes the given limits, and drops what they no longer allow. */
+  configure(limits: BytePoolLimits): void {
+    checkOptions("configure byte pool", limits, LIMITS);
+    this.#storage.idle.configure("configure byte pool", limits);
+  }
+
+  /** Takes a snapshot of the counters. */
+  stats(): BytePoolStats {
+    const { classes: { stacks }, idle, unpooledBytes } = this.#storage;
+    const classes = stacks.map((stack) => ({ size: stack.itemBytes, ...statsOf([stack]) }));
+    const inUseBytes = classes.reduce((sum, { size, inUse }) => sum + size * inUse, unpooledBytes);
+    return { ...statsOf(idle.stacks), idleBytes: idle.idleBytes, inUseBytes, classes };
+  }
+
+  /** Zeroes the counters, but not those that describe the present: idle and in use. */
+  resetStats(): void {
+    this.#storage.idle.resetStats();
+  }
+
+  /** Lists the open loans, oldest first. Empty outside debug mode. */
+  outstanding(): LoanInfo[] {
+    return this.#storage.tracker?.outstanding() ?? [];
+  }
+
+  /** The block behind an open bare loan of this pool. */
+  #loanOf(view: unknown, action: string): Block | undefined {
+    if (typeof view === "object" && view !== null) {
+      const block = ViewStamp.get(view);
+      if (
+        block !== undefined && block.state === LENT && block.view === view &&
+        block.owner === this.#storage
+      ) return block;
+    }
+    return this.#loanOfSlow(view, action);
+  }
+
+  #loanOfSlow(view: unknown, action: string): Block | undefined {
+    if (view === null || view === undefined) return undefined;
+    if (!isBytes(view)) throw invalid(action, "view", "a Uint8Array", view);
+    const stale = ViewStamp.get(view);
+    const block = stale ?? BufferStamp.get(view.buffer);
+    if (block?.owner !== this.#storage) return undefined;
+    if (stale !== undefined || block.state === RETURNED) {
+      const history = historyOf(block.loan);
+      throw new PoolError("released", `Cannot ${action}: they are already back${history}`);
+    }
+    // A view into a live Buffer or Arena is not the caller's to return.
+    return block.state === LENT ? block : undefined;
+  }
+}
+
+function checkSize(size: number): void {
+  if (!Number.isSafeInteger(size) || size < 0) checkInteger("get bytes", "size", size);
+}
+
+function lend(block: Block, size: number): Uint8Array<ArrayBuffer> {
+  block.state = LENT;
+  return block.viewOf(size);
+}
+
+/** The pool that every handle borrows from unless it is given `bytes`. */
+export const defaultBytePool: BytePool = /* @__PURE__ */ new BytePool();
+
+/** Checks the option `bytes`, and opens that pool to the library's own handles. */
+export function storageOf(action: string, pool: BytePool = defaultBytePool): Storage {
+  const storage = storageIn(Object(pool));
+  if (storage === undefined) throw invalid(action, "bytes", "a BytePool", pool);
+  return storage;
+}

@@ -1,0 +1,112 @@
+// Argument checks. Every message reads "Cannot <action>: <name> must be <what>: received <value>".
+
+/** Longer delays overflow `setTimeout` and would fire at once. */
+const MAX_DELAY = 0x7fffffff;
+
+/** Shows a value in a message without running any of its code. */
+export function show(value: unknown): string {
+  if (typeof value === "string") {
+    return JSON.stringify(value.length > 40 ? `${value.slice(0, 40)}…` : value);
+  }
+  if (typeof value === "bigint") return `${value}n`;
+  if (typeof value === "function") return "a function";
+  return isObject(value) ? "an object" : String(value);
+}
+
+export function invalid(
+  action: string,
+  name: string,
+  expected: string,
+  value: unknown,
+  kind: new (message: string) => Error = TypeError,
+): Error {
+  return new kind(`Cannot ${action}: ${name} must be ${expected}: received ${show(value)}`);
+}
+
+/** A `RangeError` for a wrong number, and a `TypeError` for anything else. */
+export function invalidNumber(
+  action: string,
+  name: string,
+  expected: string,
+  value: unknown,
+): Error {
+  return invalid(action, name, expected, value, typeof value === "number" ? RangeError : TypeError);
+}
+
+export function isObject(value: unknown): value is object {
+  return (typeof value === "object" && value !== null) || typeof value === "function";
+}
+
+export function checkInteger(
+  action: string,
+  name: string,
+  value: number,
+  min: number = 0,
+  max: number = Infinity,
+): number {
+  if (Number.isSafeInteger(value) && value >= min && value <= max) return value;
+  const expected = max !== Infinity
+    ? `an integer from ${min} to ${max}`
+    : `a ${min === 0 ? "non-negative" : "positive"} integer`;
+  throw invalidNumber(action, name, expected, value);
+}
+
+/** A count or size that `Infinity` switches off. */
+export function checkLimit(action: string, name: string, value: number, min: 0 | 1 = 0): number {
+  return value === Infinity ? value : checkInteger(action, name, value, min);
+}
+
+/** Milliseconds, or `Infinity` for never. */
+export function checkDelay(action: string, name: string, value: number, min: 0 | 1 = 1): number {
+  if (value === Infinity || (typeof value === "number" && value >= min && value <= MAX_DELAY)) {
+    return value;
+  }
+  throw invalidNumber(action, name, `from ${min} to ${MAX_DELAY} ms, or Infinity`, value);
+}
+
+export function checkType<T>(
+  action: string,
+  name: string,
+  value: T,
+  type: "boolean" | "function" | "number" | "string",
+): T {
+  const actual = typeof value;
+  if (actual !== type) throw invalid(action, name, `a ${type}`, value);
+  return value;
+}
+
+export function checkCallback<T>(action: string, name: string, value: T): T {
+  return value === undefined ? value : checkType(action, name, value, "function");
+}
+
+/** Refuses unknown names, because a misspelt limit would silently be no limit. */
+export function checkOptions(action: string, options: object, known: readonly string[]): void {
+  if (typeof options !== "object" || options === null) {
+    throw invalid(action, "options", "an object", options);
+  }
+  for (const name in options) {
+    if (!known.includes(name)) {
+      throw invalid(action, "an option", `one of ${known.join(", ")}`, name);
+    }
+  }
+}
+
+/** True for a `Uint8Array` of any realm or subclass. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return value instanceof Uint8Array ||
+    (ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === "Uint8Array");
+}
+
+export function checkBytes(action: string, name: string, value: Uint8Array): void {
+  if (!isBytes(value)) throw invalid(action, name, "a Uint8Array", value);
+  if (value.length === 0) checkAttached(action, name, value);
+}
+
+/** A detached array looks empty, so taking it would lose its bytes in silence. */
+function checkAttached(action: string, name: string, value: Uint8Array): void {
+  try {
+    value.at(0);
+  } catch (cause) {
+    throw new TypeError(`Cannot ${action}: ${name} must not be detached`, { cause });
+  }
+}

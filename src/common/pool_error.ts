@@ -1,0 +1,31 @@
+/** Why a {@linkcode PoolError} was thrown. */
+export type PoolErrorCode = "released" | "limit" | "closed" | "timeout" | "overloaded";
+
+/**
+ * A call that was refused because of the state of a pool or handle. Bad arguments throw
+ * `TypeError` or `RangeError` instead.
+ *
+ * @example
+ * ```ts
+ * import { Buffer, PoolError } from "@x/pool";
+ *
+ * using buffer = new Buffer({ maxCapacity: 4 });
+ * try {
+ *   buffer.appendString("too long");
+ * } catch (error) {
+ *   if (error instanceof PoolError) console.log(error.code); // limit
+ * }
+ * ```
+ */
+export class PoolError extends Error {
+  /** Always `"PoolError"`. */
+  override readonly name: string = "PoolError";
+  /** The kind of refusal, for programs to branch on. */
+  readonly code: PoolErrorCode;
+
+  /** Creates an error of the given kind. */
+  constructor(code: PoolErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}

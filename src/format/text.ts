@@ -1,0 +1,52 @@
+/** Below this length a loop beats the call to `encodeInto`. `docs/benchmarks.md` has the method. */
+export const SHORT_TEXT = 32;
+
+export const encoder: TextEncoder = /* @__PURE__ */ new TextEncoder();
+/** Keeps a leading byte-order mark, which is valid text like any other. */
+export const decoder: TextDecoder = /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true });
+
+/** Writes a string that is all ASCII and returns the position after it, or else returns -1. */
+export function tryWriteAscii(out: Uint8Array, at: number, text: string, length: number): number {
+  for (let i = 0; i < length; i++) {
+    const code = text.charCodeAt(i);
+    if (code > 0x7f) return -1;
+    out[at + i] = code;
+  }
+  return at + length;
+}
+
+/** Writes what `TextEncoder` would. Needs three bytes of room per code unit. */
+export function writeUtf8(out: Uint8Array, at: number, text: string): number {
+  for (let i = 0; i < text.length; i++) {
+    let code = text.codePointAt(i)!;
+    if (code < 0x80) {
+      out[at++] = code;
+      continue;
+    }
+    if (code < 0x800) {
+      out[at++] = 0xc0 | (code >> 6);
+    } else {
+      if (code > 0xffff) {
+        i++;
+        out[at++] = 0xf0 | (code >> 18);
+        out[at++] = 0x80 | ((code >> 12) & 0x3f);
+      } else {
+        if ((code & 0xf800) === 0xd800) code = 0xfffd;
+        out[at++] = 0xe0 | (code >> 12);
+      }
+      out[at++] = 0x80 | ((code >> 6) & 0x3f);
+    }
+    out[at++] = 0x80 | (code & 0x3f);
+  }
+  return at;
+}
+
+export function utf8Length(text: string): number {
+  let length = 0;
+  for (let i = 0; i < text.length; i++) {
+    const code = text.codePointAt(i)!;
+    length += code < 0x80 ? 1 : code < 0x800 ? 2 : code <= 0xffff ? 3 : 4;
+    if (code > 0xffff) i++;
+  }
+  return length;
+}

@@ -1,0 +1,69 @@
+import { checkInteger, invalid, isObject } from "../common/check.ts";
+import { calendarDay, DAY_MS } from "./calendar.ts";
+import type { CompiledLayout, TimeFields } from "./layout_compiler.ts";
+
+/** A `Date`, milliseconds since the epoch, or an object such as a `Temporal.Instant`. */
+export type Time = Date | number | { readonly epochNanoseconds: bigint };
+
+const ACTION = "append time";
+/** The range of `Date` and of Temporal. */
+const MAX_TIME = 8.64e15;
+
+/** Reused by every call, and keeps the last date, which is usually the next one too. */
+const fields: TimeFields = {
+  date: /* @__PURE__ */ calendarDay(0),
+  hour: 0,
+  minute: 0,
+  second: 0,
+  nanos: 0,
+  offsetMinutes: 0,
+};
+
+/** Checks a time and splits it. The result is valid until the next call. */
+export function splitTime(time: Time, offsetMinutes: number): TimeFields {
+  checkInteger(ACTION, "offsetMinutes", offsetMinutes, -1439, 1439);
+  let millis: number;
+  let extraNanos = 0;
+  const exact = isObject(time) ? (time as { epochNanoseconds?: bigint }).epochNanoseconds : null;
+  if (typeof exact === "bigint") {
+    const rest = (exact % 1_000_000n + 1_000_000n) % 1_000_000n;
+    millis = Number((exact - rest) / 1_000_000n);
+    extraNanos = Number(rest);
+  } else {
+    millis = typeof time === "number" ? Math.trunc(time) : millisOfDate(time);
+  }
+  if (!(Math.abs(millis) <= MAX_TIME)) {
+    throw invalid(ACTION, "time", "a valid time within the range of Date", millis, RangeError);
+  }
+
+  const local = millis + offsetMinutes * 60_000;
+  const epochDay = Math.floor(local / DAY_MS) | 0;
+  if (epochDay !== fields.date.epochDay) fields.date = calendarDay(epochDay);
+  const inDay = (local - epochDay * DAY_MS) | 0;
+  fields.hour = (inDay / 3_600_000) | 0;
+  fields.minute = ((inDay / 60_000) | 0) % 60;
+  fields.second = ((inDay / 1000) | 0) % 60;
+  fields.nanos = (inDay % 1000) * 1_000_000 + extraNanos;
+  fields.offsetMinutes = offsetMinutes;
+  return fields;
+}
+
+/** Needs `layout.maxLength` bytes of room. */
+export function writeTime(
+  out: DataView,
+  at: number,
+  time: TimeFields,
+  { steps }: CompiledLayout,
+): number {
+  for (let i = 0; i < steps.length; i++) at = steps[i](out, at, time);
+  return at;
+}
+
+function millisOfDate(time: unknown): number {
+  try {
+    // Unlike `instanceof`, this knows the dates of other realms.
+    return Date.prototype.getTime.call(time);
+  } catch {
+    throw invalid(ACTION, "time", "a Date, a number or { epochNanoseconds: bigint }", time);
+  }
+}

@@ -1,0 +1,17 @@
+/** Deep enough to pass our own frames and still show several of the user's. */
+const STACK_DEPTH = 24;
+
+/** The current stack, starting at the first frame outside this library where that can be told. */
+export function captureCallSite(): string {
+  const engine = Error as { stackTraceLimit?: number };
+  const limit = engine.stackTraceLimit;
+  if (limit !== undefined) Reflect.set(engine, "stackTraceLimit", STACK_DEPTH);
+  const stack = String(new Error().stack);
+  if (limit !== undefined) Reflect.set(engine, "stackTraceLimit", limit);
+
+  const frames = stack.split("\n").filter((frame) => /:\d/.test(frame));
+  // In a bundle this file has no name of its own, and every frame stays.
+  const root = /([^\s(@]*[\\/])pools[\\/]call_site\.[jt]s/.exec(frames[0])?.[1];
+  const users = root === undefined ? [] : frames.filter((frame) => !frame.includes(root));
+  return (users.length > 0 ? users : frames).join("\n");
+}

@@ -1,0 +1,67 @@
+/** Idle items of one size, last in first out, with the counters of their loans. */
+export class IdleStack<T> {
+  readonly itemBytes: number = 0;
+  /** The position among the stacks of one store. */
+  readonly index: number = 0;
+  size: number = 0;
+  /** Items that belong to the pool, idle or lent. Only slow paths change it. */
+  owned: number = 0;
+  hits: number = 0;
+  misses: number = 0;
+  puts: number = 0;
+  drops: number = 0;
+  evictions: number = 0;
+  /** How many items at the bottom nobody has touched since the last generation ended. */
+  untouched: number = 0;
+  // Never shortened on the hot path: engines reallocate an array that `pop` empties.
+  #items: (T | undefined)[] = [undefined];
+
+  constructor(itemBytes: number, index: number) {
+    this.itemBytes = itemBytes;
+    this.index = index;
+  }
+
+  push(item: T): void {
+    this.#items[this.size++] = item;
+  }
+
+  /** The stack must not be empty. */
+  pop(): T {
+    const top = --this.size;
+    const item = this.#items[top] as T;
+    // Clearing the slot lets a forgotten loan be collected.
+    this.#items[top] = undefined;
+    if (top < this.untouched) this.untouched = top;
+    return item;
+  }
+
+  hasOnTop(item: T): boolean {
+    return this.size > 0 && this.#items[this.size - 1] === item;
+  }
+
+  /** Counts a loan that had to be created. */
+  countMiss(): void {
+    this.misses++;
+    this.owned++;
+  }
+
+  /** Counts a loan that ended without its item being kept. */
+  countDrop(): void {
+    this.puts++;
+    this.drops++;
+    if (this.owned > this.size) this.owned--;
+  }
+
+  /** Counts items that were idle and are no longer on the stack. */
+  countEvictions(count: number): void {
+    this.evictions += count;
+    this.owned -= count;
+  }
+
+  evictOldest(count: number): void {
+    this.#items = this.#items.slice(count, this.size);
+    this.size -= count;
+    this.untouched = Math.max(0, this.untouched - count);
+    this.countEvictions(count);
+  }
+}

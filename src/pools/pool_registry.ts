@@ -1,0 +1,130 @@
+import type { BufferOptions } from "../buffer/buffer.ts";
+import { bufferOptionsOf, BufferPool, type BufferPoolStats } from "../buffer/buffer_pool.ts";
+import { BytePool, type BytePoolStats, storageOf } from "../bytes/byte_pool.ts";
+import { resolveSizes } from "../bytes/size_classes.ts";
+import type { BytePoolOptions } from "../bytes/storage.ts";
+import { checkLimit, checkOptions, checkType, invalid, show } from "../common/check.ts";
+import { PoolError } from "../common/pool_error.ts";
+import type { PoolStats } from "./idle_store.ts";
+
+/** The options of a {@linkcode PoolRegistry}. */
+export interface PoolRegistryOptions {
+  /** The most tags. One more throws `"limit"`. Default 256. */
+  maxTags?: number;
+}
+
+/** A pool that holds idle items: a `Pool`, a `BytePool` or a `HeaderPool`. */
+export interface RetainingPool {
+  /** Takes a snapshot of the counters. */
+  stats(): PoolStats;
+  /** Ends a generation. */
+  trim(): void;
+  /** Drops what is idle. */
+  clear(): void;
+}
+
+/**
+ * Pools by name, so that the parts of a program can share them and one call shows where the memory
+ * is.
+ *
+ * @example
+ * ```ts
+ * import { PoolRegistry } from "@x/pool";
+ *
+ * const pools = new PoolRegistry();
+ * using lease = pools.bytes("uploads", { maxIdleBytes: 1 << 20 }).lease(4096);
+ * console.log(pools.stats().uploads.inUse); // 1
+ * ```
+ */
+export class PoolRegistry {
+  readonly #pools = new Map<string, RetainingPool | BufferPool>();
+  readonly #maxTags: number;
+
+  /** Creates an empty registry. */
+  constructor(options: PoolRegistryOptions = {}) {
+    checkOptions("create registry", options, ["maxTags"]);
+    const { maxTags = 256 } = options;
+    this.#maxTags = checkLimit("create registry", "maxTags", maxTags);
+  }
+
+  /** Gets or creates a `BytePool`. An option that differs from the existing pool's is an error. */
+  bytes(tag: string, options?: BytePoolOptions): BytePool {
+    const pool = this.#find(tag, BytePool, "BytePool");
+    if (pool === undefined) return this.register(tag, new BytePool(options));
+    if (options === undefined) return pool;
+    const current = storageOf(ACTION, pool).options;
+    checkAgreement(tag, options, current, ["minSize", "maxSize", "classesPerDoubling"]);
+    return pool;
+  }
+
+  /** Gets or creates a `BufferPool`. An option that differs from the existing pool's is an error. */
+  buffers(tag: string, options?: BufferOptions): BufferPool {
+    const pool = this.#find(tag, BufferPool, "BufferPool");
+    if (pool === undefined) return this.register(tag, new BufferPool(options));
+    if (options !== undefined) checkAgreement(tag, options, bufferOptionsOf(pool));
+    return pool;
+  }
+
+  /** Names a pool that was made elsewhere, and returns it. */
+  register<P extends RetainingPool | BufferPool>(tag: string, pool: P): P {
+    const action = "register pool";
+    const existing = this.#pools.get(checkType(action, "tag", tag, "string"));
+    const holder = holderOf(pool);
+    if (![holder?.stats, holder?.trim, holder?.clear].every((f) => typeof f === "function")) {
+      throw invalid(action, "pool", "a pool with stats, trim and clear", pool);
+    }
+    if (existing === pool) return pool;
+    if (existing !== undefined) throw new TypeError(`Cannot ${action}: tag ${show(tag)} is taken`);
+    if (this.#pools.size >= this.#maxTags) {
+      throw new PoolError("limit", `Cannot ${action}: maxTags (${this.#maxTags}) is reached`);
+    }
+    this.#pools.set(tag, pool);
+    return pool;
+  }
+
+  /** Takes a snapshot of every pool's counters, by tag. */
+  stats(): Record<string, PoolStats | BytePoolStats | BufferPoolStats> {
+    return Object.fromEntries(Array.from(this.#pools, ([tag, pool]) => [tag, pool.stats()]));
+  }
+
+  /** Ends one generation in every pool. */
+  trim(): void {
+    for (const pool of this.#holders()) pool.trim();
+  }
+
+  /** Drops what is idle in every pool. The tags stay. */
+  clear(): void {
+    for (const pool of this.#holders()) pool.clear();
+  }
+
+  #find<P>(tag: string, kind: new () => P, kindName: string): P | undefined {
+    const pool = this.#pools.get(checkType(ACTION, "tag", tag, "string"));
+    if (pool === undefined || pool instanceof kind) return pool;
+    throw new TypeError(`Cannot ${ACTION}: tag ${show(tag)} is no ${kindName}`);
+  }
+
+  /** Each pool that holds idle items, once, however many tags lead to it. */
+  #holders(): Set<RetainingPool> {
+    return new Set(Array.from(this.#pools.values(), holderOf));
+  }
+}
+
+const ACTION = "get named pool";
+
+function holderOf(pool: RetainingPool | BufferPool): RetainingPool {
+  return pool instanceof BufferPool ? pool.bytes : pool;
+}
+
+function checkAgreement(tag: string, given: object, current: object, unset: string[] = []): void {
+  checkOptions(ACTION, given, [...new Set([...Object.keys(current), ...unset])]);
+  for (const [name, value] of Object.entries(given)) {
+    if (value === undefined) continue;
+    const inForce = (current as Record<string, unknown>)[name];
+    const agrees = name === "sizes"
+      ? String(resolveSizes(ACTION, { sizes: value }).sizes) === String(inForce)
+      : value === inForce;
+    if (!agrees) {
+      throw new TypeError(`Cannot ${ACTION}: tag ${show(tag)} exists with a different ${name}`);
+    }
+  }
+}
