@@ -1,0 +1,228 @@
+import { Buffer } from "../buffer/buffer.ts";
+import { invalid, isObject } from "../common/check.ts";
+import { freedError } from "../common/lease.ts";
+import { HeaderSlots, SLOTS } from "./header_slots.ts";
+import { cleanValue, joinValues, keyOf } from "./header_syntax.ts";
+
+/** Pairs, such as a `Headers` or a `HeaderList`, or a record such as Node's `request.headers`. */
+export type HeaderListInit =
+  | Iterable<readonly [string, string] | readonly string[]>
+  | Readonly<Record<string, string | readonly string[] | undefined>>;
+
+const ABOVE_ASCII = /[\x80-\xff]/;
+
+/**
+ * HTTP headers in the order and spelling that they were given, looked up without regard to case.
+ * It refuses what `Headers` refuses, and CR or LF even at the ends of a value.
+ *
+ * @example
+ * ```ts
+ * import { HeaderList } from "@x/pool/headers";
+ *
+ * const headers = new HeaderList({ "Content-Type": "text/plain" });
+ * headers.append("Set-Cookie", "a=1").append("Set-Cookie", "b=2");
+ * console.log(headers.getAll("set-cookie").length); // 2
+ * ```
+ */
+export class HeaderList {
+  /** Undefined once freed. */
+  #store: HeaderSlots | undefined;
+
+  /** Creates a list that belongs to no pool. */
+  constructor(init?: HeaderListInit) {
+    if (init instanceof HeaderSlots) {
+      this.#store = init;
+    } else {
+      this.#store = init === undefined ? new HeaderSlots() : parse(init);
+    }
+  }
+
+  /** The number of headers. A repeated name counts each time. */
+  get size(): number {
+    return this.#open().used / SLOTS;
+  }
+
+  /** Adds a header at the end. */
+  append(name: string, value: string): this {
+    this.#open().push(keyOf(name), name, cleanValue(name, value));
+    return this;
+  }
+
+  /** Replaces the first header of this name in its place and removes the others, or appends. */
+  set(name: string, value: string): this {
+    const store = this.#open();
+    const key = keyOf(name);
+    value = cleanValue(name, value);
+    const index = store.indexOf(key);
+    if (index < 0) {
+      store.push(key, name, value);
+    } else {
+      store.slots[index + 1] = name;
+      store.slots[index + 2] = value;
+      const next = store.indexOf(key, index + SLOTS);
+      if (next >= 0) store.remove(key, next);
+    }
+    return this;
+  }
+
+  /** The values of this name joined as `Headers` joins them, or `null`. */
+  get(name: string): string | null {
+    const store = this.#open();
+    const key = keyOf(name);
+    let joined: string | null = null;
+    for (let i = store.indexOf(key); i >= 0; i = store.indexOf(key, i + SLOTS)) {
+      const value = store.slots[i + 2];
+      joined = joined === null ? value : joinValues(key, joined, value);
+    }
+    return joined;
+  }
+
+  /** The values of this name, apart. This is how to read `Set-Cookie`. */
+  getAll(name: string): string[] {
+    const store = this.#open();
+    const key = keyOf(name);
+    const values: string[] = [];
+    for (let i = store.indexOf(key); i >= 0; i = store.indexOf(key, i + SLOTS)) {
+      values.push(store.slots[i + 2]);
+    }
+    return values;
+  }
+
+  /** Whether there is a header of this name. */
+  has(name: string): boolean {
+    return this.#open().indexOf(keyOf(name)) >= 0;
+  }
+
+  /** Removes every header of this name, and says whether there was one. */
+  delete(name: string): boolean {
+    const store = this.#open();
+    const key = keyOf(name);
+    const index = store.indexOf(key);
+    if (index >= 0) store.remove(key, index);
+    return index >= 0;
+  }
+
+  /** Removes every header. */
+  reset(): this {
+    this.#open().clear();
+    return this;
+  }
+
+  /** Sets each name in `init` to its values there, and keeps the other names. All or nothing. */
+  assign(init: HeaderListInit): this {
+    const added = parse(init);
+    const store = this.#open();
+    const replaced = new Set(added.slots.filter((_, index) => index % SLOTS === 0));
+    const kept = store.slots.slice(0, store.used);
+    store.clear();
+    for (let i = 0; i < kept.length; i += SLOTS) {
+      if (!replaced.has(kept[i])) store.push(kept[i], kept[i + 1], kept[i + 2]);
+    }
+    copy(added, store);
+    return this;
+  }
+
+  /** An independent copy, from the same pool if there is one. Free it too. */
+  clone(): HeaderList {
+    const store = this.#open();
+    const twin = store.pool?.get() ?? new HeaderSlots();
+    copy(store, twin);
+    return listOn(twin);
+  }
+
+  /** Yields each `[name, value]` in order, with names as they were given. */
+  *[Symbol.iterator](): IterableIterator<[string, string]> {
+    // Opened at every step, because the loop's body may free the list.
+    for (let i = 0, store; i < (store = this.#open()).used; i += SLOTS) {
+      yield [store.slots[i + 1], store.slots[i + 2]];
+    }
+  }
+
+  /** An object without a prototype, by lower-case name. `set-cookie` is an array, as in Node. */
+  toRecord(): Record<string, string | string[]> {
+    const { slots, used } = this.#open();
+    const record: Record<string, string | string[]> = Object.create(null);
+    for (let i = 0; i < used; i += SLOTS) {
+      const key = slots[i];
+      const value = slots[i + 2];
+      if (key === "set-cookie") ((record[key] ??= []) as string[]).push(value);
+      else record[key] = key in record ? joinValues(key, record[key] as string, value) : value;
+    }
+    return record;
+  }
+
+  /** A copy as the Web's `Headers`. */
+  toHeaders(): Headers {
+    const { slots, used } = this.#open();
+    const headers = new Headers();
+    for (let i = 0; i < used; i += SLOTS) headers.append(slots[i + 1], slots[i + 2]);
+    return headers;
+  }
+
+  /**
+   * Appends `Name: value` and CRLF for every header or for none, and returns `buffer`. Each
+   * character is one byte, as `fetch` sends it. The empty line after the headers is the caller's.
+   */
+  appendTo(buffer: Buffer): Buffer {
+    const { slots, used } = this.#open();
+    if (!(buffer instanceof Buffer)) throw invalid("append headers", "buffer", "a Buffer", buffer);
+    let size = 0;
+    for (let i = 0; i < used; i += SLOTS) size += slots[i + 1].length + slots[i + 2].length + 4;
+    buffer.grow(size);
+    for (let i = 0; i < used; i += SLOTS) {
+      const value = slots[i + 2];
+      buffer.appendString(slots[i + 1]).appendString(": ");
+      if (!ABOVE_ASCII.test(value)) buffer.appendString(value);
+      else for (let j = 0; j < value.length; j++) buffer.appendByte(value.charCodeAt(j));
+      buffer.appendString("\r\n");
+    }
+    return buffer;
+  }
+
+  /** Gives the storage back to the pool. Safe to repeat. */
+  free(): void {
+    const store = this.#store;
+    this.#store = undefined;
+    store?.pool?.put(store);
+  }
+
+  /** The same as `free()`. */
+  [Symbol.dispose](): void {
+    this.free();
+  }
+
+  #open(): HeaderSlots {
+    if (this.#store === undefined) throw freedError("header list");
+    return this.#store;
+  }
+}
+
+export function listOn(store: HeaderSlots): HeaderList {
+  return new HeaderList(store as never);
+}
+
+function copy({ slots, used }: HeaderSlots, target: HeaderSlots): void {
+  for (let i = 0; i < used; i += SLOTS) target.push(slots[i], slots[i + 1], slots[i + 2]);
+}
+
+function parse(init: HeaderListInit): HeaderSlots {
+  const action = "assign headers";
+  if (!isObject(init)) throw invalid(action, "init", "pairs or a record", init);
+  const parsed = new HeaderSlots();
+  const add = (name: string, value: string): void =>
+    parsed.push(keyOf(name), name, cleanValue(name, value));
+  if (Symbol.iterator in init) {
+    for (const pair of init) {
+      if (!Array.isArray(pair) || pair.length !== 2) {
+        throw invalid(action, "each entry", "a [name, value] pair", pair);
+      }
+      add(pair[0], pair[1]);
+    }
+  } else {
+    for (const [name, values] of Object.entries(init)) {
+      if (values === undefined) continue;
+      for (const value of [values].flat()) add(name, value);
+    }
+  }
+  return parsed;
+}

@@ -1,0 +1,74 @@
+import { checkOptions } from "../common/check.ts";
+import type { PoolLimits, PoolStats } from "../pools/idle_store.ts";
+import type { DebugOptions, LoanInfo } from "../pools/loan_tracker.ts";
+import { Pool } from "../pools/pool.ts";
+import { type HeaderList, listOn } from "./header_list.ts";
+import { HeaderSlots, SLOTS } from "./header_slots.ts";
+
+/** The options of a {@linkcode HeaderPool}. */
+export interface HeaderPoolOptions extends PoolLimits, DebugOptions {}
+
+/** Storage that grew past this many headers is not worth keeping. */
+const MAX_KEPT_HEADERS = 128;
+
+/**
+ * Lends empty header lists.
+ *
+ * @example
+ * ```ts
+ * import { HeaderPool } from "@x/pool/headers";
+ *
+ * const pool = new HeaderPool();
+ * using headers = pool.get();
+ * console.log(headers.set("ETag", '"7"').get("etag")); // "7"
+ * ```
+ */
+export class HeaderPool {
+  readonly #pool: Pool<HeaderSlots>;
+
+  /** Creates an empty pool. */
+  constructor(options: HeaderPoolOptions = {}) {
+    checkOptions("create header pool", options, ["maxIdle", "idleTimeout", "debug", "onLeak"]);
+    this.#pool = new Pool<HeaderSlots>({
+      ...options,
+      create: () => new HeaderSlots(this.#pool),
+      keep: (store) => store.slots.length <= MAX_KEPT_HEADERS * SLOTS,
+      reset: (store) => store.clear(),
+    });
+  }
+
+  /** Lends an empty list until its `free()`. */
+  get(): HeaderList {
+    return listOn(this.#pool.get());
+  }
+
+  /** Ends a generation: drops the storage that has been idle since the last one ended. */
+  trim(): void {
+    this.#pool.trim();
+  }
+
+  /** Drops all idle storage. */
+  clear(): void {
+    this.#pool.clear();
+  }
+
+  /** Changes the given limits, and drops what they no longer allow. */
+  configure(limits: PoolLimits): void {
+    this.#pool.configure(limits);
+  }
+
+  /** Takes a snapshot of the counters. */
+  stats(): PoolStats {
+    return this.#pool.stats();
+  }
+
+  /** Zeroes the counters, but not `idle` and `inUse`. */
+  resetStats(): void {
+    this.#pool.resetStats();
+  }
+
+  /** Lists the open loans, oldest first. Empty outside debug mode. */
+  outstanding(): LoanInfo[] {
+    return this.#pool.outstanding();
+  }
+}

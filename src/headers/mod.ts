@@ -1,0 +1,18 @@
+/**
+ * Flat, ordered HTTP header lists in pooled storage.
+ *
+ * @example
+ * ```ts
+ * import { HeaderPool } from "@x/pool/headers";
+ *
+ * using headers = new HeaderPool().get();
+ * headers.set("Content-Type", "text/plain");
+ * console.log(new Response("hi", { headers: headers.toHeaders() }).status); // 200
+ * ```
+ *
+ * @module
+ */
+
+export { equalFoldAscii } from "./equal_fold.ts";
+export { HeaderList, type HeaderListInit } from "./header_list.ts";
+export { HeaderPool, type HeaderPoolOptions } from "./header_pool.ts";

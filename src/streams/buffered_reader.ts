@@ -1,0 +1,207 @@
+import { ByteQueue } from "../buffer/byte_queue.ts";
+import { signalOf, type WaitOptions } from "../common/abort.ts";
+import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
+import { freedError } from "../common/lease.ts";
+import { PoolError } from "../common/pool_error.ts";
+import { type Inlet, inletFor, type Source } from "../io/source.ts";
+import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
+import { Scanner } from "./scanner.ts";
+import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
+
+/** The options of a {@linkcode BufferedReader}. */
+export interface BufferedReaderOptions extends BufferingOptions {
+  /** The most bytes before a line's end or `readUntil`'s delimiter. Default 16 MiB. */
+  maxLineLength?: number;
+}
+
+const ACTION = "read";
+
+/**
+ * Reads bytes and lines from a source, and holds pooled storage only while it has unread data.
+ * Calls that overlap are served in order. One that is aborted or refused consumes nothing.
+ *
+ * A stream stays locked from the first read until it ends or fails, or the reader is freed.
+ *
+ * @example
+ * ```ts
+ * import { BufferedReader } from "@x/pool/streams";
+ *
+ * using reader = new BufferedReader(new Response("one\r\ntwo\n").body!);
+ * for await (const line of reader.lines()) console.log(line);
+ * ```
+ */
+export class BufferedReader {
+  readonly #queue: ByteQueue;
+  readonly #inlet: Inlet;
+  readonly #scanner: Scanner;
+  readonly #turns = new Turns();
+  #filling = false;
+  #ended = false;
+  #freed = false;
+  #failure: { cause: unknown } | undefined;
+
+  /** Creates a reader. It does not touch the source before the first read. */
+  constructor(source: Source, options: BufferedReaderOptions = {}) {
+    const settings = bufferingSettings("create reader", options, ["maxLineLength"]);
+    const { maxLineLength = 16 * 2 ** 20 } = options;
+    checkLimit("create reader", "maxLineLength", maxLineLength);
+    this.#queue = new ByteQueue(settings);
+    this.#scanner = new Scanner(this.#queue, maxLineLength);
+    this.#inlet = inletFor(source, settings.initialSize);
+  }
+
+  /** Moves some bytes into `target` and resolves to their count, or to `null` at the end. */
+  read(target: Uint8Array, options?: WaitOptions): Promise<number | null> {
+    return this.#run(options, () => checkBytes(ACTION, "target", target), () => {
+      if (target.length === 0) return 0;
+      if (this.#queue.length === 0) return this.#ended ? null : NOT_YET;
+      this.#scanner.forget();
+      return this.#queue.readInto(target);
+    });
+  }
+
+  /** Resolves to the next byte, or to `null` at the end. */
+  readByte(options?: WaitOptions): Promise<number | null> {
+    return this.#run(options, undefined, () => {
+      const queue = this.#queue;
+      if (queue.length === 0) return this.#ended ? null : NOT_YET;
+      this.#scanner.forget();
+      return queue.readByte();
+    });
+  }
+
+  /**
+   * Resolves to exactly `size` bytes, or to `null` at the end. If the source ends sooner, it
+   * rejects with `"closed"` and those bytes stay readable.
+   */
+  readExactly(size: number, options?: WaitOptions): Promise<Uint8Array<ArrayBuffer> | null> {
+    return this.#run(options, () => this.#checkSize(size), () => {
+      const { length } = this.#queue;
+      if (length >= size) return this.#consume(size);
+      if (!this.#ended) return NOT_YET;
+      if (length === 0) return null;
+      throw new PoolError("closed", `Cannot read ${size} bytes: the source ended after ${length}`);
+    });
+  }
+
+  /**
+   * Lends the next `size` bytes until the reader's next call, without consuming them. Near the end
+   * there are fewer, and at the end it resolves to `null`.
+   */
+  peek(size: number, options?: WaitOptions): Promise<Uint8Array<ArrayBuffer> | null> {
+    return this.#run(options, () => this.#checkSize(size), () => {
+      const { length } = this.#queue;
+      if (length < size && !this.#ended) return NOT_YET;
+      if (length === 0 && size > 0) return null;
+      const bytes = this.#queue.view(Math.min(size, length));
+      // Other calls or a read in flight could move the storage before the caller gets to look.
+      return this.#turns.waiting > 1 || this.#filling ? bytes.slice() : bytes;
+    });
+  }
+
+  /**
+   * Resolves to the bytes up to and including `delimiter`, to the rest if the source ends without
+   * one, and to `null` at the end.
+   */
+  readUntil(delimiter: number, options?: WaitOptions): Promise<Uint8Array<ArrayBuffer> | null> {
+    return this.#run(options, () => checkInteger(ACTION, "delimiter", delimiter, 0, 255), () => {
+      const size = this.#scanner.measure(delimiter, this.#ended);
+      return size === NOT_YET ? size : size === 0 ? null : this.#consume(size);
+    });
+  }
+
+  /** Resolves to the next line, without its LF or CRLF, or to `null` at the end. */
+  readLine(options?: WaitOptions): Promise<string | null> {
+    return this.#run(options, undefined, () => this.#scanner.readLine(this.#ended));
+  }
+
+  /** Iterates over the remaining lines. Leaving the loop early leaves the rest readable. */
+  lines(options?: WaitOptions): AsyncIterableIterator<string> {
+    // Written by hand: an async generator costs several promises per line.
+    const lines: AsyncIterableIterator<string> = {
+      [Symbol.asyncIterator]: () => lines,
+      next: () => {
+        if (this.#scanner.hasLine && this.#turns.waiting === 0 && !options?.signal?.aborted) {
+          return promiseOf(nextInBatch);
+        }
+        return this.readLine(options).then((line) =>
+          line === null ? { done: true, value: undefined } : { done: false, value: line }
+        );
+      },
+    };
+    const nextInBatch = (): IteratorResult<string> => {
+      this.#queue.checkAttached();
+      return { done: false, value: this.#scanner.nextLine() };
+    };
+    return lines;
+  }
+
+  /** Drops unread data, lets go of the source and rejects pending calls. Safe to repeat. */
+  free(): void {
+    if (this.#freed) return;
+    this.#freed = true;
+    this.#inlet.close();
+    this.#scanner.forget();
+    this.#queue.release();
+    if (this.#turns.waiting > 0) this.#turns.rejectAll(freedError("reader"));
+  }
+
+  /** The same as `free()`. */
+  [Symbol.dispose](): void {
+    this.free();
+  }
+
+  #checkSize(size: number): void {
+    this.#queue.checkLimit(checkInteger(ACTION, "size", size));
+  }
+
+  #consume(size: number): Uint8Array<ArrayBuffer> {
+    const result = new Uint8Array(size);
+    this.#scanner.forget();
+    this.#queue.readInto(result);
+    return result;
+  }
+
+  #run<T>(
+    options: WaitOptions | undefined,
+    checkArguments: (() => void) | undefined,
+    attempt: Attempt<T>,
+  ): Promise<T> {
+    return promiseOf(() => {
+      if (this.#freed) throw freedError("reader");
+      checkArguments?.();
+      return this.#turns.run(() => {
+        this.#queue.checkAttached();
+        const result = attempt();
+        if (result === NOT_YET) this.#askForMore();
+        return result;
+      }, signalOf(ACTION, options));
+    });
+  }
+
+  #askForMore(): void {
+    if (this.#failure !== undefined) throw this.#failure.cause;
+    this.#queue.checkLimit(this.#queue.length + 1);
+    if (!this.#filling) void this.#fill();
+  }
+
+  /** Belongs to no call, so the bytes that an aborted one waited for go to the next. */
+  async #fill(): Promise<void> {
+    const queue = this.#queue;
+    this.#filling = true;
+    try {
+      // The source's code must not run in the middle of a turn, where it could call back.
+      await undefined;
+      const size = queue.settings.initialSize;
+      const wanted = queue.length <= size / 2 ? size - queue.length : size;
+      if (this.#freed) return;
+      this.#ended = await this.#inlet.fill(queue, Math.min(wanted, queue.headroom)) === 0;
+    } catch (cause) {
+      this.#failure = { cause };
+      this.#inlet.close();
+    }
+    this.#filling = false;
+    if (queue.length === 0) queue.release();
+    this.#turns.advance();
+  }
+}

@@ -1,0 +1,18 @@
+/**
+ * Buffered reading and writing, and a bounded pipe, all in pooled storage.
+ *
+ * @example
+ * ```ts
+ * import { BufferedReader } from "@x/pool/streams";
+ *
+ * using reader = new BufferedReader(new Response("PING\r\nrest").body!);
+ * console.log(await reader.readLine()); // PING
+ * ```
+ *
+ * @module
+ */
+
+export { BufferedReader, type BufferedReaderOptions } from "./buffered_reader.ts";
+export { BufferedWriter } from "./buffered_writer.ts";
+export { RingBuffer } from "./ring_buffer.ts";
+export type { BufferingOptions } from "./stream_options.ts";

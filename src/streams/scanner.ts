@@ -1,0 +1,103 @@
+import type { ByteQueue } from "../buffer/byte_queue.ts";
+import { PoolError } from "../common/pool_error.ts";
+import { decoder } from "../format/text.ts";
+import { NOT_YET } from "../waiting/turns.ts";
+
+const LF = 0x0a;
+const CR = 0x0d;
+const MAX_BATCH = 32 * 1024;
+
+/** Cuts a queue's content at delimiters, and looks at no byte twice however it arrives. */
+export class Scanner {
+  readonly #queue: ByteQueue;
+  readonly #maxLength: number;
+  /** The first `#searched` bytes do not hold `#sought`. */
+  #searched: number = 0;
+  #sought: number = LF;
+  /** Whole lines at the start of the queue, decoded in one call, which is what makes lines fast. */
+  #batch: string = "";
+  #position: number = 0;
+  #isOneBytePerUnit: boolean = false;
+  /** Doubles while only lines are read, so that other reads in between waste little decoding. */
+  #batchSize: number = 0;
+
+  constructor(queue: ByteQueue, maxLength: number) {
+    this.#queue = queue;
+    this.#maxLength = maxLength;
+  }
+
+  get hasLine(): boolean {
+    return this.#position < this.#batch.length;
+  }
+
+  /** To be called when something else consumes from the queue. */
+  forget(): void {
+    this.#batch = "";
+    this.#searched = this.#position = this.#batchSize = 0;
+  }
+
+  /** The length up to and including `delimiter`, or of what is left once the source has ended. */
+  measure(delimiter: number, ended: boolean): number | typeof NOT_YET {
+    const index = this.#find(delimiter);
+    const { length } = this.#queue;
+    this.#checkLength(index < 0 ? length : index);
+    return index >= 0 ? index + 1 : ended ? length : NOT_YET;
+  }
+
+  readLine(ended: boolean): string | null | typeof NOT_YET {
+    if (this.hasLine) return this.nextLine();
+    const queue = this.#queue;
+    const first = this.#find(LF);
+    const bytes = queue.view();
+    if (first < 0) {
+      const mayBeCrlf = !ended && bytes[bytes.length - 1] === CR;
+      this.#checkLength(bytes.length - (mayBeCrlf ? 1 : 0));
+      if (!ended) return NOT_YET;
+      const line = bytes.length === 0 ? null : decoder.decode(bytes);
+      queue.release();
+      this.forget();
+      return line;
+    }
+    this.#checkLength(bytes[first - 1] === CR ? first - 1 : first);
+    const size = bytes.lastIndexOf(LF, Math.max(first, this.#batchSize)) + 1;
+    this.#batch = decoder.decode(queue.view(size));
+    this.#isOneBytePerUnit = this.#batch.length === size;
+    this.#batchSize = Math.min(2 * Math.max(size, this.#batchSize), MAX_BATCH);
+    this.#position = 0;
+    return this.nextLine();
+  }
+
+  /** `hasLine` must be true. */
+  nextLine(): string {
+    const queue = this.#queue;
+    queue.flatten();
+    const batch = this.#batch;
+    const from = this.#position;
+    const to = batch.indexOf("\n", from);
+    const size = this.#isOneBytePerUnit
+      ? to - from
+      : queue.data.indexOf(LF, queue.start) - queue.start;
+    const carriageReturns = to > from && batch.charCodeAt(to - 1) === CR ? 1 : 0;
+    this.#checkLength(size - carriageReturns);
+    this.#position = to + 1;
+    this.#searched = 0;
+    if (this.#position === batch.length) this.#batch = "";
+    queue.skip(size + 1);
+    return batch.slice(from, to - carriageReturns);
+  }
+
+  #find(byte: number): number {
+    const bytes = this.#queue.view();
+    const index = bytes.indexOf(byte, byte === this.#sought ? this.#searched : 0);
+    this.#sought = byte;
+    this.#searched = index < 0 ? bytes.length : index;
+    return index;
+  }
+
+  #checkLength(length: number): void {
+    if (length > this.#maxLength) {
+      const message = `Cannot read line: it is longer than maxLineLength (${this.#maxLength})`;
+      throw new PoolError("limit", message);
+    }
+  }
+}

@@ -1,0 +1,28 @@
+import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../buffer/byte_queue.ts";
+import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
+import { checkInteger, checkLimit, checkOptions } from "../common/check.ts";
+
+/** The options that the reader and the writer share. */
+export interface BufferingOptions extends StorageOptions {
+  /** The bytes to read ahead, or to collect before writing. Default 64 KiB. */
+  size?: number;
+  /** The most bytes to hold at once. Going past it rejects with `"limit"`. Default 1 GiB. */
+  maxCapacity?: number;
+}
+
+const DEFAULT_SIZE = 64 * 1024;
+
+/** `size` becomes the settings' `initialSize`. */
+export function bufferingSettings(
+  action: string,
+  options: BufferingOptions,
+  otherNames: readonly string[] = [],
+): QueueSettings {
+  checkOptions(action, options, ["bytes", "size", "maxCapacity", ...otherNames]);
+  const storage = storageOf(action, options.bytes);
+  const { maxCapacity = DEFAULT_MAX_CAPACITY } = options;
+  checkLimit(action, "maxCapacity", maxCapacity, 1);
+  const { size = Math.min(DEFAULT_SIZE, maxCapacity) } = options;
+  checkInteger(action, "size", size, 1, maxCapacity);
+  return { storage, initialSize: size, maxCapacity, site: storage.callSite() };
+}

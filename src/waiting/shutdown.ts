@@ -1,0 +1,77 @@
+import { signalOf, type WaitOptions } from "../common/abort.ts";
+import { checkDelay } from "../common/check.ts";
+import { PoolError } from "../common/pool_error.ts";
+import { Waiter, WaitQueue } from "./wait_queue.ts";
+
+/** The options of a pool's `close`. An abort ends the wait, and the pool goes on closing. */
+export interface CloseOptions extends WaitOptions {
+  /** Milliseconds after which what is still in use is closed by force. Default `Infinity`. */
+  timeout?: number;
+}
+
+/** How long something that was told to stop may take before it is no longer waited for. */
+export const GRACE = 1000;
+
+interface Steps {
+  /** Gives up what is not in use. */
+  begin(): void;
+  /** Gives up the rest. */
+  force(): void;
+  isDone(): boolean;
+}
+
+/** A graceful close with a deadline. */
+export class Shutdown {
+  started: boolean = false;
+  readonly #steps: Steps;
+  readonly #callers = new WaitQueue<void, undefined>();
+
+  constructor(steps: Steps) {
+    this.#steps = steps;
+  }
+
+  checkOpen(action: string): void {
+    if (this.started) throw closedError(action);
+  }
+
+  async close(options: CloseOptions = {}): Promise<void> {
+    const signal = signalOf("close pool", options, ["timeout", "signal"]);
+    const { timeout = Infinity } = options;
+    checkDelay("close pool", "timeout", timeout, 0);
+    const caller = new Waiter<void, undefined>(undefined, signal);
+    this.#callers.push(caller);
+    let timer = timeout === Infinity ? undefined : setTimeout(() => {
+      timer = setTimeout(() => caller.resolve(), GRACE);
+      this.#steps.force();
+      this.poll();
+    }, timeout);
+    if (!this.started) {
+      this.started = true;
+      this.#steps.begin();
+    }
+    this.poll();
+    try {
+      await caller.promise;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /** To be called whenever the pool has let go of something. */
+  poll(): void {
+    if (this.#callers.size > 0 && this.#steps.isDone()) this.#releaseCallers();
+  }
+
+  reopen(): void {
+    this.started = false;
+    this.#releaseCallers();
+  }
+
+  #releaseCallers(): void {
+    while (this.#callers.size > 0) this.#callers.shift().resolve();
+  }
+}
+
+export function closedError(action: string): PoolError {
+  return new PoolError("closed", `Cannot ${action}: the pool is closed`);
+}

@@ -1,0 +1,57 @@
+import { Waiter, WaitQueue } from "./wait_queue.ts";
+
+/** What an attempt returns when it cannot finish yet. */
+export const NOT_YET: unique symbol = /* @__PURE__ */ Symbol("not yet");
+
+export type Attempt<T> = () => T | typeof NOT_YET;
+
+/** Keeps overlapping calls in order. Each is a synchronous attempt, repeated until it finishes. */
+export class Turns {
+  readonly #queue = new WaitQueue<unknown, Attempt<unknown>>();
+  readonly #onCancel: (reason: unknown) => void;
+
+  /** `onCancel` hears of an aborted call. By default the next call then gets its turn. */
+  constructor(onCancel: (reason: unknown) => void = () => this.advance()) {
+    this.#onCancel = onCancel;
+  }
+
+  get waiting(): number {
+    return this.#queue.size;
+  }
+
+  /** What an immediate attempt throws is thrown, not returned as a rejection. */
+  run<T>(attempt: Attempt<T>, signal: AbortSignal | undefined): T | Promise<T> {
+    const result = this.#queue.size === 0 ? attempt() : NOT_YET;
+    if (result !== NOT_YET) return result;
+    const waiter = new Waiter<unknown, Attempt<unknown>>(attempt, signal);
+    waiter.onCancel = this.#onCancel;
+    this.#queue.push(waiter);
+    return waiter.promise as Promise<T>;
+  }
+
+  /** Repeats the waiting attempts, up to the first that still cannot finish. */
+  advance(): void {
+    for (let waiter; (waiter = this.#queue.first) !== undefined;) {
+      try {
+        const result = waiter.job();
+        if (result === NOT_YET) return;
+        waiter.resolve(result);
+      } catch (error) {
+        waiter.reject(error);
+      }
+    }
+  }
+
+  rejectAll(reason: unknown): void {
+    this.#queue.rejectAll(reason);
+  }
+}
+
+/** Turns a throw into a rejection, without the extra ticks of an `async` function. */
+export function promiseOf<T>(call: () => T | Promise<T>): Promise<T> {
+  try {
+    return Promise.resolve(call());
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
