@@ -1,0 +1,59 @@
+// Serves one `fetch` handler on loopback, with whichever server the runtime has.
+
+import { once } from "node:events";
+import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
+import type { AddressInfo } from "node:net";
+
+export type Handler = (request: Request) => Response | Promise<Response>;
+
+export interface Listener {
+  port: number;
+  close(): Promise<unknown>;
+}
+
+interface BunApi {
+  serve(options: object): { port: number; stop(force: boolean): Promise<void> };
+}
+
+const hostname = "127.0.0.1";
+
+/** Port 0 picks a free one. */
+export async function listen(handler: Handler, port: number): Promise<Listener> {
+  if ("Deno" in globalThis) {
+    const server = Deno.serve({ hostname, port, onListen() {} }, handler);
+    return { port: server.addr.port, close: () => server.shutdown() };
+  }
+  const { Bun } = globalThis as { Bun?: BunApi };
+  if (Bun !== undefined) {
+    const server = Bun.serve({ hostname, port, fetch: handler });
+    return { port: server.port, close: () => server.stop(true) };
+  }
+  const server = createServer((incoming, outgoing) => {
+    answer(handler, incoming, outgoing).catch(() => outgoing.destroy());
+  });
+  await once(server.listen(port, hostname), "listening");
+  return {
+    port: (server.address() as AddressInfo).port,
+    close: () => once(server.close(), "close"),
+  };
+}
+
+async function answer(
+  handler: Handler,
+  incoming: IncomingMessage,
+  outgoing: ServerResponse,
+): Promise<void> {
+  const { method, url, headers } = incoming;
+  const chunks = incoming.iterator({ destroyOnReturn: false });
+  const body = method === "GET" || method === "HEAD" ? undefined : ReadableStream.from(chunks);
+  const init = { method, headers: headers as HeadersInit, body, duplex: "half" };
+  const response = await handler(new Request(`http://${hostname}${url}`, init));
+  const reply = await response.bytes();
+  outgoing.writeHead(response.status, [
+    ...[...response.headers].flat(),
+    ...["content-length", String(reply.length)],
+  ]).end(reply);
+  // What the handler left unread is thrown away, so that the client gets to see the reply.
+  await chunks.return?.();
+  incoming.resume();
+}

@@ -1,0 +1,100 @@
+// An HTTP server on pooled memory, for Deno, Bun and Node 24:
+//
+//   deno run -A examples/server.ts [PORT]     (or: bun, node)
+//   curl -d hello http://127.0.0.1:8000/      describes the body
+//   curl http://127.0.0.1:8000/stats          shows the pools
+
+import process from "node:process";
+import { Arena, type Buffer, PoolError, PoolRegistry, type Sink } from "../mod.ts";
+import { HeaderPool } from "../src/headers/mod.ts";
+import { BufferedWriter } from "../src/streams/mod.ts";
+import { type Handler, listen } from "./listen.ts";
+import { standardOutput } from "./standard_output.ts";
+
+export const BODY_LIMIT = 1024 * 1024;
+
+export function createHandler(logSink: Sink): Handler {
+  const pools = new PoolRegistry();
+  const bytes = pools.bytes("bytes");
+  // A pool for each use, so that each learns its own starting size.
+  const bodies = pools.buffers("bodies", { bytes });
+  const replies = pools.buffers("replies", { bytes });
+  const logLines = pools.buffers("logLines", { bytes });
+  const headerLists = pools.register("headers", new HeaderPool());
+  const log = new BufferedWriter(logSink, { bytes: pools.bytes("log") });
+  let flushTimer: ReturnType<typeof setTimeout> | undefined;
+
+  function respond(status: number, reply: Buffer): Response {
+    using headers = headerLists.get();
+    headers.set("Content-Type", "application/json").set("X-Content-Type-Options", "nosniff");
+    // A Response may read its body after we return, when the storage serves another request.
+    // So it gets bytes of its own from `take()`, and never the loan from `bytes()`.
+    return new Response(reply.take(), { status, headers: headers.toHeaders() });
+  }
+
+  async function describeBody(request: Request, path: string): Promise<Response> {
+    using body = bodies.get();
+    using reply = replies.get();
+    try {
+      if (request.body !== null) await body.readFrom(request.body, { limit: BODY_LIMIT });
+    } catch (error) {
+      const tooLarge = error instanceof PoolError && error.code === "limit";
+      const message = tooLarge ? `The body is over ${BODY_LIMIT} bytes` : "The body was cut off";
+      reply.appendString('{"error":').appendJsonString(message).appendString("}");
+      return respond(tooLarge ? 413 : 400, reply);
+    }
+    using arena = new Arena({ bytes });
+    const { checksum, distinct } = summarize(body.bytes(), arena.alloc(256));
+    reply.appendString('{"path":').appendJsonString(path)
+      .appendString(',"length":').appendInt(body.length)
+      .appendString(',"checksum":').appendInt(checksum)
+      .appendString(',"distinctBytes":').appendInt(distinct)
+      .appendString("}");
+    return respond(200, reply);
+  }
+
+  async function writeLog(method: string, path: string, status: number): Promise<void> {
+    using line = logLines.get();
+    line.appendString('{"time":"').appendTime(Date.now())
+      .appendString('","method":').appendJsonString(method)
+      .appendString(',"path":').appendJsonString(path)
+      .appendString(',"status":').appendInt(status)
+      .appendString("}\n");
+    flushTimer ??= setTimeout(() => {
+      flushTimer = undefined;
+      log.flush().catch((error) => console.error(`Cannot write the access log: ${error}`));
+    }, 100);
+    // The writer copies at once. A failure sticks, so the flush above reports it.
+    await log.write(line.bytes()).catch(() => {});
+  }
+
+  return async (request) => {
+    const { method } = request;
+    const path = new URL(request.url).pathname;
+    const response = path === "/stats"
+      ? Response.json(pools.stats())
+      : await describeBody(request, path);
+    await writeLog(method, path, response.status);
+    return response;
+  };
+}
+
+/** Stands for any work that needs scratch memory: `seen` is 256 zero bytes. */
+export function summarize(
+  body: Uint8Array,
+  seen: Uint8Array,
+): { checksum: number; distinct: number } {
+  let checksum = 0;
+  let distinct = 0;
+  for (let i = 0; i < body.length; i++) {
+    checksum = (Math.imul(checksum, 31) + body[i]) | 0;
+    distinct += 1 - seen[body[i]];
+    seen[body[i]] = 1;
+  }
+  return { checksum: checksum >>> 0, distinct };
+}
+
+if (import.meta.main) {
+  const { port } = await listen(createHandler(standardOutput), Number(process.argv[2] ?? 8000));
+  console.error(`Listening on http://127.0.0.1:${port}/`);
+}
