@@ -1,0 +1,60 @@
+// Usage: test.js [NAME...]. Runs tests/*.test.js, or those whose name holds NAME, on each runtime.
+
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import process from "node:process";
+import { install, root, run, usePinnedRuntimes } from "./tools.js";
+
+usePinnedRuntimes();
+install("tests");
+
+const names = process.argv.slice(2);
+const files = readdirSync(join(root, "tests"))
+  .filter((file) => file.endsWith(".test.js"))
+  .filter((file) => names.length === 0 || names.some((name) => file.includes(name)))
+  .map((file) => `./tests/${file}`);
+if (files.length === 0) throw new Error(`No test file matches ${names.join(" or ")}`);
+
+const commands = {
+  deno: (report) => [
+    ...["test", "-A", "--import-map=tests/import_map.json"],
+    ...[`--junit-path=${report}`],
+  ],
+  bun: (report) => ["test", "--dots", "--reporter=junit", `--reporter-outfile=${report}`],
+  node: (report) => [
+    ...["--test", "--test-reporter=dot", "--test-reporter-destination=stdout"],
+    ...["--test-reporter=junit", `--test-reporter-destination=${report}`],
+  ],
+};
+
+/** Counts a JUnit report's tests, but not the groups, which Deno lists as cases too. */
+function count(report) {
+  const xml = existsSync(report) ? readFileSync(report, "utf8") : "";
+  const cases = xml.split("<testcase ").slice(1).map((text) => ({
+    name: /^name="([^"]*)"/.exec(text)?.[1],
+    failed: /<(failure|error)\b/.test(text),
+  }));
+  const tests = cases.filter(({ name }) => !cases.some((c) => c.name.startsWith(`${name} &gt; `)));
+  const failed = tests.filter((test) => test.failed).length;
+  return { passed: tests.length - failed, failed };
+}
+
+const folder = mkdtempSync(join(tmpdir(), "pool-tests-"));
+const results = Object.entries(commands).map(([runtime, argsFor]) => {
+  console.log(`\n== ${runtime}`);
+  const report = join(folder, `${runtime}.xml`);
+  const status = run(runtime, [...argsFor(report), ...files]);
+  const { passed, failed } = count(report);
+  // A crash leaves no failed case behind, and must not pass for that.
+  return { runtime, passed, failed: status !== 0 || passed === 0 ? Math.max(failed, 1) : failed };
+});
+rmSync(folder, { recursive: true });
+
+const sum = (key) => results.reduce((total, result) => total + result[key], 0);
+console.log();
+for (const { runtime, passed, failed } of results) {
+  console.log(`${runtime} ran ${passed + failed} tests, of which ${failed} failed`);
+}
+console.log(`${sum("passed")} passed, ${sum("failed")} failed`);
+process.exitCode = sum("failed") === 0 ? 0 : 1;

@@ -1,0 +1,37 @@
+// What the project's commands share. Runs on Node 20, which cannot load TypeScript.
+
+import { spawnSync } from "node:child_process";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+
+export const root = fileURLToPath(new URL("..", import.meta.url));
+
+/** Runs a command to its end, and returns its exit code. */
+export function run(command, args, options = {}) {
+  const { status, error } = spawnSync(command, args, { cwd: root, stdio: "inherit", ...options });
+  if (error) throw error;
+  return status ?? 1;
+}
+
+/** Installs a folder's locked packages, unless that very lockfile is installed. */
+export function install(folder, flags = []) {
+  const cwd = join(root, folder);
+  const lock = readFileSync(join(cwd, "package-lock.json"), "utf8");
+  const stamp = join(cwd, "node_modules", ".installed-lock");
+  if (existsSync(stamp) && readFileSync(stamp, "utf8") === lock) return;
+  console.error(`Installing the packages of ${folder}`);
+  // To standard error, since standard output may be the user's data.
+  const stdio = ["ignore", 2, 2];
+  const args = ["ci", "--no-audit", "--no-fund", "--include=dev", "--loglevel=error", ...flags];
+  if (run("npm", args, { cwd, stdio }) !== 0) process.exit(1);
+  writeFileSync(stamp, lock);
+}
+
+/** Installs the pinned Deno, Bun and Node, and puts them first on the PATH of our children. */
+export function usePinnedRuntimes() {
+  install(".ci/runtimes");
+  process.env.PATH = join(root, ".ci/runtimes/node_modules/.bin") + delimiter + process.env.PATH;
+  process.env.DENO_NO_UPDATE_CHECK = "1";
+}

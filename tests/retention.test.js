@@ -1,0 +1,112 @@
+import { assert, assertEquals, assertThrows } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { BytePool, Pool } from "../mod.ts";
+import { times, until } from "./support/helpers.js";
+import { runScript } from "./support/process.js";
+
+const kinds = {
+  Pool: (options) => new Pool({ create: () => ({}), ...options }),
+  BytePool: (options) => new BytePool(options),
+};
+
+const cycle = (pool, count) => times(count, () => pool.get(100)).forEach((item) => pool.put(item));
+
+function withTimers(replacement, work) {
+  const original = globalThis.setTimeout;
+  globalThis.setTimeout = (...args) => replacement(original, ...args);
+  try {
+    work();
+  } finally {
+    globalThis.setTimeout = original;
+  }
+}
+
+for (const [kind, make] of Object.entries(kinds)) {
+  describe(`Retention in a ${kind}`, () => {
+    it("gives a burst back within two generations of light load", () => {
+      const pool = make({ maxIdle: Infinity, idleTimeout: Infinity });
+      cycle(pool, 10_000);
+      const idleAfter = times(3, () => {
+        times(100, () => cycle(pool, 3));
+        pool.trim();
+        return pool.stats().idle;
+      });
+      assertEquals(idleAfter, [10_000, 3, 3]);
+      assertEquals([pool.stats().evictions, pool.stats().misses], [9997, 10_000]);
+    });
+
+    it("ages by its own timer, also after it has run empty", async () => {
+      const pool = make({ idleTimeout: 5 });
+      for (const evictions of [50, 100]) {
+        cycle(pool, 50);
+        await until(() => pool.stats().idle === 0);
+        assertEquals(pool.stats().evictions, evictions);
+      }
+    });
+
+    it("starts a timer only when something is idle and can age", () => {
+      let started = 0;
+      withTimers((original, ...args) => (started++, original(...args)), () => {
+        const pool = make();
+        pool.get(100);
+        cycle(make({ idleTimeout: Infinity }), 3);
+        assertEquals(started, 0);
+        times(10, () => cycle(pool, 3));
+        assertEquals(started, 1);
+        pool.clear();
+      });
+    });
+
+    it("works where timers are refused, and ages once they are allowed", async () => {
+      const pool = make({ idleTimeout: 5 });
+      withTimers(() => JSON.parse("refused"), () => times(5, () => cycle(pool, 2)));
+      assertEquals(pool.stats().hits, 8);
+      times(100, () => cycle(pool, 2));
+      await until(() => pool.stats().idle === 0);
+    });
+
+    it("changes limits while running, all of them or none", async () => {
+      const pool = make({ idleTimeout: Infinity });
+      cycle(pool, 10);
+      assertThrows(() => pool.configure({ maxIdle: 1, idleTimeout: -1 }), RangeError);
+      assertThrows(() => pool.configure({ debug: true }), TypeError, "debug");
+      assertEquals(pool.stats().idle, 10);
+      pool.configure({ maxIdle: 4 });
+      assertEquals(pool.stats().idle, 4);
+      pool.configure({ idleTimeout: 5 });
+      await until(() => pool.stats().idle === 0);
+    });
+
+    it("zeroes the counters, but not the state", () => {
+      const pool = make();
+      const held = pool.get(100);
+      cycle(pool, 2);
+      pool.resetStats();
+      const { gets, puts, idle, inUse } = pool.stats();
+      assertEquals([gets, puts, idle, inUse], [0, 0, 2, 1]);
+      pool.put(held);
+      pool.clear();
+      assertEquals([pool.stats().inUse, pool.stats().evictions], [0, 3]);
+    });
+  });
+}
+
+describe("A process that used pools", () => {
+  it("exits by itself, though a generation lasts an hour", async () => {
+    assertEquals((await runScript("tests/fixtures/lifetime.js", ["exit"])).code, 0);
+  });
+
+  it("collects forgotten loans and pools", async () => {
+    const { stdout, stderr } = await runScript("tests/fixtures/lifetime.js", ["forget"]);
+    assertEquals([stdout, stderr], ["alive: []\n", ""]);
+  });
+
+  it("hears of leaks in debug mode, with the guilty line", async () => {
+    const { stdout, stderr, code } = await runScript("tests/fixtures/lifetime.js", ["leak"]);
+    const { leaks, outstanding } = JSON.parse(stdout);
+    assertEquals(leaks.map((leak) => leak.size).sort(), [0, 11, 22, 8192]);
+    for (const { stack } of leaks) assert(/^.*lifetime\.js:\d+/.test(stack), stack);
+    assertEquals([outstanding, code], [[33], 0]);
+    assert(stderr.includes("thrown by onLeak"));
+  });
+});

@@ -1,0 +1,95 @@
+import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
+import { it } from "@std/testing/bdd";
+import fc from "fast-check";
+import { BytePool, PoolError } from "../../mod.ts";
+
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+
+export const encode = (text) => new TextEncoder().encode(text);
+export const decode = (bytes) => new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes);
+export const sleep = (ms = 0) => new Promise((resolve) => setTimeout(resolve, ms));
+export const never = () => new Promise(() => {});
+export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+
+/** Checks a property with a fixed seed. */
+export const check = (property, numRuns = 200) => fc.assert(property, { seed: 20260101, numRuns });
+
+/** A seeded source of numbers from 0 up to 1. */
+export function seededRandom(seed) {
+  return () => (seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0) / 2 ** 32;
+}
+
+/** Bytes that differ by position and seed, so that a shifted or foreign run shows. */
+export function pattern(length, seed = 0) {
+  const bytes = new Uint8Array(length);
+  for (let i = 0; i < length; i++) bytes[i] = Math.imul(i + seed * 7919 + 1, 0x9e3779b1) >>> 24;
+  return bytes;
+}
+
+export function concat(chunks) {
+  const all = new Uint8Array(chunks.reduce((sum, chunk) => sum + chunk.length, 0));
+  chunks.reduce((at, chunk) => (all.set(chunk, at), at + chunk.length), 0);
+  return all;
+}
+
+/** Reports the first difference, where a general diff of megabytes would take minutes. */
+export function assertBytes(actual, expected) {
+  assertEquals(actual.length, expected.length);
+  let index = 0;
+  while (index < actual.length && actual[index] === expected[index]) index++;
+  assert(index === actual.length, `byte ${index} is ${actual[index]}, not ${expected[index]}`);
+}
+
+/** Asserts that the bytes are the caller's: all of a fixed-length `ArrayBuffer`. */
+export function assertOwned({ byteOffset, length, buffer }) {
+  assertEquals([byteOffset, buffer.byteLength, buffer.resizable], [0, length, false]);
+}
+
+export function assertCode(call, code, text) {
+  const error = assertThrows(call, PoolError, text);
+  assertEquals(error.code, code);
+  return error;
+}
+
+export async function assertRejectsCode(promise, code, text) {
+  assertEquals((await assertRejects(() => promise, PoolError, text)).code, code);
+}
+
+export async function assertRejectsWith(promise, cause) {
+  const error = await assertRejects(() => promise);
+  assert(error === cause, `rejected with ${error?.stack}`);
+}
+
+export async function until(isDone) {
+  for (let tries = 0; !await isDone(); tries++) {
+    assert(tries < 4000, `still not true: ${isDone}`);
+    await sleep(5);
+  }
+}
+
+export const detach = (buffer) => structuredClone(buffer, { transfer: [buffer] });
+
+/** Runs `work` as on a runtime that has no `transfer`. */
+export function withoutTransfer(work) {
+  const { prototype } = ArrayBuffer;
+  const descriptor = Object.getOwnPropertyDescriptor(prototype, "transferToFixedLength");
+  delete prototype.transferToFixedLength;
+  try {
+    work();
+  } finally {
+    Object.defineProperty(prototype, "transferToFixedLength", descriptor);
+  }
+}
+
+/** Runs a test on a plain pool, a debug pool and a wiping pool, and expects no loan to stay open. */
+export function itOnEachPool(name, test) {
+  it(name, async () => {
+    for (const options of [{}, { debug: true }, { wipe: true }]) {
+      const bytes = new BytePool(options);
+      await test(bytes);
+      const { inUse, inUseBytes } = bytes.stats();
+      assertEquals([inUse, inUseBytes, bytes.outstanding()], [0, 0, []]);
+    }
+  });
+}

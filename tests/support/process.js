@@ -1,0 +1,37 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+
+export const projectPath = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+const FLAGS = "Deno" in globalThis
+  ? ["run", "-A", "--v8-flags=--expose-gc"]
+  : "Bun" in globalThis
+  ? []
+  : ["--expose-gc"];
+
+/** Starts a script on the runtime that runs the tests. */
+export function startScript(path, args = [], timeout = 60_000) {
+  const env = { ...process.env, NO_COLOR: "1" };
+  const child = spawn(process.execPath, [...FLAGS, projectPath(path), ...args], { env, timeout });
+  const output = { stdout: "", stderr: "" };
+  for (const name of ["stdout", "stderr"]) {
+    child[name].setEncoding("utf8").on("data", (text) => output[name] += text);
+  }
+  return { child, output, ended: once(child, "close").then(([code]) => ({ code, ...output })) };
+}
+
+export const runScript = (path, args) => startScript(path, args).ended;
+
+export async function inTemporaryFolder(work) {
+  const folder = await mkdtemp(join(tmpdir(), "pool-test-"));
+  try {
+    return await work(folder);
+  } finally {
+    await rm(folder, { recursive: true });
+  }
+}

@@ -1,0 +1,28 @@
+import { once } from "node:events";
+import { connect } from "node:net";
+import { ConnectionPool } from "../../src/connections/mod.ts";
+import { BufferedReader } from "../../src/streams/mod.ts";
+
+/** A pool of sockets to loopback, whose hosts are port numbers. */
+export function socketPool(options) {
+  return new ConnectionPool({
+    async connect(port, signal) {
+      const socket = connect({ host: "127.0.0.1", port: Number(port), signal }).on(
+        "error",
+        () => {},
+      );
+      await once(socket, "connect");
+      return { socket, reader: new BufferedReader(socket) };
+    },
+    close: ({ socket, reader }) => (reader.free(), socket.destroy()),
+    isHealthy: ({ socket }) => socket.readyState === "open",
+    ...options,
+  });
+}
+
+export function echo(pool, { port }, text) {
+  return pool.use(String(port), async ({ socket, reader }) => {
+    socket.write(`${text}\n`);
+    return await reader.readLine() ?? Promise.reject(new Error("The server hung up"));
+  });
+}
