@@ -146,7 +146,7 @@ describe("Times", () => {
 
   it("writes years beyond four digits as Go does", () => {
     assertAppends((buffer) => buffer.appendTime(8.64e15), "275760-09-13T00:00:00.000Z");
-    assertAppends((buffer) => buffer.appendTime(Date.UTC(-1, 2, 1), "2006 06 002"), "-0001 00 060");
+    assertAppends((buffer) => buffer.appendTime(Date.UTC(-1, 2, 1), "2006 06 002"), "-0001 01 060");
   });
 
   it("takes a date of another realm, a long layout and more layouts than it caches", () => {

@@ -64,7 +64,7 @@ function placeholder(token: string): Step {
         return writePadded(out, at, Math.abs(year), 4, ZERO);
       };
     case "06":
-      return (out, at, { date }) => writePair(out, at, Math.max(0, date.year) % 100);
+      return (out, at, { date }) => writePair(out, at, Math.abs(date.year) % 100);
     case "January":
     case "Jan":
       return name(MONTHS, token === "Jan", (time) => time.date.month - 1);
