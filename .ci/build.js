@@ -1,14 +1,13 @@
 // Compiles the npm package into dist/. npm runs this before it packs, and on an install from git.
 
-import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import { install, root, run } from "./tools.js";
+import { installCompiler, root, run } from "./tools.js";
 
-const tsc = join(root, "node_modules/typescript/bin/tsc");
+const tsc = installCompiler();
 const dist = join(root, "dist");
 
-if (!existsSync(tsc)) install(".", ["--ignore-scripts", "--no-dry-run"]);
 rmSync(dist, { recursive: true, force: true });
 if (run(process.execPath, [tsc], { stdio: ["ignore", 2, 2] }) !== 0) process.exit(1);
 

@@ -8,6 +8,9 @@ import { fileURLToPath } from "node:url";
 
 export const root = fileURLToPath(new URL("..", import.meta.url));
 
+/** npm moves to the project's root, but the user's paths are relative to where they typed. */
+export const userFolder = process.env.INIT_CWD ?? process.cwd();
+
 /** Runs a command to its end, and returns its exit code. */
 export function run(command, args, options = {}) {
   const { status, error } = spawnSync(command, args, { cwd: root, stdio: "inherit", ...options });
@@ -27,6 +30,13 @@ export function install(folder, flags = []) {
   const args = ["ci", "--no-audit", "--no-fund", "--include=dev", "--loglevel=error", ...flags];
   if (run("npm", args, { cwd, stdio }) !== 0) process.exit(1);
   writeFileSync(stamp, lock);
+}
+
+/** Returns the path of `tsc`. An install from git has it already; a fresh clone does not. */
+export function installCompiler() {
+  const tsc = join(root, "node_modules/typescript/bin/tsc");
+  if (!existsSync(tsc)) install(".", ["--ignore-scripts", "--no-dry-run"]);
+  return tsc;
 }
 
 /** Installs the pinned Deno, Bun and Node, and puts them first on the PATH of our children. */

@@ -1,0 +1,161 @@
+import genericPool from "generic-pool";
+import { createPool } from "lightning-pool";
+import { once } from "node:events";
+import { Worker as NodeWorker } from "node:worker_threads";
+import tarn from "tarn";
+import { US } from "../catalog.js";
+import { load } from "../library.js";
+import { currentRuntime } from "../runtimes.js";
+import { emit, race } from "../timing.js";
+
+const { ConnectionPool } = await load("src/connections/mod");
+const { WorkerPool } = await load("src/workers/mod");
+
+const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+const create = () => Promise.resolve({ id: 1 });
+const destroy = () => Promise.resolve();
+
+export async function connections(job) {
+  const loops = 2000;
+  const ours = new ConnectionPool({ connect: create, close: destroy });
+  const generic = genericPool.createPool({ create, destroy }, { max: 10 });
+  const tarnPool = new tarn.Pool({ create, destroy, min: 0, max: 10 });
+  const lightning = createPool({ create, destroy }, { max: 10, validation: false });
+  const result = await race(
+    {
+      async [US]() {
+        for (let i = 0; i < loops; i++) {
+          const lease = await ours.acquire("host");
+          emit(lease.value.id);
+          lease.free();
+        }
+      },
+      async "generic-pool"() {
+        for (let i = 0; i < loops; i++) {
+          const connection = await generic.acquire();
+          emit(connection.id);
+          generic.release(connection);
+        }
+      },
+      async tarn() {
+        for (let i = 0; i < loops; i++) {
+          const connection = await tarnPool.acquire().promise;
+          emit(connection.id);
+          tarnPool.release(connection);
+        }
+      },
+      async "lightning-pool"() {
+        for (let i = 0; i < loops; i++) {
+          const connection = await lightning.acquire();
+          emit(connection.id);
+          lightning.release(connection);
+        }
+      },
+    },
+    loops,
+    job,
+  );
+  await generic.drain();
+  await Promise.all([ours.close(), generic.clear(), tarnPool.destroy(), lightning.closeAsync()]);
+  return result;
+}
+
+export async function waiters(job) {
+  const pool = new ConnectionPool({
+    connect: create,
+    close: destroy,
+    maxPerHost: 1,
+    maxWaiting: Infinity,
+  });
+  const serve = (count) =>
+    Promise.all(times(count, () => pool.acquire("host").then((lease) => lease.free())));
+  const abort = async (count) => {
+    const lease = await pool.acquire("host");
+    const controller = new AbortController();
+    const waits = times(count, () => pool.acquire("host", { signal: controller.signal }));
+    controller.abort();
+    await Promise.allSettled(waits);
+    lease.free();
+  };
+  const results = [];
+  for (const wait of [serve, abort]) {
+    results.push(
+      await race(
+        {
+          async "100 000 at once"() {
+            await wait(100_000);
+            emit(pool.stats().waiting);
+          },
+          async "10 000 at once"() {
+            for (let i = 0; i < 10; i++) await wait(10_000);
+            emit(pool.stats().waiting);
+          },
+        },
+        100_000,
+        { ...job, rounds: Math.ceil(job.rounds / 2) },
+      ),
+    );
+  }
+  await pool.close();
+  return results;
+}
+
+function twoWorkers() {
+  const Thread = globalThis.Worker ?? NodeWorker;
+  const spawn = () => new Thread(new URL("./task_worker.js", import.meta.url), { type: "module" });
+  return new WorkerPool({ spawn, capacity: 2, minWorkers: 2 });
+}
+
+export async function smallTasks(job) {
+  const inputs = times(2000, (i) => i % 10);
+  const ours = twoWorkers();
+  const options = {
+    filename: new URL("./task.js", import.meta.url).href,
+    minThreads: 2,
+    maxThreads: 2,
+  };
+  // The rivals are made for Node.
+  const [piscina, tinypool] = currentRuntime !== "node" ? [] : [
+    new (await import("piscina")).Piscina(options),
+    new (await import("tinypool")).Tinypool(options),
+  ];
+  const result = await race(
+    {
+      [US]: async () => (await Promise.all(inputs.map((n) => ours.run(n)))).forEach(emit),
+      piscina: piscina &&
+        (async () => (await Promise.all(inputs.map((n) => piscina.run(n)))).forEach(emit)),
+      tinypool: tinypool &&
+        (async () => (await Promise.all(inputs.map((n) => tinypool.run(n)))).forEach(emit)),
+    },
+    inputs.length,
+    job,
+  );
+  await Promise.all([ours.close(), piscina?.destroy(), tinypool?.destroy()]);
+  return result;
+}
+
+export async function cpuTasks(job) {
+  const inputs = times(16, (i) => 10_000_000 + i);
+  const ours = twoWorkers();
+  const bare = times(2, () => new NodeWorker(new URL("./bare_worker.js", import.meta.url)));
+  const result = await race(
+    {
+      [US]: async () => (await Promise.all(inputs.map((n) => ours.run(n)))).forEach(emit),
+      async "two bare workers"() {
+        const results = [];
+        let next = 0;
+        await Promise.all(bare.map(async (worker) => {
+          for (let index; (index = next++) < inputs.length;) {
+            worker.postMessage(inputs[index]);
+            [results[index]] = await once(worker, "message");
+          }
+        }));
+        results.forEach(emit);
+      },
+    },
+    inputs.length,
+    job,
+  );
+  await Promise.all([ours.close(), ...bare.map((worker) => worker.terminate())]);
+  return result;
+}

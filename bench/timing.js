@@ -1,0 +1,64 @@
+import { do_not_optimize, measure } from "mitata";
+import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
+import process from "node:process";
+
+let hash;
+
+/** Where every contender sends its results: hashed while checking, and kept alive while timing. */
+export function emit(result) {
+  if (hash === undefined) do_not_optimize(result);
+  else hash.update(typeof result === "number" ? `${result},` : result);
+}
+
+export const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];
+
+/** The digest of all that one run emits. */
+export async function digestOf(run) {
+  hash = createHash("sha256");
+  await run();
+  const digest = hash.digest("hex");
+  hash = undefined;
+  return digest;
+}
+
+export function checkEqual(digests) {
+  const [[first, expected], ...others] = Object.entries(digests);
+  for (const [name, digest] of others) {
+    if (digest !== expected) throw new Error(`the output of ${name} differs from that of ${first}`);
+  }
+}
+
+/**
+ * Nanoseconds per operation for each contender, whose run does `operations` of them. Outputs are
+ * checked equal first. The contenders take turns, so that a slow spell of the machine hits all.
+ */
+export async function race(contenders, operations, { rounds, roundMs }) {
+  const entries = Object.entries(contenders).filter(([, run]) => run !== undefined);
+  const digests = {};
+  for (const [name, run] of entries) digests[name] = await digestOf(run);
+  checkEqual(digests);
+
+  const samples = entries.map(() => []);
+  // Round 0 is the warm-up.
+  for (let round = 0; round <= rounds; round++) {
+    for (const [index, [, run]] of entries.entries()) {
+      const options = {
+        min_cpu_time: roundMs * 1e6,
+        min_samples: 1,
+        batch_threshold: 0,
+        gc: false,
+      };
+      const { avg } = await measure(run, options);
+      if (round > 0) samples[index].push(avg / operations);
+    }
+  }
+  return Object.fromEntries(entries.map(([name], index) => [name, median(samples[index])]));
+}
+
+/** The process's peak resident memory, in bytes. */
+export function peakMemory() {
+  // On Linux `maxRSS` starts at the parent's figure.
+  if (process.platform !== "linux") return process.resourceUsage().maxRSS * 1024;
+  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync("/proc/self/status", "utf8"))[1]) * 1024;
+}
