@@ -2,7 +2,7 @@
 // the content as it was if they fail. `Buffer` tries its fast paths first.
 
 import { LARGE } from "../bytes/storage.ts";
-import { checkBytes, checkType, invalid, invalidNumber } from "../common/check.ts";
+import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { MAX_SCANNED_TEXT, tryQuoteByWords } from "../format/json.ts";
 import { compileLayout, type TimeFields } from "../format/layout_compiler.ts";
 import { scratch, scratchWords } from "../format/scratch.ts";
@@ -12,6 +12,16 @@ import type { ByteQueue } from "./byte_queue.ts";
 
 /** Longer text is added in pieces, so that a large queue can keep growing in place. */
 const MAX_RESERVE = LARGE / 8;
+
+export function appendAnyByte(queue: ByteQueue, byte: number): void {
+  checkInteger("append byte", "byte", byte, 0, 255);
+  queue.reserve(1);
+  queue.data[queue.end++] = byte;
+}
+
+export function appendAnyBool(queue: ByteQueue, value: boolean): void {
+  appendText(queue, String(checkType("append boolean", "value", value, "boolean")));
+}
 
 export function appendArrays(queue: ByteQueue, arrays: readonly Uint8Array[]): number {
   let size = 0;
@@ -24,6 +34,7 @@ export function appendArrays(queue: ByteQueue, arrays: readonly Uint8Array[]): n
 }
 
 export function appendText(queue: ByteQueue, text: string): void {
+  if (typeof text !== "string") throw invalid("append string", "text", "a string", text);
   const worstCase = 3 * text.length;
   if (queue.end + worstCase >= queue.data.length) appendTextGrowing(queue, text);
   else if (text.length < SHORT_TEXT) queue.end = writeUtf8(queue.data, queue.end, text);
@@ -50,6 +61,7 @@ function appendTextGrowing(queue: ByteQueue, text: string): void {
 }
 
 export function appendJsonText(queue: ByteQueue, text: string): void {
+  if (typeof text !== "string") throw invalid("append JSON string", "text", "a string", text);
   let end = -1;
   if (text.length <= MAX_SCANNED_TEXT) {
     end = tryQuoteByWords(queue.words, queue.end, queue.data.length, text);

@@ -10,17 +10,16 @@ import {
 } from "../common/check.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { formatFloat, MAX_SHORT_FLOAT_LENGTH, tryWriteShortFloat } from "../format/float.ts";
-import { MAX_INTEGER_LENGTH, writeInteger } from "../format/integer.ts";
-import { ISO_TIME_LENGTH, MAX_ISO_TIME, MIN_ISO_TIME, writeIsoTime } from "../format/iso_time.ts";
-import { tryQuoteAscii } from "../format/json.ts";
-import { decoder, SHORT_TEXT, tryWriteAscii, utf8Length } from "../format/text.ts";
+import { formatFloat } from "../format/float.ts";
+import { decoder, utf8Length } from "../format/text.ts";
 import { splitTime, type Time } from "../format/time.ts";
 import { TimeLayout } from "../format/time_layout.ts";
 import { Outlet, type Sink } from "../io/sink.ts";
 import { inletFor, type Source } from "../io/source.ts";
 import { captureCallSite } from "../pools/call_site.ts";
 import {
+  appendAnyBool,
+  appendAnyByte,
   appendAnyInteger,
   appendArrays,
   appendJsonText,
@@ -29,6 +28,16 @@ import {
 } from "./append.ts";
 import { BufferIo, readAll } from "./buffer_io.ts";
 import { ByteQueue, DEFAULT_MAX_CAPACITY, type QueueSettings } from "./byte_queue.ts";
+import {
+  tryAppendArray,
+  tryAppendAscii,
+  tryAppendBool,
+  tryAppendByte,
+  tryAppendInteger,
+  tryAppendIsoTime,
+  tryAppendQuotedAscii,
+  tryAppendShortFloat,
+} from "./fast_paths.ts";
 
 /** The options of a {@linkcode Buffer} or a `BufferPool`. */
 export interface BufferOptions extends StorageOptions {
@@ -118,61 +127,39 @@ export class Buffer {
 
   /** Appends one byte, 0 to 255. */
   appendByte(byte: number): this {
-    const queue = this.#queue;
-    if (typeof byte !== "number" || (byte & 0xff) !== byte || queue.end >= queue.data.length) {
-      checkInteger("append byte", "byte", byte, 0, 255);
-      this.#open().reserve(1);
-    }
-    queue.data[queue.end++] = byte;
+    if (!tryAppendByte(this.#queue, byte)) appendAnyByte(this.#open(), byte);
     return this;
   }
 
   /** Appends all the arrays, or none. They may be views of this buffer. */
   appendBytes(...arrays: Uint8Array[]): this {
-    appendArrays(this.#open(), arrays);
+    if (arrays.length !== 1 || !tryAppendArray(this.#queue, arrays[0])) {
+      appendArrays(this.#open(), arrays);
+    }
     return this;
   }
 
   /** Appends the bytes that `TextEncoder` gives. */
   appendString(text: string): this {
-    if (typeof text !== "string") throw invalid("append string", "text", "a string", text);
-    const queue = this.#queue;
-    const length = text.length;
-    const end = length < SHORT_TEXT && queue.end + length < queue.data.length
-      ? tryWriteAscii(queue.data, queue.end, text, length)
-      : -1;
-    if (end >= 0) queue.end = end;
-    else appendText(this.#open(), text);
+    if (!tryAppendAscii(this.#queue, text)) appendText(this.#open(), text);
     return this;
   }
 
   /** Appends the bytes of `JSON.stringify(text)`, quotes included. */
   appendJsonString(text: string): this {
-    if (typeof text !== "string") throw invalid("append JSON string", "text", "a string", text);
-    const queue = this.#queue;
-    const length = text.length;
-    const end = length < SHORT_TEXT && queue.end + length + 2 < queue.data.length
-      ? tryQuoteAscii(queue.data, queue.end, text, length)
-      : -1;
-    if (end >= 0) queue.end = end;
-    else appendJsonText(this.#open(), text);
+    if (!tryAppendQuotedAscii(this.#queue, text)) appendJsonText(this.#open(), text);
     return this;
   }
 
   /** Appends `true` or `false`. */
   appendBool(value: boolean): this {
-    if (typeof value !== "boolean") throw invalid("append boolean", "value", "a boolean", value);
-    return this.appendString(value ? "true" : "false");
+    if (!tryAppendBool(this.#queue, value)) appendAnyBool(this.#open(), value);
+    return this;
   }
 
   /** Appends a safe integer or a bigint, in decimal. */
   appendInt(value: number | bigint): this {
-    const queue = this.#queue;
-    if (Number.isSafeInteger(value) && queue.end + MAX_INTEGER_LENGTH < queue.data.length) {
-      queue.end = writeInteger(queue.words, queue.end, value as number);
-    } else {
-      appendAnyInteger(this.#open(), value, true);
-    }
+    if (!tryAppendInteger(this.#queue, value)) appendAnyInteger(this.#open(), value, true);
     return this;
   }
 
@@ -191,13 +178,9 @@ export class Buffer {
     if (typeof value !== "number") throw invalid("append float", "value", "a number", value);
     if (bitSize === 32) value = Math.fround(value);
     else if (bitSize !== 64) throw invalidNumber("append float", "bitSize", "32 or 64", bitSize);
-    const queue = this.#queue;
-    const end = queue.end + MAX_SHORT_FLOAT_LENGTH < queue.data.length
-      ? tryWriteShortFloat(queue.words, queue.end, value, bitSize)
-      : -1;
-    if (end < 0) return this.appendString(formatFloat(value, bitSize));
-    queue.end = end;
-    return this;
+    return tryAppendShortFloat(this.#queue, value, bitSize)
+      ? this
+      : this.appendString(formatFloat(value, bitSize));
   }
 
   /**
@@ -205,14 +188,8 @@ export class Buffer {
    * equals `toISOString()` for the years 0 to 9999.
    */
   appendTime(time: Time, layout: string = TimeLayout.ISO, offsetMinutes: number = 0): this {
-    const millis = typeof time === "number" ? time : time instanceof Date ? time.getTime() : NaN;
-    const queue = this.#queue;
-    if (
-      layout === TimeLayout.ISO && offsetMinutes === 0 && millis >= MIN_ISO_TIME &&
-      millis <= MAX_ISO_TIME && queue.end + ISO_TIME_LENGTH < queue.data.length
-    ) {
-      queue.end = writeIsoTime(queue.words, queue.end, Math.trunc(millis));
-    } else {
+    if (layout !== TimeLayout.ISO || offsetMinutes !== 0 || !tryAppendIsoTime(this.#queue, time)) {
+      // First, because a getter of `time` could free the buffer.
       const fields = splitTime(time, offsetMinutes);
       appendTimeFields(this.#open(), fields, layout);
     }

@@ -1,5 +1,4 @@
-// Fast ways to quote a string that needs no escapes. Each returns the position after the closing
-// quote, or -1 to leave the string to `JSON.stringify`.
+// Fast ways to quote a string that needs no escapes. Any other is left to `JSON.stringify`.
 
 import { scratch, scratchWords } from "./scratch.ts";
 import { encoder } from "./text.ts";
@@ -10,19 +9,22 @@ const BACKSLASH = 0x5c;
 /** The longest string whose UTF-8 and one word of padding surely fit the scratch space. */
 export const MAX_SCANNED_TEXT = 680;
 
-/** Needs `length + 2` bytes of room. */
-export function tryQuoteAscii(out: Uint8Array, at: number, text: string, length: number): number {
+/** Writes `length + 2` bytes, and says whether the string was plain ASCII. */
+export function tryQuoteAscii(out: Uint8Array, at: number, text: string, length: number): boolean {
   out[at++] = QUOTE;
   for (let i = 0; i < length; i++) {
     const code = text.charCodeAt(i);
-    if (code < 0x20 || code > 0x7f || code === QUOTE || code === BACKSLASH) return -1;
+    if (code < 0x20 || code > 0x7f || code === QUOTE || code === BACKSLASH) return false;
     out[at + i] = code;
   }
   out[at + length] = QUOTE;
-  return at + length + 1;
+  return true;
 }
 
-/** Encodes natively, then checks and copies four bytes at a time. Writes only below `limit`. */
+/**
+ * Encodes natively, then checks and copies four bytes at a time. Writes only below `limit`, and
+ * returns the position after the closing quote, or -1.
+ */
 export function tryQuoteByWords(
   out: DataView,
   at: number,

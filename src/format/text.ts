@@ -5,14 +5,14 @@ export const encoder: TextEncoder = /* @__PURE__ */ new TextEncoder();
 /** Keeps a leading byte-order mark, which is valid text like any other. */
 export const decoder: TextDecoder = /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true });
 
-/** Writes a string that is all ASCII and returns the position after it, or else returns -1. */
-export function tryWriteAscii(out: Uint8Array, at: number, text: string, length: number): number {
+/** Writes a string that is all ASCII and says whether it was. */
+export function tryWriteAscii(out: Uint8Array, at: number, text: string, length: number): boolean {
   for (let i = 0; i < length; i++) {
     const code = text.charCodeAt(i);
-    if (code > 0x7f) return -1;
+    if (code > 0x7f) return false;
     out[at + i] = code;
   }
-  return at + length;
+  return true;
 }
 
 /** Writes what `TextEncoder` would. Needs three bytes of room per code unit. */

@@ -1,0 +1,87 @@
+// The usual cases of each append: a valid value, and room for it. Each says whether it applied.
+// They never throw or grow, and stay small, because engines inline only so much into one caller.
+
+import { MAX_SHORT_FLOAT_LENGTH, tryWriteShortFloat } from "../format/float.ts";
+import { MAX_INTEGER_LENGTH, writeInteger } from "../format/integer.ts";
+import { ISO_TIME_LENGTH, MAX_ISO_TIME, MIN_ISO_TIME, writeIsoTime } from "../format/iso_time.ts";
+import { tryQuoteAscii } from "../format/json.ts";
+import { SHORT_TEXT, tryWriteAscii } from "../format/text.ts";
+import type { ByteQueue } from "./byte_queue.ts";
+
+export function tryAppendByte(queue: ByteQueue, byte: number): boolean {
+  const { data, end } = queue;
+  if (typeof byte !== "number" || (byte & 0xff) !== byte || end >= data.length) return false;
+  data[end] = byte;
+  queue.end = end + 1;
+  return true;
+}
+
+export function tryAppendArray(queue: ByteQueue, bytes: unknown): boolean {
+  if (!(bytes instanceof Uint8Array)) return false;
+  const { data, end } = queue;
+  const size = bytes.length;
+  // An empty array may be a detached one.
+  if (size === 0 || end + size > data.length) return false;
+  if (size > 2) {
+    data.set(bytes, end);
+  } else {
+    // Cheaper than the call to `set`. Both are read first, because the arrays may overlap.
+    const last = bytes[size - 1];
+    data[end] = bytes[0];
+    data[end + size - 1] = last;
+  }
+  queue.end = end + size;
+  return true;
+}
+
+export function tryAppendAscii(queue: ByteQueue, text: unknown): boolean {
+  if (typeof text !== "string") return false;
+  const { data, end } = queue;
+  const length = text.length;
+  if (length >= SHORT_TEXT || end + length >= data.length) return false;
+  if (!tryWriteAscii(data, end, text, length)) return false;
+  queue.end = end + length;
+  return true;
+}
+
+export function tryAppendQuotedAscii(queue: ByteQueue, text: unknown): boolean {
+  if (typeof text !== "string") return false;
+  const { data, end } = queue;
+  const length = text.length;
+  if (length >= SHORT_TEXT || end + length + 2 >= data.length) return false;
+  if (!tryQuoteAscii(data, end, text, length)) return false;
+  queue.end = end + length + 2;
+  return true;
+}
+
+export function tryAppendBool(queue: ByteQueue, value: boolean): boolean {
+  const { data, end } = queue;
+  if (typeof value !== "boolean" || end + 5 >= data.length) return false;
+  // "true" or "fals", then an "e" that only the latter counts.
+  queue.words.setUint32(end, value ? 0x74727565 : 0x66616c73);
+  data[end + 4] = 0x65;
+  queue.end = end + (value ? 4 : 5);
+  return true;
+}
+
+export function tryAppendInteger(queue: ByteQueue, value: unknown): boolean {
+  const { end } = queue;
+  if (!Number.isSafeInteger(value) || end + MAX_INTEGER_LENGTH >= queue.data.length) return false;
+  queue.end = writeInteger(queue.words, end, value as number);
+  return true;
+}
+
+export function tryAppendShortFloat(queue: ByteQueue, value: number, bitSize: number): boolean {
+  if (queue.end + MAX_SHORT_FLOAT_LENGTH >= queue.data.length) return false;
+  const end = tryWriteShortFloat(queue.words, queue.end, value, bitSize);
+  if (end >= 0) queue.end = end;
+  return end >= 0;
+}
+
+export function tryAppendIsoTime(queue: ByteQueue, time: unknown): boolean {
+  const millis = typeof time === "number" ? time : time instanceof Date ? time.getTime() : NaN;
+  if (!(millis >= MIN_ISO_TIME && millis <= MAX_ISO_TIME)) return false;
+  if (queue.end + ISO_TIME_LENGTH >= queue.data.length) return false;
+  queue.end = writeIsoTime(queue.words, queue.end, Math.trunc(millis));
+  return true;
+}
