@@ -13,6 +13,10 @@ export class IdleStack<T> {
   evictions: number = 0;
   /** How many items at the bottom nobody has touched since the last generation ended. */
   untouched: number = 0;
+  /** Up to this size a push is known to pass every check. Whatever could change that zeroes it. */
+  checkedSize: number = 0;
+  /** The newest item until it is popped. A field is faster than an array's slot. */
+  #top: T | undefined = undefined;
   // Never shortened on the hot path: engines reallocate an array that `pop` empties.
   #items: (T | undefined)[] = [undefined];
 
@@ -22,21 +26,28 @@ export class IdleStack<T> {
   }
 
   push(item: T): void {
-    this.#items[this.size++] = item;
+    if (this.#top !== undefined) this.#items[this.size - 1] = this.#top;
+    this.#top = item;
+    this.size++;
   }
 
   /** The stack must not be empty. */
   pop(): T {
-    const top = --this.size;
-    const item = this.#items[top] as T;
-    // Clearing the slot lets a forgotten loan be collected.
-    this.#items[top] = undefined;
-    if (top < this.untouched) this.untouched = top;
+    const size = --this.size;
+    if (size < this.untouched) this.untouched = size;
+    // Clearing its place lets a forgotten loan be collected.
+    let item = this.#top;
+    if (item !== undefined) {
+      this.#top = undefined;
+    } else {
+      item = this.#items[size] as T;
+      this.#items[size] = undefined;
+    }
     return item;
   }
 
   hasOnTop(item: T): boolean {
-    return this.size > 0 && this.#items[this.size - 1] === item;
+    return this.size > 0 && (this.#top ?? this.#items[this.size - 1]) === item;
   }
 
   /** Counts a loan that had to be created. */
@@ -49,6 +60,7 @@ export class IdleStack<T> {
   countDrop(): void {
     this.puts++;
     this.drops++;
+    this.checkedSize = 0;
     if (this.owned > this.size) this.owned--;
   }
 
@@ -61,6 +73,7 @@ export class IdleStack<T> {
   evictOldest(count: number): void {
     this.#items = this.#items.slice(count, this.size);
     this.size -= count;
+    if (this.size === 0) this.#top = undefined;
     this.untouched = Math.max(0, this.untouched - count);
     this.countEvictions(count);
   }

@@ -60,6 +60,11 @@ export class IdleStore<T> {
     };
   }
 
+  /** False while the timer that ends the generation has yet to start. */
+  get isAgeing(): boolean {
+    return !this.#timer.needsStart;
+  }
+
   configure(action: string, limits: BytePoolLimits): void {
     const {
       maxIdle = this.#maxIdle,
@@ -123,6 +128,7 @@ export class IdleStore<T> {
     let anyIdle = false;
     for (let i = this.stacks.length - 1; i >= 0; i--) {
       const stack = this.stacks[i];
+      stack.checkedSize = 0;
       const count = Math.min(surplusOf(stack), stack.size);
       if (count > 0) {
         stack.evictOldest(count);

@@ -83,19 +83,12 @@ export class Pool<T extends object> {
 
   /** Takes an item back, and says whether it was kept. Ignores `null` and `undefined`. */
   put(item: T | null | undefined): boolean {
-    if (item === null || item === undefined) return false;
-    if (!isObject(item)) throw invalid("put item", "item", "an object", item);
-    if (this.#tracker !== undefined) this.#closeLoan(item, this.#tracker);
     const stack = this.#stack;
-    if (stack.hasOnTop(item)) throw this.#alreadyBack(item);
-    if (this.#keep !== undefined || this.#reset !== undefined) {
-      if (!this.#prepare(item)) return false;
+    if (stack.size >= stack.checkedSize || !isObject(item) || stack.hasOnTop(item)) {
+      return this.#putSlow(item);
     }
-    if (!this.#idle.hasRoom(stack)) return this.#drop(item);
     stack.puts++;
-    this.#idle.keep(stack, item);
-    // More came back than was lent: this item was made elsewhere.
-    if (stack.size > stack.owned) stack.owned++;
+    stack.push(item);
     return true;
   }
 
@@ -162,6 +155,25 @@ export class Pool<T extends object> {
     const item = this.#createItem();
     this.#stack.countMiss();
     return this.#openLoan(item);
+  }
+
+  #putSlow(item: T | null | undefined): boolean {
+    if (item === null || item === undefined) return false;
+    if (!isObject(item)) throw invalid("put item", "item", "an object", item);
+    if (this.#tracker !== undefined) this.#closeLoan(item, this.#tracker);
+    const stack = this.#stack;
+    if (stack.hasOnTop(item)) throw this.#alreadyBack(item);
+    if (this.#keep !== undefined || this.#reset !== undefined) {
+      if (!this.#prepare(item)) return false;
+    }
+    if (!this.#idle.hasRoom(stack)) return this.#drop(item);
+    stack.puts++;
+    this.#idle.keep(stack, item);
+    // More came back than was lent: this item was made elsewhere.
+    if (stack.size > stack.owned) stack.owned++;
+    const isPlain = (this.#tracker ?? this.#keep ?? this.#reset) === undefined;
+    if (isPlain && this.#idle.isAgeing) stack.checkedSize = stack.size;
+    return true;
   }
 
   #createItem(): T {
