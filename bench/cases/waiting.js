@@ -73,8 +73,10 @@ export async function waiters(job) {
     const lease = await pool.acquire("host");
     const controller = new AbortController();
     const waits = times(count, () => pool.acquire("host", { signal: controller.signal }));
+    // Handled first: Deno takes quadratic time over rejections that get their handlers late.
+    const settled = Promise.allSettled(waits);
     controller.abort();
-    await Promise.allSettled(waits);
+    await settled;
     lease.free();
   };
   const results = [];

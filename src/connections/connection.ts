@@ -2,6 +2,7 @@ import { freedError, type Lease } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { setBackgroundTimeout } from "../common/timer.ts";
+import { Expiring } from "../waiting/expiring_set.ts";
 import { closedError } from "../waiting/shutdown.ts";
 import type { Host } from "./host.ts";
 import type { Settings } from "./options.ts";
@@ -13,7 +14,7 @@ export interface ConnectionLease<T> extends Lease<T> {
 }
 
 /** One connection, and the calls to the user's code about it. None of them throws or rejects. */
-export class Connection<T> {
+export class Connection<T> extends Expiring {
   readonly host: Host<T>;
   readonly value: T;
   leased: boolean = false;
@@ -24,6 +25,7 @@ export class Connection<T> {
   #endCheck: ((healthy: boolean) => void) | undefined = undefined;
 
   constructor(host: Host<T>, value: T, settings: Settings<T>) {
+    super();
     this.host = host;
     this.value = value;
     this.#settings = settings;

@@ -216,7 +216,7 @@ export class ConnectionPool<T> {
 
   /** Closes the longest idle connection, and passes its place in the total on to the caller. */
   async #evictOldest(): Promise<void> {
-    const victim = this.#idle.oldest!;
+    const victim = this.#idle.first!;
     this.#removeIdle(victim);
     await this.#close(victim);
     victim.host.total--;
@@ -240,21 +240,21 @@ export class ConnectionPool<T> {
     const { host } = connection;
     if (this.#shutdown.started) return void this.#close(connection).then(() => this.#vacate(host));
     host.idle.push(connection);
-    this.#idle.add(connection);
+    this.#idle.push(connection);
     if (this.#waiting > 0) this.#dispatch(host);
     if (this.#healthTimer === undefined) this.#scheduleHealthCheck();
   }
 
   #takeIdle(host: Host<T>): Connection<T> {
     const connection = host.idle.pop()!;
-    this.#idle.delete(connection);
+    this.#idle.remove(connection);
     return connection;
   }
 
   #removeIdle(connection: Connection<T>): void {
     const { host } = connection;
     host.idle.splice(host.idle.indexOf(connection), 1);
-    this.#idle.delete(connection);
+    this.#idle.remove(connection);
     this.#review(host);
   }
 
@@ -291,7 +291,7 @@ export class ConnectionPool<T> {
       this.#idle.toArray().forEach(async (connection) => {
         // A caller who took it meanwhile gets the same answer, and acts on it.
         const healthy = await connection.isHealthy();
-        if (!healthy && this.#idle.delete(connection)) this.#discardIdle(connection);
+        if (!healthy && this.#idle.remove(connection)) this.#discardIdle(connection);
       });
       this.#scheduleHealthCheck();
     }, healthInterval);

@@ -1,36 +1,27 @@
 import { setBackgroundTimeout, type Timer } from "../common/timer.ts";
+import { Link, LinkedList } from "./linked_list.ts";
+
+/** What can be in an `ExpiringSet`. */
+export class Expiring extends Link {
+  idleSince: number = NaN;
+}
 
 /** Idle resources, oldest first, each given up once it has been idle for the timeout. */
-export class ExpiringSet<T> {
-  readonly #idleSince = new Map<T, number>();
+export class ExpiringSet<T extends Expiring> extends LinkedList<T> {
   readonly #timeout: number;
   readonly #onExpiry: (item: T) => void;
   #timer: Timer | undefined;
 
   constructor(timeout: number, onExpiry: (item: T) => void) {
+    super();
     this.#timeout = timeout;
     this.#onExpiry = onExpiry;
   }
 
-  get size(): number {
-    return this.#idleSince.size;
-  }
-
-  get oldest(): T | undefined {
-    return this.#idleSince.keys().next().value;
-  }
-
-  toArray(): T[] {
-    return [...this.#idleSince.keys()];
-  }
-
-  add(item: T): void {
-    this.#idleSince.set(item, performance.now());
+  override push(item: T): void {
+    item.idleSince = performance.now();
+    super.push(item);
     if (this.#timer === undefined) this.#expireIn(this.#timeout);
-  }
-
-  delete(item: T): boolean {
-    return this.#idleSince.delete(item);
   }
 
   stopTimer(): void {
@@ -44,10 +35,10 @@ export class ExpiringSet<T> {
 
   #expire(): void {
     const now = performance.now();
-    for (const [item, since] of this.#idleSince) {
-      const left = since + this.#timeout - now;
+    for (let item; (item = this.first) !== undefined;) {
+      const left = item.idleSince + this.#timeout - now;
       if (left > 0) return this.#expireIn(Math.ceil(left));
-      this.#idleSince.delete(item);
+      this.remove(item);
       this.#onExpiry(item);
     }
     this.#timer = undefined;

@@ -1,17 +1,16 @@
 import { onAbort } from "../common/abort.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { Timer } from "../common/timer.ts";
+import { Link, LinkedList } from "./linked_list.ts";
 
 export const DEFAULT_MAX_WAITING = 10_000;
 
 /** One caller's pending promise. However it settles, it leaves no listener, timer or queue entry. */
-export class Waiter<Result, Job> {
+export class Waiter<Result, Job> extends Link {
   readonly job: Job;
   readonly promise: Promise<Result>;
   settled: boolean = false;
   queue: WaitQueue<Result, Job> | undefined = undefined;
-  previous: Waiter<Result, Job> | undefined = undefined;
-  next: Waiter<Result, Job> | undefined = undefined;
   /** Hears that the caller gave up, after the promise has been rejected. */
   onCancel: ((reason: unknown) => void) | undefined = undefined;
   #resolve!: (result: Result) => void;
@@ -20,6 +19,7 @@ export class Waiter<Result, Job> {
   #timer: Timer | undefined = undefined;
 
   constructor(job: Job, signal: AbortSignal | undefined) {
+    super();
     this.job = job;
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
@@ -56,29 +56,11 @@ export class Waiter<Result, Job> {
   }
 }
 
-/** First come, first served. The waiters are the links, so any of them leaves in constant time. */
-export class WaitQueue<Result, Job> {
-  size: number = 0;
-  first: Waiter<Result, Job> | undefined = undefined;
-  #last: Waiter<Result, Job> | undefined = undefined;
-
-  push(waiter: Waiter<Result, Job>): void {
+/** First come, first served. */
+export class WaitQueue<Result, Job> extends LinkedList<Waiter<Result, Job>> {
+  override push(waiter: Waiter<Result, Job>): void {
     waiter.queue = this;
-    waiter.previous = this.#last;
-    if (this.#last === undefined) this.first = waiter;
-    else this.#last.next = waiter;
-    this.#last = waiter;
-    this.size++;
-  }
-
-  remove(waiter: Waiter<Result, Job>): void {
-    const { previous, next } = waiter;
-    if (previous === undefined) this.first = next;
-    else previous.next = next;
-    if (next === undefined) this.#last = previous;
-    else next.previous = previous;
-    waiter.queue = waiter.previous = waiter.next = undefined;
-    this.size--;
+    super.push(waiter);
   }
 
   /** The queue must not be empty. */

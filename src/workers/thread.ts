@@ -1,4 +1,5 @@
 import { invalid } from "../common/check.ts";
+import { Expiring } from "../waiting/expiring_set.ts";
 import type { Waiter } from "../waiting/wait_queue.ts";
 import { isPort, listen, type WorkerLike } from "./port.ts";
 import {
@@ -23,7 +24,7 @@ export interface ThreadEvents {
 }
 
 /** One worker, with at most one task. */
-export class Thread {
+export class Thread extends Expiring {
   task: Task | undefined = undefined;
   /** Whether its script has called `serve`. Until then its task is held back. */
   ready: boolean = false;
@@ -34,6 +35,7 @@ export class Thread {
   #stopped = false;
 
   constructor(worker: WorkerLike, events: ThreadEvents) {
+    super();
     if (!isPort(worker) || typeof worker.terminate !== "function") {
       throw invalid("start worker", "the result of spawn", "a Worker", worker);
     }

@@ -196,7 +196,7 @@ export class WorkerPool<Input = unknown, Output = unknown> {
         task.reject(error);
         continue;
       }
-      this.#expiry.delete(thread);
+      this.#expiry.remove(thread);
       if (!this.#assign(thread, task)) this.#rest(thread);
     }
   }
@@ -254,13 +254,13 @@ export class WorkerPool<Input = unknown, Output = unknown> {
   #rest(thread: Thread): void {
     if (this.#shutdown.started) return this.#stop(thread);
     this.#idle.push(thread);
-    this.#expiry.add(thread);
+    this.#expiry.push(thread);
   }
 
   #stop(thread: Thread): void {
     const index = this.#idle.indexOf(thread);
     if (index >= 0) this.#idle.splice(index, 1);
-    this.#expiry.delete(thread);
+    this.#expiry.remove(thread);
     this.#threads.delete(thread);
     this.#stopping++;
     thread.stop().catch((error) => notify(this.#onError, error)).then(() => {

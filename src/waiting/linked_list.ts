@@ -1,0 +1,40 @@
+/** A member of at most one `LinkedList`. */
+export class Link {
+  previous: this | undefined = undefined;
+  next: this | undefined = undefined;
+}
+
+/** A list whose members are its links, so that any of them leaves in constant time. */
+export class LinkedList<T extends Link> {
+  size: number = 0;
+  first: T | undefined = undefined;
+  #last: T | undefined = undefined;
+
+  /** The item must be in no list. */
+  push(item: T): void {
+    item.previous = this.#last;
+    if (this.#last === undefined) this.first = item;
+    else this.#last.next = item;
+    this.#last = item;
+    this.size++;
+  }
+
+  /** The item must be in this list or in none. Says which. */
+  remove(item: T): boolean {
+    const { previous, next } = item;
+    if (previous !== undefined) previous.next = next;
+    else if (this.first === item) this.first = next;
+    else return false;
+    if (next === undefined) this.#last = previous;
+    else next.previous = previous;
+    item.previous = item.next = undefined;
+    this.size--;
+    return true;
+  }
+
+  toArray(): T[] {
+    const items: T[] = [];
+    for (let item = this.first; item !== undefined; item = item.next) items.push(item);
+    return items;
+  }
+}
