@@ -122,16 +122,16 @@ export class BufferedReader {
       [Symbol.asyncIterator]: () => lines,
       next: () => {
         if (this.#scanner.hasLine && this.#turns.waiting === 0 && !options?.signal?.aborted) {
-          return promiseOf(nextInBatch);
+          try {
+            return Promise.resolve({ done: false, value: this.#scanner.nextLine() });
+          } catch (error) {
+            return Promise.reject(error);
+          }
         }
         return this.readLine(options).then((line) =>
           line === null ? { done: true, value: undefined } : { done: false, value: line }
         );
       },
-    };
-    const nextInBatch = (): IteratorResult<string> => {
-      this.#queue.checkAttached();
-      return { done: false, value: this.#scanner.nextLine() };
     };
     return lines;
   }

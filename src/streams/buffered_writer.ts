@@ -1,5 +1,6 @@
 import { appendText } from "../buffer/append.ts";
 import { ByteQueue } from "../buffer/byte_queue.ts";
+import { tryAppendArray, tryAppendAscii } from "../buffer/fast_paths.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes } from "../common/check.ts";
 import { freedError } from "../common/lease.ts";
@@ -54,23 +55,16 @@ export class BufferedWriter {
    * for the sink only when `size` bytes have collected.
    */
   write(data: Uint8Array | string, options?: WaitOptions): Promise<number> {
-    return promiseOf(() => {
-      this.#checkSound();
-      if (this.#state !== "open") throw new PoolError("closed", "Cannot write: writer is closed");
-      const signal = signalOf("write", options);
-      const queue = this.#collecting;
-      queue.checkAttached();
-      const before = queue.length;
-      if (typeof data === "string") {
-        appendText(queue, data);
-      } else {
-        checkBytes("write", "data that is no string", data);
-        queue.append([data], data.length);
-      }
-      const count = queue.length - before;
-      this.#accepted += count;
-      return before + count < this.#size ? count : this.#send(count, signal);
-    });
+    const queue = this.#collecting;
+    // A writer that has failed has no storage, and so no room.
+    if (
+      options === undefined && this.#state === "open" && queue.length + data?.length < this.#size &&
+      (tryAppendArray(queue, data) || tryAppendAscii(queue, data))
+    ) {
+      this.#accepted += data.length;
+      return Promise.resolve(data.length);
+    }
+    return this.#writeSlow(data, options);
   }
 
   /** Resolves once the sink has confirmed everything written before this call. */
@@ -109,6 +103,26 @@ export class BufferedWriter {
   /** The same as `close()`, unless the writer was freed. */
   async [Symbol.asyncDispose](): Promise<void> {
     if (this.#state !== "freed") await this.close();
+  }
+
+  #writeSlow(data: Uint8Array | string, options: WaitOptions | undefined): Promise<number> {
+    return promiseOf(() => {
+      this.#checkSound();
+      if (this.#state !== "open") throw new PoolError("closed", "Cannot write: writer is closed");
+      const signal = signalOf("write", options);
+      const queue = this.#collecting;
+      queue.checkAttached();
+      const before = queue.length;
+      if (typeof data === "string") {
+        appendText(queue, data);
+      } else {
+        checkBytes("write", "data that is no string", data);
+        queue.append([data], data.length);
+      }
+      const count = queue.length - before;
+      this.#accepted += count;
+      return before + count < this.#size ? count : this.#send(count, signal);
+    });
   }
 
   #checkSound(): void {

@@ -70,6 +70,7 @@ export class Scanner {
   /** `hasLine` must be true. */
   nextLine(): string {
     const queue = this.#queue;
+    queue.checkAttached();
     queue.flatten();
     const batch = this.#batch;
     const from = this.#position;
