@@ -1,5 +1,6 @@
 import type { ByteQueue } from "../buffer/byte_queue.ts";
 import { checkBytes, invalid } from "../common/check.ts";
+import { type Chunks, iteratorChunks, streamChunks } from "./chunks.ts";
 import { checkCount, MAX_EMPTY_CALLS, stalled } from "./progress.ts";
 
 /** Reads into the given array, as `Deno.FsFile` does. */
@@ -35,28 +36,6 @@ export function inletFor(source: Source, readSize: number): Inlet {
   }
   if (typeof shape?.read === "function") return new ReaderInlet(source as Reader, readSize);
   throw invalid(ACTION, "source", "a ReadableStream, an async iterable or { read }", source);
-}
-
-interface Chunks {
-  next(): Promise<{ done?: boolean; value?: Uint8Array }>;
-  release(finished: boolean): void;
-}
-
-// No BYOB reader: it detaches our storage on every read, and `docs/streams.md` has its figures.
-function streamChunks(stream: ReadableStream<Uint8Array>): Chunks {
-  const reader = stream.getReader();
-  return { next: () => reader.read(), release: () => reader.releaseLock() };
-}
-
-function iteratorChunks(iterable: AsyncIterable<Uint8Array>): Chunks {
-  const iterator = iterable[Symbol.asyncIterator]();
-  return {
-    next: () => iterator.next(),
-    release(finished) {
-      // As `for await` does, but without waiting: a generator that is stuck would never answer.
-      if (!finished) new Promise((resolve) => resolve(iterator.return?.())).catch(() => {});
-    },
-  };
 }
 
 /** Copies chunks, and borrows nothing while it waits for one. */
