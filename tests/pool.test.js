@@ -136,16 +136,18 @@ describe("Pool", () => {
   it("never lends one item twice, and its counters add up", () => {
     const step = fc.constantFrom("get", "get", "put", "put", "trim", "clear", "limit");
     check(fc.property(fc.array(fc.tuple(step, fc.nat(8)), { size: "large" }), (steps) => {
-      const pool = new Pool({ create, maxIdle: 4 });
+      let maxIdle = 4;
+      const pool = new Pool({ create, maxIdle });
       const lent = [];
       for (const [step, n] of steps) {
         if (step === "get") lent.push(...times(n, () => pool.get()));
         else if (step === "put") lent.splice(0, n).forEach((item) => pool.put(item));
-        else if (step === "limit") pool.configure({ maxIdle: n });
+        else if (step === "limit") pool.configure({ maxIdle: maxIdle = n });
         else pool[step]();
         const { gets, hits, puts, drops, evictions, idle, inUse } = pool.stats();
         assertEquals([new Set(lent).size, inUse, gets - puts], times(3, () => lent.length));
         assertEquals(idle, puts - drops - hits - evictions);
+        assert(idle <= maxIdle);
       }
     }));
   });

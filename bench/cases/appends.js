@@ -133,13 +133,7 @@ export function each(job) {
 export async function threshold(job) {
   const { encoder, tryWriteAscii } = await load("src/format/text");
   const data = new Uint8Array(KiB);
-  const scope = {
-    encoder,
-    tryWriteAscii,
-    data,
-    words: new DataView(data.buffer),
-    buffer: data.buffer,
-  };
+  const scope = { encoder, tryWriteAscii, data, buffer: data.buffer };
   const loop = "tryWriteAscii(data, 8, value, value.length)";
   const native = "encoder.encodeInto(value, new Uint8Array(buffer, 8, 512)).written";
   return timeEach(

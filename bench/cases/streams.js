@@ -5,7 +5,7 @@ import { load } from "../library.js";
 import { emit, race } from "../timing.js";
 import { KiB, MiB, readLog } from "../workload.js";
 
-const { Buffer, defaultBytePool } = await load("mod");
+const { Buffer } = await load("mod");
 const { BufferedReader, BufferedWriter } = await load("src/streams/mod");
 const { HeaderPool } = await load("src/headers/mod");
 
@@ -78,9 +78,9 @@ export function longLine(job) {
   );
 }
 
-/** Why `readFrom` takes a stream's chunks and not its BYOB reader. */
+/** Why `readFrom` turns to the BYOB reader of a long byte stream. */
 export function byob(job) {
-  const [size, count] = [64 * KiB, 16];
+  const [size, count] = [64 * KiB, 128];
   const source = new Uint8Array(size).fill(7);
   const byteStream = () => {
     let sent = 0;
@@ -108,18 +108,11 @@ export function byob(job) {
         emit(buffer.bytes());
         buffer.free();
       },
-      async "a BYOB reader into pooled storage"() {
-        const reader = byteStream().getReader({ mode: "byob" });
-        const loan = defaultBytePool.getUnsafe(size * (count + 1));
-        let { buffer } = loan;
-        let at = 0;
-        for (let done = false, value; !done; at += value.length) {
-          ({ done, value } = await reader.read(new Uint8Array(buffer, at, size)));
-          buffer = value.buffer;
-        }
-        emit(new Uint8Array(buffer, 0, at));
-        defaultBytePool.put(loan);
-        defaultBytePool.adopt(buffer);
+      async "the default reader and appendBytes"() {
+        const buffer = new Buffer({ initialSize: size * (count + 1) });
+        for await (const chunk of byteStream()) buffer.appendBytes(chunk);
+        emit(buffer.bytes());
+        buffer.free();
       },
     },
     count,
@@ -128,7 +121,8 @@ export function byob(job) {
 }
 
 export function writes(job) {
-  const pieces = chunksOf(Uint8Array.from({ length: 500_000 }, (_, i) => i % 251), 100);
+  const data = Uint8Array.from({ length: 500_000 }, (_, i) => i % 251);
+  const pieces = chunksOf(data, 100);
   return race(
     {
       async [US]() {
@@ -140,6 +134,11 @@ export function writes(job) {
         const writer = new WritableStream({ write: (chunk) => emit(chunk) }).getWriter();
         for (const piece of pieces) await writer.write(piece);
         await writer.close();
+      },
+      async "a bare await each, as the floor"() {
+        const done = Promise.resolve();
+        for (let i = 0; i < pieces.length; i++) await done;
+        emit(data);
       },
     },
     pieces.length,
