@@ -135,7 +135,8 @@ export class Storage {
     let block = this.#takeSound(stack);
     if (block === undefined) {
       block = this.newBlock(stack, Math.max(size, stack.itemBytes));
-      stack.countMiss();
+      stack.misses++;
+      stack.owned++;
       if (stack === this.oversize) this.unpooledBytes += size;
     } else {
       stack.hits++;

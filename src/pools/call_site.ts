@@ -6,12 +6,12 @@ export function captureCallSite(): string {
   const engine = Error as { stackTraceLimit?: number };
   const limit = engine.stackTraceLimit;
   if (limit !== undefined) Reflect.set(engine, "stackTraceLimit", STACK_DEPTH);
-  const stack = String(new Error().stack);
+  const { stack = "" } = new Error();
   if (limit !== undefined) Reflect.set(engine, "stackTraceLimit", limit);
 
   const frames = stack.split("\n").filter((frame) => /:\d/.test(frame));
   // In a bundle this file has no name of its own, and every frame stays.
-  const root = /([^\s(@]*[\\/])pools[\\/]call_site\.[jt]s/.exec(frames[0])?.[1];
-  const users = root === undefined ? [] : frames.filter((frame) => !frame.includes(root));
+  const root = /([^\s(@]*[\\/])pools[\\/]call_site\.[jt]s/.exec(frames[0])?.[1] ?? "";
+  const users = frames.filter((frame) => !frame.includes(root));
   return (users.length > 0 ? users : frames).join("\n");
 }

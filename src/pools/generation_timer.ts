@@ -5,9 +5,8 @@ const RETRY_AFTER = 64;
 
 /** Ends one generation per `start()`, without keeping its pool or the process alive. */
 export class GenerationTimer {
-  /** False while a timer runs, or if none ever should. */
-  needsStart: boolean = true;
-  #period: number = Infinity;
+  /** True while a timer runs, or if none ever should. */
+  started: boolean = false;
   #timer: Timer | undefined;
   #startsToSkip: number = 0;
   readonly #onGeneration: () => void;
@@ -16,46 +15,31 @@ export class GenerationTimer {
     this.#onGeneration = onGeneration;
   }
 
-  get period(): number {
-    return this.#period;
-  }
-
-  set period(period: number) {
-    if (period !== this.#period) this.stop();
-    this.#period = period;
-  }
-
-  start(): void {
-    if (this.#startsToSkip > 0) {
-      this.#startsToSkip--;
-      return;
-    }
+  /** Returns `started`. */
+  start(period: number): boolean {
+    if (this.#startsToSkip-- > 0) return false;
     try {
-      if (this.#period !== Infinity) {
-        this.#timer = setBackgroundTimeout(fireWeakly(this), this.#period);
+      if (period !== Infinity) {
+        this.#timer = setBackgroundTimeout(fireThrough(new WeakRef(this)), period);
       }
-      this.needsStart = false;
+      this.started = true;
     } catch {
-      // Edge runtimes refuse timers in global scope. The limits still bound the pool.
+      // Edge runtimes refuse timers in global scope, or lack `WeakRef`. The limits still apply.
       this.#startsToSkip = RETRY_AFTER;
     }
+    return this.started;
   }
 
   stop(): void {
-    const timer = this.#timer;
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
     this.#timer = undefined;
-    this.needsStart = true;
-    if (timer !== undefined) clearTimeout(timer);
+    this.started = false;
   }
 
   fire(): void {
     this.stop();
     this.#onGeneration();
   }
-}
-
-function fireWeakly(timer: GenerationTimer): () => void {
-  return typeof WeakRef === "function" ? fireThrough(new WeakRef(timer)) : timer.fire.bind(timer);
 }
 
 // A function of its own, so that the closure's scope holds nothing but the weak reference.

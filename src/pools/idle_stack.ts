@@ -16,7 +16,7 @@ export class IdleStack<T> {
   /** Up to this size a push is known to pass every check. Whatever could change that zeroes it. */
   checkedSize: number = 0;
   /** The newest item until it is popped. A field is faster than an array's slot. */
-  #top: T | undefined = undefined;
+  #top: T | undefined;
   // Never shortened on the hot path: engines reallocate an array that `pop` empties.
   #items: (T | undefined)[] = [undefined];
 
@@ -48,12 +48,6 @@ export class IdleStack<T> {
 
   hasOnTop(item: T): boolean {
     return this.size > 0 && (this.#top ?? this.#items[this.size - 1]) === item;
-  }
-
-  /** Counts a loan that had to be created. */
-  countMiss(): void {
-    this.misses++;
-    this.owned++;
   }
 
   /** Counts a loan that ended without its item being kept. */

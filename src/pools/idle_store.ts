@@ -43,37 +43,29 @@ const UNLIMITED = 0x3fffffff;
 export class IdleStore<T> {
   readonly stacks: readonly IdleStack<T>[];
   idleBytes: number = 0;
+  /** As they were given. The hot path reads the two copies below. */
+  limits: Required<BytePoolLimits>;
   #maxIdle: number = 0;
   #maxIdleBytes: number = 0;
   readonly #timer = new GenerationTimer(() => this.trim());
 
+  /** `configure` must follow. */
   constructor(stacks: readonly IdleStack<T>[], defaults: Required<BytePoolLimits>) {
     this.stacks = stacks;
-    this.configure("", defaults);
-  }
-
-  get limits(): Required<BytePoolLimits> {
-    return {
-      maxIdle: this.#maxIdle === UNLIMITED ? Infinity : this.#maxIdle,
-      maxIdleBytes: this.#maxIdleBytes,
-      idleTimeout: this.#timer.period,
-    };
-  }
-
-  /** False while the timer that ends the generation has yet to start. */
-  get isAgeing(): boolean {
-    return !this.#timer.needsStart;
+    this.limits = defaults;
   }
 
   configure(action: string, limits: BytePoolLimits): void {
     const {
-      maxIdle = this.#maxIdle,
-      maxIdleBytes = this.#maxIdleBytes,
-      idleTimeout = this.#timer.period,
+      maxIdle = this.limits.maxIdle,
+      maxIdleBytes = this.limits.maxIdleBytes,
+      idleTimeout = this.limits.idleTimeout,
     } = limits;
     checkLimit(action, "maxIdle", maxIdle);
     checkLimit(action, "maxIdleBytes", maxIdleBytes);
-    this.#timer.period = checkDelay(action, "idleTimeout", idleTimeout);
+    checkDelay(action, "idleTimeout", idleTimeout);
+    if (idleTimeout !== this.limits.idleTimeout) this.#timer.stop();
+    this.limits = { maxIdle, maxIdleBytes, idleTimeout };
     this.#maxIdle = Math.min(maxIdle, UNLIMITED);
     this.#maxIdleBytes = maxIdleBytes;
     this.#evict((stack) => stack.size - maxIdle);
@@ -90,11 +82,11 @@ export class IdleStore<T> {
     return stack.pop();
   }
 
-  /** There must be room. */
-  keep(stack: IdleStack<T>, item: T): void {
+  /** There must be room. Says whether the item will age with no further call. */
+  keep(stack: IdleStack<T>, item: T): boolean {
     this.idleBytes += stack.itemBytes;
     stack.push(item);
-    if (this.#timer.needsStart) this.#timer.start();
+    return this.#age();
   }
 
   /** Keeps an item that does not come back from a loan. There must be room. */
@@ -125,7 +117,6 @@ export class IdleStore<T> {
 
   /** Goes from the largest size down, so that meeting a byte budget costs few items. */
   #evict(surplusOf: (stack: IdleStack<T>) => number): void {
-    let anyIdle = false;
     for (let i = this.stacks.length - 1; i >= 0; i--) {
       const stack = this.stacks[i];
       stack.checkedSize = 0;
@@ -134,24 +125,28 @@ export class IdleStore<T> {
         stack.evictOldest(count);
         this.idleBytes -= count * stack.itemBytes;
       }
-      anyIdle ||= stack.size > 0;
     }
-    if (!anyIdle) this.#timer.stop();
-    else if (this.#timer.needsStart) this.#timer.start();
+    if (this.stacks.some((stack) => stack.size > 0)) this.#age();
+    else this.#timer.stop();
+  }
+
+  #age(): boolean {
+    return this.#timer.started || this.#timer.start(this.limits.idleTimeout);
   }
 }
 
 export function statsOf<T>(stacks: readonly IdleStack<T>[]): PoolStats {
-  const sum = (count: (stack: IdleStack<T>) => number): number =>
-    stacks.reduce((total, stack) => total + count(stack), 0);
+  const sum = (
+    key: Exclude<keyof PoolStats, "gets" | "idle" | "inUse"> | "size" | "owned",
+  ): number => stacks.reduce((total, stack) => total + stack[key], 0);
   return {
-    gets: sum((stack) => stack.hits + stack.misses),
-    hits: sum((stack) => stack.hits),
-    misses: sum((stack) => stack.misses),
-    puts: sum((stack) => stack.puts),
-    drops: sum((stack) => stack.drops),
-    evictions: sum((stack) => stack.evictions),
-    idle: sum((stack) => stack.size),
-    inUse: sum((stack) => stack.owned - stack.size),
+    gets: sum("hits") + sum("misses"),
+    hits: sum("hits"),
+    misses: sum("misses"),
+    puts: sum("puts"),
+    drops: sum("drops"),
+    evictions: sum("evictions"),
+    idle: sum("size"),
+    inUse: sum("owned") - sum("size"),
   };
 }

@@ -29,8 +29,6 @@ export interface PoolOptions<T> extends PoolLimits, DebugOptions {
   keep?: (item: T) => boolean;
 }
 
-const LIMITS = ["maxIdle", "idleTimeout"];
-
 /**
  * Reuses objects that are costly to make. A small plain object is not: allocate it.
  *
@@ -58,12 +56,20 @@ export class Pool<T extends object> {
   readonly #loans = new WeakMap<T, Loan>();
   /** When each dropped item was dropped, which tells a second put without keeping it alive. */
   readonly #droppedAt = new WeakMap<T, number>();
-  readonly #giveBack = (item: T): void => void this.put(item);
+  readonly #giveBack = (item: T): boolean => this.put(item);
 
   /** Creates an empty pool. */
   constructor(options: PoolOptions<T>) {
     const action = "create pool";
-    checkOptions(action, options, ["create", "reset", "keep", ...LIMITS, "debug", "onLeak"]);
+    checkOptions(action, options, [
+      "create",
+      "reset",
+      "keep",
+      "maxIdle",
+      "idleTimeout",
+      "debug",
+      "onLeak",
+    ]);
     this.#create = checkType(action, "create", options.create, "function");
     this.#reset = checkCallback(action, "reset", options.reset);
     this.#keep = checkCallback(action, "keep", options.keep);
@@ -73,12 +79,15 @@ export class Pool<T extends object> {
 
   /** Lends the most recently returned item, or a new one. */
   get(): T {
-    return this.#stack.size > 0 ? this.#lendIdle() : this.#lendNew();
+    return this.tryGet() ?? this.#lendNew();
   }
 
   /** Lends an idle item, or returns `undefined` rather than create one. */
   tryGet(): T | undefined {
-    return this.#stack.size > 0 ? this.#lendIdle() : undefined;
+    const stack = this.#stack;
+    if (stack.size === 0) return undefined;
+    stack.hits++;
+    return this.#openLoan(stack.pop());
   }
 
   /** Takes an item back, and says whether it was kept. Ignores `null` and `undefined`. */
@@ -126,7 +135,7 @@ export class Pool<T extends object> {
 
   /** Changes the given limits, and drops what they no longer allow. */
   configure(limits: PoolLimits): void {
-    checkOptions("configure pool", limits, LIMITS);
+    checkOptions("configure pool", limits, ["maxIdle", "idleTimeout"]);
     this.#idle.configure("configure pool", limits);
   }
 
@@ -145,34 +154,31 @@ export class Pool<T extends object> {
     return this.#tracker?.outstanding() ?? [];
   }
 
-  #lendIdle(): T {
-    const stack = this.#stack;
-    stack.hits++;
-    return this.#openLoan(stack.pop());
-  }
-
   #lendNew(): T {
     const item = this.#createItem();
-    this.#stack.countMiss();
+    this.#stack.misses++;
+    this.#stack.owned++;
     return this.#openLoan(item);
   }
 
   #putSlow(item: T | null | undefined): boolean {
     if (item === null || item === undefined) return false;
     if (!isObject(item)) throw invalid("put item", "item", "an object", item);
-    if (this.#tracker !== undefined) this.#closeLoan(item, this.#tracker);
+    if (this.#tracker !== undefined) {
+      // An item made elsewhere gets a loan too, so that its second put is caught.
+      const loan = this.#loans.get(item) ?? this.#loans.get(this.#openLoan(item))!;
+      if (loan.returnedAt !== undefined) throw this.#alreadyBack(item);
+      this.#tracker.close(loan);
+    }
     const stack = this.#stack;
     if (stack.hasOnTop(item)) throw this.#alreadyBack(item);
-    if (this.#keep !== undefined || this.#reset !== undefined) {
-      if (!this.#prepare(item)) return false;
-    }
+    if (!this.#prepare(item)) return false;
     if (!this.#idle.hasRoom(stack)) return this.#drop(item);
     stack.puts++;
-    this.#idle.keep(stack, item);
+    const ages = this.#idle.keep(stack, item);
     // More came back than was lent: this item was made elsewhere.
     if (stack.size > stack.owned) stack.owned++;
-    const isPlain = (this.#tracker ?? this.#keep ?? this.#reset) === undefined;
-    if (isPlain && this.#idle.isAgeing) stack.checkedSize = stack.size;
+    if (ages && !this.#tracker && !this.#keep && !this.#reset) stack.checkedSize = stack.size;
     return true;
   }
 
@@ -187,18 +193,11 @@ export class Pool<T extends object> {
     return item;
   }
 
-  #closeLoan(item: T, tracker: LoanTracker): void {
-    const loan = this.#loans.get(item) ?? tracker.open(item, 0);
-    if (loan.returnedAt !== undefined) throw this.#alreadyBack(item);
-    this.#loans.set(item, loan);
-    tracker.close(loan);
-  }
-
   /** Runs the user's callbacks. If the item is not to be kept, it has been dropped. */
   #prepare(item: T): boolean {
     let wanted = false;
     try {
-      if (this.#keep === undefined || this.#keep(item)) {
+      if (!this.#keep || this.#keep(item)) {
         this.#reset?.(item);
         wanted = true;
       }
