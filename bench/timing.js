@@ -29,6 +29,11 @@ export function checkEqual(digests) {
   }
 }
 
+/** Makes garbage, so that the first contender does not pay the page faults of a grown nursery. */
+function touchNursery() {
+  for (let i = 0; i < 300_000; i++) do_not_optimize(new Array(100));
+}
+
 /**
  * Nanoseconds per operation for each contender, whose run does `operations` of them. Outputs are
  * checked equal first. The contenders take turns, so that a slow spell of the machine hits all.
@@ -39,6 +44,7 @@ export async function race(contenders, operations, { rounds, roundMs }) {
   for (const [name, run] of entries) digests[name] = await digestOf(run);
   checkEqual(digests);
 
+  touchNursery();
   const samples = entries.map(() => []);
   // Round 0 is the warm-up.
   for (let round = 0; round <= rounds; round++) {

@@ -134,7 +134,7 @@ export async function threshold(job) {
   const { encoder, tryWriteAscii } = await load("src/format/text");
   const data = new Uint8Array(KiB);
   const scope = { encoder, tryWriteAscii, data, buffer: data.buffer };
-  const loop = "tryWriteAscii(data, 8, value, value.length)";
+  const loop = "+tryWriteAscii(data, 8, value, value.length)";
   const native = "encoder.encodeInto(value, new Uint8Array(buffer, 8, 512)).written";
   return timeEach(
     Object.fromEntries([16, 32, 64].flatMap((length) => [
