@@ -2,7 +2,7 @@ import { checkType } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { captureCallSite } from "../pools/call_site.ts";
 import { IdleStack } from "../pools/idle_stack.ts";
-import { type BytePoolLimits, IdleStore } from "../pools/idle_store.ts";
+import { type BytePoolLimits, IdleStore, takeIdle } from "../pools/idle_store.ts";
 import {
   type DebugOptions,
   historyOf,
@@ -85,7 +85,7 @@ export class Storage {
 
   borrowFrom(stack: IdleStack<Block>, size: number, site?: string): Block {
     if (stack.size === 0 || this.tracker !== undefined) return this.#borrowSlow(stack, size, site);
-    const block = this.idle.take(stack);
+    const block = takeIdle(this.idle, stack);
     if (block.data.length === 0) {
       stack.countEvictions(1);
       return this.#borrowSlow(stack, size, site);
@@ -149,7 +149,7 @@ export class Storage {
   /** Passes over blocks that a stale reference detached while they were idle. */
   #takeSound(stack: IdleStack<Block>): Block | undefined {
     while (stack.size > 0) {
-      const block = this.idle.take(stack);
+      const block = takeIdle(this.idle, stack);
       const written = block.poisoned && block.data.some((byte) => byte !== POISON);
       if (block.data.length !== 0 && !written) return block;
       stack.countEvictions(1);

@@ -76,12 +76,6 @@ export class IdleStore<T> {
     return stack.size < this.#maxIdle && this.idleBytes + stack.itemBytes <= this.#maxIdleBytes;
   }
 
-  /** The stack must not be empty. */
-  take(stack: IdleStack<T>): T {
-    this.idleBytes -= stack.itemBytes;
-    return stack.pop();
-  }
-
   /** There must be room. Says whether the item will age with no further call. */
   keep(stack: IdleStack<T>, item: T): boolean {
     this.idleBytes += stack.itemBytes;
@@ -133,6 +127,12 @@ export class IdleStore<T> {
   #age(): boolean {
     return this.#timer.started || this.#timer.start(this.limits.idleTimeout);
   }
+}
+
+/** The stack must not be empty. No method, so that a bundle of `Pool` alone goes without it. */
+export function takeIdle<T>(store: IdleStore<T>, stack: IdleStack<T>): T {
+  store.idleBytes -= stack.itemBytes;
+  return stack.pop();
 }
 
 export function statsOf<T>(stacks: readonly IdleStack<T>[]): PoolStats {

@@ -79,21 +79,24 @@ export class Pool<T extends object> {
 
   /** Lends the most recently returned item, or a new one. */
   get(): T {
-    return this.tryGet() ?? this.#lendNew();
+    const stack = this.#stack;
+    if (stack.size === 0) return this.#lendNew();
+    stack.hits++;
+    return this.#openLoan(stack.pop());
   }
 
   /** Lends an idle item, or returns `undefined` rather than create one. */
   tryGet(): T | undefined {
-    const stack = this.#stack;
-    if (stack.size === 0) return undefined;
-    stack.hits++;
-    return this.#openLoan(stack.pop());
+    return this.#stack.size > 0 ? this.get() : undefined;
   }
 
   /** Takes an item back, and says whether it was kept. Ignores `null` and `undefined`. */
   put(item: T | null | undefined): boolean {
     const stack = this.#stack;
-    if (stack.size >= stack.checkedSize || !isObject(item) || stack.hasOnTop(item)) {
+    if (
+      stack.size >= stack.checkedSize || typeof item !== "object" || item === null ||
+      stack.hasOnTop(item)
+    ) {
       return this.#putSlow(item);
     }
     stack.puts++;
