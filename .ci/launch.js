@@ -4,7 +4,8 @@ import { join } from "node:path";
 import process from "node:process";
 import { root, run, usePinnedRuntimes, userFolder } from "./tools.js";
 
-const FLAGS = { deno: ["run", "-A"], bun: [], node: [] };
+// The soak test measures memory after a collection.
+const FLAGS = { deno: ["run", "-A", "--v8-flags=--expose-gc"], bun: [], node: ["--expose-gc"] };
 
 const [choice, script, ...args] = process.argv.slice(2);
 usePinnedRuntimes();

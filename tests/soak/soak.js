@@ -1,0 +1,201 @@
+// Usage: npm run soak [-- ACCESS_LOG]. Interleaved borrowers stamp and verify pooled bytes.
+// Without a log it draws sizes from a generated one.
+
+import process from "node:process";
+import { readLog, seededRandom } from "../../bench/workload.js";
+import { Arena, BufferPool, BytePool, Pool } from "../../mod.ts";
+
+const MiB = 2 ** 20;
+const OPERATIONS = 50_000_000;
+const DEADLINE_MS = 10 * 60_000;
+const BUDGET = 32 * MiB;
+const GENERATION_MS = 200;
+/** Each tenth of the run has these phases, so that the tenths can be compared. */
+const PHASES = [
+  { borrowers: 64, share: 0.6 },
+  { borrowers: 1000, share: 0.3 },
+  { borrowers: 4, share: 0.1 },
+];
+/** From the first tenth to the last. Resident memory wanders with the allocator, live memory not. */
+const MAX_RESIDENT_FACTOR = 1.2;
+const MAX_LIVE_GROWTH = 2 * MiB;
+/** Short loans are stamped whole, and longer ones at this many places. */
+const STAMPS = 64;
+
+const random = seededRandom(4);
+const sizes = readLog(process.argv[2]).records.map(({ bytes }) => bytes)
+  .filter((size) => size > 0 && size <= 20 * MiB);
+const nextSize = () => sizes[Math.floor(random() * sizes.length)];
+
+const bytes = new BytePool({ maxIdleBytes: BUDGET, idleTimeout: GENERATION_MS });
+const buffers = new BufferPool({ bytes });
+const objects = new Pool({ create: () => ({ holder: 0 }), idleTimeout: GENERATION_MS });
+const totals = { operations: 0, loans: 0, corrupt: 0, mostIdle: 0, leftAfterQuiet: 0 };
+
+const byteOf = (id, index) => Math.imul(id + index, 0x9e3779b1) >>> 24;
+
+function stamp(array, id) {
+  const step = Math.ceil(array.length / STAMPS);
+  for (let i = 0; i < array.length; i += step) array[i] = byteOf(id, i);
+}
+
+/** Whether each stamped place holds what `expected` says. */
+function holds(array, length, expected) {
+  const step = Math.ceil(length / STAMPS);
+  for (let i = 0; i < length; i += step) if (array[i] !== expected(i)) return false;
+  return array.length === length;
+}
+
+const isStamped = (array, length, id) => holds(array, length, (i) => byteOf(id, i));
+const isZero = (array, length) => holds(array, length, () => 0);
+
+// Each kind makes a loan, and returns the function that ends it and says whether it was intact.
+// An operation is one call that borrows, appends or returns.
+
+function unsafeArray(id) {
+  const size = nextSize();
+  const array = bytes.getUnsafe(size);
+  stamp(array, id);
+  totals.operations += 2;
+  return () => {
+    const intact = isStamped(array, size, id);
+    if (id % 1000 === 0) bytes.drop(array);
+    else bytes.put(array.subarray(id % 2));
+    return intact;
+  };
+}
+
+function zeroedLease(id) {
+  const size = nextSize();
+  const lease = bytes.lease(size);
+  const wasZero = isZero(lease.value, size);
+  stamp(lease.value, id);
+  totals.operations += 2;
+  return () => {
+    const intact = wasZero && isStamped(lease.value, size, id);
+    lease.free();
+    return intact;
+  };
+}
+
+const filler = new Uint8Array(20 * MiB);
+
+function growingBuffer(id) {
+  const size = nextSize();
+  const buffer = buffers.get().appendString("id=").appendInt(id);
+  const head = `id=${id}`;
+  const body = buffer.appendBytes(filler.subarray(0, size)).bytes().subarray(head.length);
+  stamp(body, id);
+  totals.operations += 6;
+  return () => {
+    const all = buffer.appendJsonString(head).bytes();
+    const text = (from, to) => String.fromCharCode(...all.subarray(from, to));
+    const end = head.length + size;
+    const intact = text(0, head.length) === head && text(end) === `"${head}"` &&
+      isStamped(all.subarray(head.length, end), size, id);
+    buffer.free();
+    return intact;
+  };
+}
+
+function arenaArrays(id) {
+  const arena = new Arena({ bytes });
+  const lengths = [1 + nextSize() % 64, 1 + nextSize() % 4096, 1 + nextSize() % 8192];
+  const arrays = lengths.map((length) => arena.alloc(length));
+  const wereZero = arrays.every((array, i) => isZero(array, lengths[i]));
+  arrays.forEach((array, i) => stamp(array, id + i));
+  totals.operations += 4;
+  return () => {
+    const intact = wereZero && arrays.every((array, i) => isStamped(array, lengths[i], id + i));
+    arena.free();
+    return intact;
+  };
+}
+
+function object(id) {
+  const item = objects.get();
+  item.holder = id;
+  totals.operations += 2;
+  return () => {
+    const intact = item.holder === id;
+    objects.put(item);
+    return intact;
+  };
+}
+
+const KINDS = [
+  unsafeArray,
+  unsafeArray,
+  unsafeArray,
+  zeroedLease,
+  growingBuffer,
+  arenaArrays,
+  object,
+];
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const start = performance.now();
+let memorySamples = [];
+let timersDue;
+
+/** Samples the pool and the process, and holds all borrowers up so that timers can run. */
+async function sample() {
+  totals.mostIdle = Math.max(totals.mostIdle, bytes.stats().idleBytes);
+  memorySamples.push(process.memoryUsage().rss);
+  if (performance.now() - start > DEADLINE_MS) throw new Error("The soak passed its deadline");
+  await sleep(0);
+  timersDue = undefined;
+}
+
+async function borrower(goal) {
+  while (totals.operations < goal) {
+    const id = ++totals.loans;
+    const end = KINDS[Math.floor(random() * KINDS.length)](id);
+    if (id % 4096 === 0) timersDue = sample();
+    do await timersDue; while (random() < 0.5);
+    if (!end()) totals.corrupt++;
+  }
+}
+
+/** What a full collection leaves. Array buffers are freed a moment after it. */
+async function liveMemory() {
+  for (let i = 0; i < 3; i++) {
+    (globalThis.Bun?.gc ?? globalThis.gc)(true);
+    await sleep(20);
+  }
+  const { heapUsed, external } = process.memoryUsage();
+  return heapUsed + external;
+}
+
+const resident = [];
+const live = [];
+// Round 0 is not counted: until the first burst, the engine and the allocator have not grown.
+for (let round = 0, goal = 0; round <= 10; round++) {
+  memorySamples = [];
+  for (const { borrowers, share } of PHASES) {
+    goal += OPERATIONS / 10 * share;
+    await Promise.all(Array.from({ length: borrowers }, () => borrower(goal)));
+  }
+  await sleep(3 * GENERATION_MS);
+  totals.leftAfterQuiet += bytes.stats().idle + objects.stats().idle;
+  resident[round] = memorySamples.sort((a, b) => a - b)[memorySamples.length >> 1];
+  live[round] = await liveMemory();
+}
+
+const mebibytes = (size) => (size / MiB).toFixed(1);
+const byTenth = (figures) => figures.slice(1).map(mebibytes).join(" ");
+const open = bytes.stats().inUse + objects.stats().inUse;
+const findings = [
+  [`${totals.corrupt} corrupt of ${totals.loans} loans`, totals.corrupt === 0],
+  [`${open} loans left open`, open === 0],
+  [`at most ${mebibytes(totals.mostIdle)} of ${BUDGET / MiB} MiB idle`, totals.mostIdle <= BUDGET],
+  [`${totals.leftAfterQuiet} idle items outlived a quiet spell`, totals.leftAfterQuiet === 0],
+  [
+    `median resident MiB by tenth: ${byTenth(resident)}`,
+    resident[10] <= MAX_RESIDENT_FACTOR * resident[1],
+  ],
+  [`live MiB after each tenth: ${byTenth(live)}`, live[10] <= live[1] + MAX_LIVE_GROWTH],
+];
+const seconds = ((performance.now() - start) / 1000).toFixed(0);
+console.log(`${navigator.userAgent}: ${totals.operations} operations in ${seconds} s`);
+for (const [text, isGood] of findings) console.log(`  ${isGood ? "ok    " : "FAILED"} ${text}`);
+if (findings.some(([, isGood]) => !isGood)) process.exitCode = 1;
