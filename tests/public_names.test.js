@@ -1,0 +1,147 @@
+// Programs depend on every name here. Add to these lists, and never remove from them.
+
+import { assertEquals, assertThrows } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { readFileSync } from "node:fs";
+import * as core from "../mod.ts";
+import * as connections from "../src/connections/mod.ts";
+import * as headers from "../src/headers/mod.ts";
+import * as streams from "../src/streams/mod.ts";
+import * as workers from "../src/workers/mod.ts";
+import { projectPath } from "./support/process.js";
+
+const ENTRY_POINTS = {
+  ".": {
+    module: core,
+    values: `Arena Buffer BufferPool BytePool Pool PoolError PoolRegistry TimeLayout
+      defaultBufferPool defaultBytePool`,
+    types: `BufferOptions BufferPoolStats BytePoolLimits BytePoolOptions BytePoolStats DebugOptions
+      Lease LoanInfo PoolErrorCode PoolLimits PoolOptions PoolRegistryOptions PoolStats Reader
+      ReadFromOptions RetainingPool Sink SizeClassOptions SizeClassStats Source StorageOptions Time
+      TypedArrayConstructor WaitOptions Writer`,
+  },
+  "./streams": {
+    module: streams,
+    values: "BufferedReader BufferedWriter RingBuffer",
+    types: "BufferedReaderOptions BufferingOptions",
+  },
+  "./headers": {
+    module: headers,
+    values: "HeaderList HeaderPool equalFoldAscii",
+    types: "HeaderListInit HeaderPoolOptions",
+  },
+  "./connections": {
+    module: connections,
+    values: "ConnectionPool",
+    types: "CloseOptions ConnectionLease ConnectionPoolOptions ConnectionPoolStats HostStats",
+  },
+  "./workers": {
+    module: workers,
+    values: "WorkerPool serve",
+    types: "CloseOptions Port RunOptions ServeOptions WorkerLike WorkerPoolOptions WorkerPoolStats",
+  },
+};
+
+const RETAINING = "trim clear configure stats resetStats outstanding";
+const HANDLE = "free @dispose";
+
+/** `after` counts the arguments that come before the options. */
+const CLASSES = {
+  Pool: {
+    members: `get tryGet put use lease prewarm ${RETAINING}`,
+    options: "create reset keep maxIdle idleTimeout debug onLeak",
+  },
+  BytePool: {
+    members: `get getUnsafe put drop lease adopt capacityFor prewarm ${RETAINING}`,
+    options: `minSize maxSize classesPerDoubling sizes maxIdleBytes maxIdle idleTimeout wipe debug
+      onLeak`,
+  },
+  Buffer: {
+    members: `appendByte appendBytes appendString appendJsonString appendBool appendInt appendUint
+      appendFloat appendTime length capacity grow truncate reset set trimNewline bytes toBytes take
+      toString writeSync readSync readByte readFrom writeTo ${HANDLE}`,
+    options: "bytes initialSize maxCapacity",
+  },
+  BufferPool: {
+    members: "bytes get put use stats resetStats",
+    options: "bytes initialSize maxCapacity",
+  },
+  Arena: { members: `alloc allocArray reset ${HANDLE}`, options: "bytes" },
+  PoolRegistry: { members: "bytes buffers register stats trim clear", options: "maxTags" },
+  BufferedReader: {
+    members: `read readByte readExactly peek readUntil readLine lines ${HANDLE}`,
+    options: "bytes size maxCapacity maxLineLength",
+    after: 1,
+  },
+  BufferedWriter: {
+    members: `write flush close @asyncDispose ${HANDLE}`,
+    options: "bytes size maxCapacity",
+    after: 1,
+  },
+  RingBuffer: {
+    members:
+      `length capacity readable writable writeSync readSync write read close reset ${HANDLE}`,
+    options: "bytes",
+    after: 1,
+  },
+  HeaderList: {
+    members: `size append set get getAll has delete reset assign clone toRecord toHeaders appendTo
+      @iterator ${HANDLE}`,
+  },
+  HeaderPool: { members: `get ${RETAINING}`, options: "maxIdle idleTimeout debug onLeak" },
+  ConnectionPool: {
+    members: "acquire use stats close @asyncDispose",
+    options: `connect close isHealthy maxPerHost maxTotal maxWaiting acquireTimeout idleTimeout
+      healthInterval onError`,
+  },
+  WorkerPool: {
+    members: "run tune stats close reboot @asyncDispose",
+    options: "spawn capacity minWorkers maxWaiting idleTimeout onError",
+  },
+};
+
+const LAYOUTS = `ISO HTTP CommonLog ANSIC UnixDate RubyDate RFC822 RFC822Z RFC850 RFC1123 RFC1123Z
+  RFC3339 RFC3339Nano Kitchen Stamp StampMilli StampMicro StampNano DateTime DateOnly TimeOnly`;
+
+const read = (path) => readFileSync(projectPath(path), "utf8");
+const assertNames = (actual, expected) =>
+  assertEquals(actual.toSorted(), expected.split(/\s+/).sort());
+
+function typesExportedBy(path) {
+  const statements = Array.from(read(path).matchAll(/^export (type )?\{([^}]*)\}/gm));
+  return statements.flatMap(([, allAreTypes, list]) =>
+    list.match(allAreTypes ? /\w+/g : /(?<=type )\w+/g) ?? []
+  );
+}
+
+describe("The public names", () => {
+  const { exports } = JSON.parse(read("jsr.json"));
+  const values = { ...core, ...streams, ...headers, ...connections, ...workers };
+
+  it("of the entry points are all there", () => {
+    assertEquals(Object.keys(exports), Object.keys(ENTRY_POINTS));
+    for (const [name, { module, values, types }] of Object.entries(ENTRY_POINTS)) {
+      assertNames(Object.keys(module), values);
+      assertNames(typesExportedBy(exports[name]), types);
+    }
+    assertNames(Object.keys(core.TimeLayout), LAYOUTS);
+  });
+
+  it("of the classes' members are all there", () => {
+    const symbols = ["dispose", "asyncDispose", "iterator"];
+    const nameOf = (key) =>
+      typeof key === "string" ? key : `@${symbols.find((name) => Symbol[name] === key)}`;
+    for (const [name, { members }] of Object.entries(CLASSES)) {
+      assertNames(Reflect.ownKeys(values[name].prototype).map(nameOf), `constructor ${members}`);
+    }
+  });
+
+  it("of the constructors' options are all there", () => {
+    for (const [name, { options, after = 0 }] of Object.entries(CLASSES)) {
+      if (options === undefined) continue;
+      const args = [...Array(after).fill(1), { misspelt: 1 }];
+      const { message } = assertThrows(() => new values[name](...args), TypeError);
+      assertNames(/one of (.*): received/.exec(message)[1].split(", "), options);
+    }
+  });
+});
