@@ -1,0 +1,9 @@
+// `npm run test:release`: installs the library in each supported way, outside the checkout.
+
+import process from "node:process";
+import { install, run, usePinnedRuntimes } from "./tools.js";
+
+usePinnedRuntimes();
+install("tests/release");
+const flags = ["--test-reporter=spec", ...process.argv.slice(2)];
+process.exitCode = run("node", [...flags, "tests/release/all.js"]);

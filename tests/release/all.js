@@ -1,0 +1,7 @@
+// Proves each way to install the library. One process, so that the checks share their packages.
+
+import "./jsr.js";
+import "./npm.js";
+import "./browser.js";
+import "./edge.js";
+import "./bench_tool.js";

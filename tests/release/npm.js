@@ -1,0 +1,61 @@
+import assert from "node:assert/strict";
+import { copyFileSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import { describe, it } from "node:test";
+import { pathToFileURL } from "node:url";
+import { gzipSync } from "node:zlib";
+import { installCompiler } from "../../.ci/tools.js";
+import {
+  bundle,
+  fixture,
+  freshClone,
+  npmProject,
+  projectWith,
+  run,
+  tarball,
+  tool,
+} from "./support.js";
+
+function runEveryEntryPoint(project) {
+  copyFileSync(fixture("entry_points.js"), join(project, "entry_points.js"));
+  const reports = [tool("node"), "node", "bun"]
+    .map((runtime) => run(project, runtime, "entry_points.js").stdout.trim());
+  assert.deepEqual(reports, ["ok on Node 20", "ok on Node 24", "ok on Bun"]);
+  const installed = readdirSync(join(project, "node_modules")).filter((name) => name[0] !== ".");
+  assert.deepEqual(installed, ["@x"]);
+}
+
+describe("The npm package", () => {
+  it("holds each module with its declarations and source map, and little else", () => {
+    const { files } = tarball();
+    const modules = files.filter((path) => /^dist\/.*\.js$/.test(path));
+    const built = modules.flatMap((path) => [path, `${path}.map`, path.replace(/js$/, "d.ts")]);
+    assert.deepEqual(files.toSorted(), ["LICENSE", "README.md", "package.json", ...built].sort());
+  });
+
+  it("runs from its tarball", () => runEveryEntryPoint(npmProject()));
+
+  it("runs from a git URL", () => {
+    runEveryEntryPoint(projectWith("from-git", `git+${pathToFileURL(freshClone())}`));
+  });
+
+  it("is clean for publint and attw", () => {
+    run(npmProject(), tool("publint"), "run", "--strict", tarball().path);
+    run(npmProject(), tool("attw"), "--profile=esm-only", tarball().path);
+  });
+
+  it("gives a TypeScript consumer bytes that Web APIs take without a cast", () => {
+    copyFileSync(fixture("consumer.ts"), join(npmProject(), "consumer.ts"));
+    const flags = ["--noEmit", "--strict", "--target", "es2022", "--module", "nodenext"];
+    run(npmProject(), process.execPath, installCompiler(), ...flags, "consumer.ts");
+  });
+
+  for (const [names, limit] of [["{ Pool }", 3 * 1024], ["*", 16 * 1024]]) {
+    it(`bundles ${names} into at most ${limit} bytes, minified and gzipped`, async (test) => {
+      const { length } = gzipSync(await bundle(`export ${names} from "@x/pool";`), { level: 9 });
+      test.diagnostic(`${length} bytes`);
+      assert.ok(length <= limit, `${length} bytes`);
+    });
+  }
+});

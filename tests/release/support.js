@@ -1,0 +1,73 @@
+// Copies of the project and empty projects, all outside the checkout, each made once.
+
+import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
+import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { basename, join } from "node:path";
+import process from "node:process";
+import { root } from "../../.ci/tools.js";
+
+const scratch = mkdtempSync(join(tmpdir(), "pool-release-"));
+process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
+
+export const tool = (name) => join(root, "tests/release/node_modules/.bin", name);
+export const fixture = (name) => join(root, "tests/release/fixtures", name);
+
+/** Runs a command that must succeed, and returns its output. */
+export function run(cwd, command, ...args) {
+  const env = { ...process.env, NO_COLOR: "1" };
+  const result = spawnSync(command, args, { cwd, env, encoding: "utf8", timeout: 300_000 });
+  const { status, stdout, stderr, error } = result;
+  assert.equal(status, 0, `${command} ${args.join(" ")}\n${error ?? ""}${stdout}${stderr}`);
+  return result;
+}
+
+export function once(make) {
+  let value;
+  return () => value ??= make();
+}
+
+export function newFolder(name, files = {}) {
+  const folder = join(scratch, name);
+  mkdirSync(folder);
+  for (const [path, text] of Object.entries(files)) writeFileSync(join(folder, path), text);
+  return folder;
+}
+
+/** The working tree as a fresh clone would have it, in a repository of its own. */
+export const freshClone = once(() => {
+  const folder = newFolder("clone");
+  const filter = (path) => !["node_modules", "dist", ".git"].includes(basename(path));
+  cpSync(root, folder, { recursive: true, filter });
+  run(folder, "git", "init", "--quiet");
+  run(folder, "git", "add", ".");
+  const author = ["-c", "user.name=ci", "-c", "user.email=ci@localhost"];
+  run(folder, "git", ...author, "commit", "--quiet", "--no-gpg-sign", "--message=Snapshot");
+  return folder;
+});
+
+/** Packs a folder of the fresh clone, and returns the tarball's path and its files. */
+export function pack(folder) {
+  const args = ["pack", "--json", "--silent", "--pack-destination", scratch];
+  const [{ filename, files }] = JSON.parse(run(join(freshClone(), folder), "npm", ...args).stdout);
+  return { path: join(scratch, filename), files: files.map(({ path }) => path) };
+}
+
+export const tarball = once(() => pack("."));
+
+export function projectWith(name, specifier) {
+  const folder = newFolder(name, { "package.json": '{ "private": true, "type": "module" }' });
+  run(folder, "npm", "install", "--no-audit", "--no-fund", specifier);
+  return folder;
+}
+
+/** An empty project that has installed the tarball. */
+export const npmProject = once(() => projectWith("from-tarball", tarball().path));
+
+export async function bundle(source) {
+  const { build } = await import("esbuild");
+  const stdin = { contents: source, resolveDir: npmProject() };
+  const built = await build({ stdin, bundle: true, minify: true, format: "esm", write: false });
+  return built.outputFiles[0].text;
+}
