@@ -16,6 +16,24 @@ import {
 const classesOf = (options) => new BytePool(options).stats().classes.map(({ size }) => size);
 
 describe("BytePool", () => {
+  it("lends a larger idle class only for large sizes, and only with much idle", () => {
+    const storageFor = (size, idleSize, maxIdleBytes) => {
+      const pool = new BytePool({ maxIdleBytes });
+      pool.put(pool.getUnsafe(idleSize).fill(1));
+      const bytes = pool.get(size);
+      assert(bytes.length === size && !new Uint8Array(bytes.buffer).includes(1));
+      assertEquals(pool.stats().inUseBytes, bytes.buffer.byteLength);
+      pool.put(bytes);
+      assertEquals(pool.stats().classes.filter(({ inUse }) => inUse !== 0), []);
+      return bytes.buffer.byteLength;
+    };
+    assertEquals(storageFor(MiB, 2 * MiB, 7 * MiB), 2 * MiB);
+    assertEquals(storageFor(MiB, 2 * MiB, 8 * MiB), MiB);
+    assertEquals(storageFor(MiB, 2.5 * MiB, 7 * MiB), MiB);
+    assertEquals(storageFor(256 * KiB, 320 * KiB, MiB), 320 * KiB);
+    assertEquals(storageFor(224 * KiB, 320 * KiB, MiB), 224 * KiB);
+  });
+
   it("rounds up to four classes a doubling", () => {
     const pool = new BytePool();
     const sizes = [0, 64, 65, 32 * KiB, 32 * KiB + 1, 16 * MiB, 16 * MiB + 1];

@@ -10,7 +10,6 @@ const { Arena, BufferPool, BytePool, Pool } = await load("mod");
 
 export const LOOPS = 10_000;
 const LIVE = 64;
-const BOUNDLESS = "the same with no byte budget, as the rivals";
 
 // Loans escape into these slots, so that no compiler can do without them.
 const slots = new Array(LIVE).fill(new Uint8Array(0));
@@ -64,8 +63,6 @@ export async function logSizes(job) {
   const sizes = sizesOf(job);
   const pool = new BytePool();
   const ours = slots.map(() => pool.getUnsafe(1));
-  const boundless = new BytePool({ maxIdleBytes: Infinity });
-  const alsoOurs = slots.map(() => boundless.getUnsafe(1));
   const theirs = slots.map(() => typedArrayPool.mallocUint8(1));
   const times = await race(
     {
@@ -74,14 +71,6 @@ export async function logSizes(job) {
         for (let i = 0; i < sizes.length; i++) {
           pool.put(ours[i % LIVE]);
           sum += (ours[i % LIVE] = pool.getUnsafe(sizes[i])).length;
-        }
-        emit(sum);
-      },
-      [BOUNDLESS]() {
-        let sum = 0;
-        for (let i = 0; i < sizes.length; i++) {
-          boundless.put(alsoOurs[i % LIVE]);
-          sum += (alsoOurs[i % LIVE] = boundless.getUnsafe(sizes[i])).length;
         }
         emit(sum);
       },
@@ -104,11 +93,10 @@ export async function logSizes(job) {
     sizes.length,
     job,
   );
-  const heldBy = ({ idleBytes, inUseBytes }) => idleBytes + inUseBytes;
+  const { idleBytes, inUseBytes } = pool.stats();
   const held = [...globalThis.__TYPEDARRAY_POOL.DATA.flat(), ...theirs.map(({ buffer }) => buffer)];
   return [times, {
-    [US]: heldBy(pool.stats()),
-    [BOUNDLESS]: heldBy(boundless.stats()),
+    [US]: idleBytes + inUseBytes,
     "typedarray-pool": held.reduce((sum, { byteLength }) => sum + byteLength, 0),
   }];
 }

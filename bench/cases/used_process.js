@@ -45,9 +45,10 @@ export async function once(job) {
   ];
   const figures = [];
   for (const [run, operations] of works) {
-    figures.push((await race({ run }, operations, { ...job, rounds: 3 })).run);
+    figures.push((await race({ run }, operations, job)).run);
   }
   return { figures, digest: await digestOf(() => works.forEach(([run]) => run())) };
 }
 
-export const compare = (job) => raceInProcesses(job, "once", [US, "the same in a fresh process"]);
+export const compare = (job) =>
+  raceInProcesses(job, "once", [US, "the same in a fresh process"], Math.ceil(job.rounds / 3));

@@ -132,7 +132,10 @@ export class BytePool {
     return true;
   }
 
-  /** The bytes of storage that a loan of `size` takes. */
+  /**
+   * The size class for `size`. From 256 KiB up, a pool with over a quarter of its budget idle lends
+   * idle storage of up to twice that rather than allocate.
+   */
   capacityFor(size: number): number {
     return this.#storage.capacityFor(checkInteger("find capacity", "size", size));
   }

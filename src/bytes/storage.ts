@@ -21,6 +21,8 @@ export interface BytePoolOptions extends SizeClassOptions, BytePoolLimits, Debug
 
 /** Past this size, growth by copying and waiting for the collector both cost too much. */
 export const LARGE: number = 16 * 2 ** 20;
+/** From this class up, a miss costs enough to lend up to twice the size instead. */
+const MIN_STAND_IN = 256 * 1024;
 const POISON = 0xdb;
 
 /** The one storage layer: lends blocks to `BytePool` and to every handle that needs bytes. */
@@ -132,18 +134,26 @@ export class Storage {
   }
 
   #borrowSlow(stack: IdleStack<Block>, size: number, site: string | undefined): Block {
-    let block = this.#takeSound(stack);
+    let block = this.#takeSound(stack) ?? this.#takeLarger(stack);
     if (block === undefined) {
       block = this.newBlock(stack, Math.max(size, stack.itemBytes));
       stack.misses++;
       stack.owned++;
       if (stack === this.oversize) this.unpooledBytes += size;
     } else {
-      stack.hits++;
+      block.stack.hits++;
     }
     block.state = HELD;
     block.loan = this.tracker?.open(block, size, site);
     return block;
+  }
+
+  /** A pool that has much idle and allocates for one class will soon have to drop from another. */
+  #takeLarger({ itemBytes, index }: IdleStack<Block>): Block | undefined {
+    const { idleBytes, limits } = this.idle;
+    if (itemBytes < MIN_STAND_IN || idleBytes <= limits.maxIdleBytes / 4) return undefined;
+    const larger = this.classes.stacks.slice(index).find((stack) => stack.size > 0);
+    return larger && larger.itemBytes <= 2 * itemBytes ? this.#takeSound(larger) : undefined;
   }
 
   /** Passes over blocks that a stale reference detached while they were idle. */
