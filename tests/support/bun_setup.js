@@ -7,5 +7,8 @@ import { fileURLToPath } from "node:url";
 
 const cwd = fileURLToPath(new URL("..", import.meta.url));
 if (!existsSync(`${cwd}node_modules/fast-check`)) {
-  spawnSync(process.execPath, ["install", "--no-save"], { cwd, stdio: "inherit" });
+  const bun = (args, cwd) =>
+    spawnSync(process.execPath, args, { cwd, stdio: "inherit" }).status ?? 1;
+  // This process has already noted that there are no packages, so a new one runs the whole suite.
+  process.exit(bun(["install", "--no-save"], cwd) || bun(["test"]));
 }
