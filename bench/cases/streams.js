@@ -155,7 +155,7 @@ export function headers(job) {
     "Accept-Language": "en-US,en;q=0.5",
     "Accept-Encoding": "gzip, deflate, br",
     "Connection": "keep-alive",
-    "Cookie": "session=0123456789abcdef; theme=dark",
+    "Cookie": "visitor=0123456789abcdef; theme=dark",
     "Cache-Control": "max-age=0",
     "Content-Type": "application/json",
     "Content-Length": "1234",

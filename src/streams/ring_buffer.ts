@@ -7,7 +7,7 @@ import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { Ring } from "./ring.ts";
 
 /** One life of a pipe, up to a `reset()`. Its streams cannot reach a later one. */
-interface Session {
+interface Life {
   closed: boolean;
   error?: unknown;
   readable?: ReadableStream<Uint8Array<ArrayBuffer>>;
@@ -33,7 +33,7 @@ export class RingBuffer {
   readonly #readers = new Turns(() => this.#advance());
   readonly #writers = new Turns(() => this.#advance());
   /** Undefined once freed. */
-  #session: Session | undefined = { closed: false };
+  #life: Life | undefined = { closed: false };
 
   /** Creates an empty pipe that holds up to `capacity` bytes. */
   constructor(capacity: number, options: StorageOptions = {}) {
@@ -57,11 +57,11 @@ export class RingBuffer {
 
   /** The reading end as a stream, whose chunks are the reader's own. Cancelling closes the pipe. */
   get readable(): ReadableStream<Uint8Array<ArrayBuffer>> {
-    const session = this.#open();
+    const life = this.#open();
     let cancelled = false;
-    return session.readable ??= new ReadableStream({
+    return life.readable ??= new ReadableStream({
       pull: async (controller) => {
-        this.#checkCurrent(session);
+        this.#checkCurrent(life);
         const chunk = await this.#inTurn(this.#readers, undefined, () => {
           if (this.#ring.length === 0) return this.#endOr(NOT_YET);
           const chunk = new Uint8Array(this.#ring.length);
@@ -74,7 +74,7 @@ export class RingBuffer {
       },
       cancel: (reason) => {
         cancelled = true;
-        if (this.#session !== session) return;
+        if (this.#life !== life) return;
         this.#ring.clear();
         this.close(reason);
       },
@@ -83,17 +83,17 @@ export class RingBuffer {
 
   /** The writing end as a stream. Closing or aborting it closes the pipe. */
   get writable(): WritableStream<Uint8Array> {
-    const session = this.#open();
+    const life = this.#open();
     const close = (error?: unknown): void => {
-      if (this.#session === session) this.close(error);
+      if (this.#life === life) this.close(error);
     };
     // An abort without a reason must not look like a clean end.
     const abort = (reason: unknown): void => close(reason ?? closedError("read", "aborted"));
-    return session.writable ??= new WritableStream({
+    return life.writable ??= new WritableStream({
       // `abort` itself is only called once the pending write is over, which could be never.
       start: ({ signal }) => signal?.addEventListener("abort", () => abort(signal.reason)),
       write: async (chunk) => {
-        this.#checkCurrent(session);
+        this.#checkCurrent(life);
         await this.write(chunk);
       },
       close,
@@ -152,22 +152,22 @@ export class RingBuffer {
    * then `null`, or `error` if there is one. Only the first call counts.
    */
   close(error?: unknown): void {
-    const session = this.#open();
-    if (session.closed) return;
-    session.closed = true;
-    session.error = error;
+    const life = this.#open();
+    if (life.closed) return;
+    life.closed = true;
+    life.error = error;
     this.#advance();
   }
 
   /** Empties and reopens the pipe. Pending calls and earlier streams fail with `"closed"`. */
   reset(): void {
     this.#open();
-    this.#replaceSession({ closed: false }, () => closedError("go on", "reset"));
+    this.#replaceLife({ closed: false }, () => closedError("go on", "reset"));
   }
 
   /** Gives the storage back, and rejects pending calls with `"released"`. Safe to repeat. */
   free(): void {
-    this.#replaceSession(undefined, () => freedError("ring buffer"));
+    this.#replaceLife(undefined, () => freedError("ring buffer"));
   }
 
   /** The same as `free()`. */
@@ -175,13 +175,13 @@ export class RingBuffer {
     this.free();
   }
 
-  #open(): Session {
-    if (this.#session === undefined) throw freedError("ring buffer");
-    return this.#session;
+  #open(): Life {
+    if (this.#life === undefined) throw freedError("ring buffer");
+    return this.#life;
   }
 
-  #checkCurrent(session: Session): void {
-    if (this.#open() !== session) throw closedError("go on", "reset");
+  #checkCurrent(life: Life): void {
+    if (this.#open() !== life) throw closedError("go on", "reset");
   }
 
   #checkWritable(bytes: Uint8Array): void {
@@ -211,8 +211,8 @@ export class RingBuffer {
     } while (this.#readers.waiting > 0 && this.#ring.length > 0);
   }
 
-  #replaceSession(session: Session | undefined, reason: () => PoolError): void {
-    this.#session = session;
+  #replaceLife(life: Life | undefined, reason: () => PoolError): void {
+    this.#life = life;
     this.#ring.clear();
     for (const turns of [this.#readers, this.#writers]) {
       if (turns.waiting > 0) turns.rejectAll(reason());
