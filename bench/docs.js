@@ -18,16 +18,29 @@ export function rewriteDocs(path, results) {
 
 const escape = (text) => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
 
+/** Of all the rivals that a table's targets name, the ratio to each runtime's fastest. */
+function againstStrongest({ title, rows, targets }) {
+  const named = rows.filter(({ name }) => targets.some(({ against }) => against.includes(name)));
+  const ratios = {};
+  const strongest = {};
+  for (const row of named) {
+    for (const [runtime, ratio] of Object.entries(row.ratios)) {
+      if (ratio >= ratios[runtime]) continue;
+      ratios[runtime] = ratio;
+      strongest[runtime] = row.name;
+    }
+  }
+  return { title, ratios, rivals: [...new Set(Object.values(strongest))] };
+}
+
 /** Bars from 1× on a logarithmic axis, so that a loss is as visible as a win. */
 function renderChart({ versions, hardware, tables }) {
   const shown = new Set(CATALOG.filter(({ quick }) => quick).map(({ id }) => id));
   const groups = tables.filter(({ id, unit, targets }) =>
     shown.has(id) && unit === "ns" && targets.length > 0
-  );
+  ).map(againstStrongest);
   const runtimes = Object.keys(versions);
-  const ratios = groups.flatMap(({ targets }) =>
-    Object.values(targets[0].results).map((r) => r.ratio)
-  );
+  const ratios = groups.flatMap(({ ratios }) => Object.values(ratios));
   const low = Math.min(-1, Math.floor(Math.log2(Math.min(...ratios))));
   const high = Math.max(1, Math.ceil(Math.log2(Math.max(...ratios))));
   const [left, right, top, step] = [320, 760, 84, 13 * runtimes.length + 14];
@@ -58,16 +71,16 @@ function renderChart({ versions, hardware, tables }) {
       text(x(2 ** power), top - 12, `${2 ** power}×`, 'text-anchor="middle" fill="#666"'),
     );
   }
-  groups.forEach(({ title, targets: [{ against, results }] }, index) => {
+  groups.forEach(({ title, rivals, ratios }, index) => {
     const y = top + index * step;
-    const rival = against.length === 1 ? against[0] : `the best of ${against.length} rivals`;
+    const rival = rivals.length === 1 ? rivals[0] : `the best of ${rivals.length} rivals`;
     parts.push(
       text(16, y + 15, title, 'font-size="13"'),
       text(16, y + 31, `against ${rival}`, 'fill="#666"'),
     );
     runtimes.forEach((runtime, row) => {
-      if (!(runtime in results)) return;
-      const { ratio } = results[runtime];
+      const ratio = ratios[runtime];
+      if (ratio === undefined) return;
       const [from, to] = [x(Math.min(1, ratio)), x(Math.max(1, ratio))];
       parts.push(
         rect(from, y + row * 13, Math.max(1, to - from), 11, COLORS[runtime]),
