@@ -159,7 +159,8 @@ async function borrower(goal) {
 /** What a full collection leaves. Array buffers are freed a moment after it. */
 async function liveMemory() {
   for (let i = 0; i < 3; i++) {
-    (globalThis.Bun?.gc ?? globalThis.gc)(true);
+    if ("Bun" in globalThis) globalThis.Bun.gc(true);
+    else globalThis.gc();
     await sleep(20);
   }
   const { heapUsed, external } = process.memoryUsage();
