@@ -15,7 +15,7 @@ Benchmarks @x/pool against its peers on each of Deno, Bun and Node that it finds
 
   --runtime NAME   only this runtime: deno, bun or node (repeat it, or use commas)
   --filter TEXT    only the cases whose name holds TEXT (repeat it, or use commas)
-  --quick          the headline cases, briefly: under a minute
+  --quick          the headline cases, roughly, in under a minute
   --input FILE     an Apache access log to work on (default: a generated one)
   --json           print JSON instead of a table
   --docs FILE      also rewrite the results in this Markdown page, and its chart

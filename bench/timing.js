@@ -3,6 +3,8 @@ import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import process from "node:process";
 
+const WARM_UP_MS = 100;
+
 let hash;
 
 /** Where every contender sends its results: hashed while checking, and kept alive while timing. */
@@ -46,11 +48,10 @@ export async function race(contenders, operations, { rounds, roundMs }) {
 
   touchNursery();
   const samples = entries.map(() => []);
-  // Round 0 is the warm-up.
   for (let round = 0; round <= rounds; round++) {
     for (const [index, [, run]] of entries.entries()) {
       const options = {
-        min_cpu_time: roundMs * 1e6,
+        min_cpu_time: (round === 0 ? WARM_UP_MS : roundMs) * 1e6,
         min_samples: 1,
         batch_threshold: 0,
         gc: false,
