@@ -86,7 +86,7 @@ export const CATALOG = [
     table("A round of 12 headers", "ns", target(/Headers/, 2)),
   ], { quick }),
   entry("connections", "waiting", "connections", [
-    table("Acquire and release", "ns", target(/generic|tarn/, 2)),
+    table("Acquire and release", "ns", target(/generic|tarn/, 2), target(/lightning/)),
   ], { quick }),
   entry("waiters", "waiting", "waiters", [
     table("Per waiter, served", "ns"),
