@@ -36,8 +36,4 @@ export type { Reader, Source } from "./src/io/source.ts";
 export type { BytePoolLimits, PoolLimits, PoolStats } from "./src/pools/idle_store.ts";
 export type { DebugOptions, LoanInfo } from "./src/pools/loan_tracker.ts";
 export { Pool, type PoolOptions } from "./src/pools/pool.ts";
-export {
-  PoolRegistry,
-  type PoolRegistryOptions,
-  type RetainingPool,
-} from "./src/pools/pool_registry.ts";
+export { PoolRegistry, type PoolRegistryOptions, type RetainingPool } from "./src/registry.ts";

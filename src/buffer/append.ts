@@ -8,7 +8,7 @@ import { compileLayout, type TimeFields } from "../format/layout_compiler.ts";
 import { scratch, scratchWords } from "../format/scratch.ts";
 import { encoder, SHORT_TEXT, utf8Length, writeUtf8 } from "../format/text.ts";
 import { writeTime } from "../format/time.ts";
-import type { ByteQueue } from "./byte_queue.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
 
 /** Longer text is added in pieces, so that a large queue can keep growing in place. */
 const MAX_RESERVE = LARGE / 8;

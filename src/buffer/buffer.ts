@@ -27,7 +27,7 @@ import {
   appendTimeFields,
 } from "./append.ts";
 import { BufferIo, readAll } from "./buffer_io.ts";
-import { ByteQueue, DEFAULT_MAX_CAPACITY, type QueueSettings } from "./byte_queue.ts";
+import { ByteQueue, DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/byte_queue.ts";
 import {
   tryAppendArray,
   tryAppendAscii,

@@ -2,7 +2,7 @@ import { onAbort } from "../common/abort.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { Timer } from "../common/timer.ts";
 import type { Inlet } from "../io/source.ts";
-import type { ByteQueue } from "./byte_queue.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
 
 /** One pending `readFrom` or `writeTo`, which an abort or `free()` can cut short. */
 export class BufferIo {

@@ -5,7 +5,7 @@ import { useLoan } from "../common/lease.ts";
 import type { IdleStack } from "../pools/idle_stack.ts";
 import type { PoolStats } from "../pools/idle_store.ts";
 import { Buffer, type BufferOptions, BufferSupplier, settingsFor } from "./buffer.ts";
-import { ByteQueue, type QueueSettings } from "./byte_queue.ts";
+import { ByteQueue, type QueueSettings } from "../bytes/byte_queue.ts";
 import { Calibrator } from "./calibrator.ts";
 
 /**

@@ -6,7 +6,7 @@ import { MAX_INTEGER_LENGTH, writeInteger } from "../format/integer.ts";
 import { ISO_TIME_LENGTH, MAX_ISO_TIME, MIN_ISO_TIME, writeIsoTime } from "../format/iso_time.ts";
 import { tryQuoteAscii } from "../format/json.ts";
 import { SHORT_TEXT, tryWriteAscii } from "../format/text.ts";
-import type { ByteQueue } from "./byte_queue.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
 
 export function tryAppendByte(queue: ByteQueue, byte: number): boolean {
   const { data, end } = queue;

@@ -1,4 +1,4 @@
-import type { ByteQueue } from "../buffer/byte_queue.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { invalid } from "../common/check.ts";
 import { checkCount, MAX_EMPTY_CALLS, stalled } from "./progress.ts";
 

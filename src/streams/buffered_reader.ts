@@ -1,4 +1,4 @@
-import { ByteQueue } from "../buffer/byte_queue.ts";
+import { ByteQueue } from "../bytes/byte_queue.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
 import { freedError } from "../common/lease.ts";

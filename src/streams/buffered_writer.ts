@@ -1,5 +1,5 @@
 import { appendText } from "../buffer/append.ts";
-import { ByteQueue } from "../buffer/byte_queue.ts";
+import { ByteQueue } from "../bytes/byte_queue.ts";
 import { tryAppendArray, tryAppendAscii } from "../buffer/fast_paths.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes } from "../common/check.ts";

@@ -1,4 +1,4 @@
-import type { ByteQueue } from "../buffer/byte_queue.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { decoder } from "../format/text.ts";
 import { NOT_YET } from "../waiting/turns.ts";

@@ -1,6 +1,6 @@
-import { tryTransfer } from "../bytes/array_buffer.ts";
-import type { Block } from "../bytes/block.ts";
-import { LARGE, type Storage } from "../bytes/storage.ts";
+import { tryTransfer } from "./array_buffer.ts";
+import type { Block } from "./block.ts";
+import { LARGE, type Storage } from "./storage.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { Spill } from "./spill.ts";
 

@@ -1,11 +1,11 @@
-import type { BufferOptions } from "../buffer/buffer.ts";
-import { bufferOptionsOf, BufferPool, type BufferPoolStats } from "../buffer/buffer_pool.ts";
-import { BytePool, type BytePoolStats, storageOf } from "../bytes/byte_pool.ts";
-import { resolveSizes } from "../bytes/size_classes.ts";
-import type { BytePoolOptions } from "../bytes/storage.ts";
-import { checkLimit, checkOptions, checkType, invalid, show } from "../common/check.ts";
-import { PoolError } from "../common/pool_error.ts";
-import type { PoolStats } from "./idle_store.ts";
+import type { BufferOptions } from "./buffer/buffer.ts";
+import { bufferOptionsOf, BufferPool, type BufferPoolStats } from "./buffer/buffer_pool.ts";
+import { BytePool, type BytePoolStats, storageOf } from "./bytes/byte_pool.ts";
+import { resolveSizes } from "./bytes/size_classes.ts";
+import type { BytePoolOptions } from "./bytes/storage.ts";
+import { checkLimit, checkOptions, checkType, invalid, show } from "./common/check.ts";
+import { PoolError } from "./common/pool_error.ts";
+import type { PoolStats } from "./pools/idle_store.ts";
 
 /** The options of a {@linkcode PoolRegistry}. */
 export interface PoolRegistryOptions {

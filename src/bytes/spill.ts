@@ -1,5 +1,5 @@
-import { discard, tryResizable } from "../bytes/array_buffer.ts";
-import type { Storage } from "../bytes/storage.ts";
+import { discard, tryResizable } from "./array_buffer.ts";
+import type { Storage } from "./storage.ts";
 
 /** The most address space to reserve. Content beyond it grows by copying. */
 const MAX_RESERVATION = 2 ** 32;
