@@ -6,5 +6,5 @@ import { install, root, run, usePinnedRuntimes, userFolder } from "./tools.js";
 
 usePinnedRuntimes();
 install("bench");
-const args = [join(root, "bench/cli.js"), ...process.argv.slice(2)];
+const args = [join(root, "bench/cli.ts"), ...process.argv.slice(2)];
 process.exitCode = run("node", args, { cwd: userFolder });

@@ -1,12 +1,15 @@
-// `npm run lint`: the format and lint of all code, and the types of the library.
+// `npm run lint`: the format and lint of all code, and the types of all but the tests.
 
 import process from "node:process";
-import { installCompiler, run, usePinnedRuntimes } from "./tools.js";
+import { install, installCompiler, run, usePinnedRuntimes } from "./tools.js";
 
 usePinnedRuntimes();
+install("bench");
 const statuses = [
   run("deno", ["fmt", "--check"]),
   run("deno", ["lint"]),
   run(process.execPath, [installCompiler(), "--noEmit"]),
+  run(process.execPath, [installCompiler(), "--project", "bench"]),
+  run(process.execPath, [".ci/wasm.js", "--check"]),
 ];
 process.exitCode = statuses.some((status) => status !== 0) ? 1 : 0;

@@ -1,5 +1,5 @@
-// Compiles the library and the examples into bench/lib, so that the packed benchmark tool carries
-// the very code that it measures. With --clean it removes them, and the checkout uses the sources.
+// Compiles the benchmark tool, the library and the examples into bench/lib, so that the packed tool
+// carries the very code that it measures. With --clean it removes them.
 
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -18,9 +18,10 @@ if (!process.argv.includes("--clean")) {
     rewriteRelativeImportExtensions: true,
   };
   const filesIn = (folder) =>
-    readdirSync(join(root, folder), { recursive: true }).map((name) => join(folder, name));
-  for (const path of ["mod.ts", ...filesIn("src"), ...filesIn("examples")]) {
-    if (!path.endsWith(".ts")) continue;
+    readdirSync(join(root, folder), { recursive: folder !== "bench" })
+      .map((name) => join(folder, name));
+  for (const path of ["mod.ts", ...["src", "examples", "bench", "bench/cases"].flatMap(filesIn)]) {
+    if (!path.endsWith(".ts") || path.endsWith(".d.ts")) continue;
     const target = join(lib, path.replace(/ts$/, "js"));
     mkdirSync(dirname(target), { recursive: true });
     const source = readFileSync(join(root, path), "utf8");

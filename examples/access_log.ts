@@ -1,86 +1,88 @@
-// Turns an Apache access log of any size into JSON lines, in constant memory.
-//
-//   npm start              converts a small generated log
-//   npm start -- FILE      converts a file to standard output
-//
-// The exit code is 1 if a line was malformed, and 2 if reading or writing failed.
+// Turns an access log of any size into JSON lines, in constant memory. `--help` says how.
 
-import { open } from "node:fs/promises";
 import process from "node:process";
-import { type Buffer, defaultBufferPool, defaultBytePool, PoolError, type Source } from "../mod.ts";
-import { BufferedReader, BufferedWriter } from "../src/streams/mod.ts";
-import { type LogRecord, parseLine, sampleLog } from "./apache_log.ts";
+import { defaultBufferPool, defaultBytePool, PoolError } from "../mod.ts";
+import { JsonEncoder } from "../src/json/mod.ts";
+import { BufferedReader } from "../src/streams/mod.ts";
+import { type LogRecord, parseLine, RECORD_SHAPE, sampleLog } from "./apache_log.ts";
+import { type Chunks, fileChunks, toUtf8 } from "./log_input.ts";
 import { standardOutput } from "./standard_output.ts";
 
-function appendRecord(out: Buffer, record: LogRecord): Buffer {
-  return out
-    .appendString('{"time":"').appendTime(record.time)
-    .appendString('","method":').appendJsonString(record.method)
-    .appendString(',"path":').appendJsonString(record.path)
-    .appendString(',"status":').appendInt(record.status)
-    .appendString(',"bytes":').appendInt(record.bytes)
-    .appendString(',"agent":').appendJsonString(record.agent)
-    .appendString("}\n");
-}
+const HELP = `Usage: npm start -- [FILE]
+
+Converts an Apache or nginx access log to JSON lines on standard output.
+
+  FILE     the log; - reads standard input, and no FILE converts a small sample
+  --help   prints this
+
+It reads the common and combined formats, with any fields before the client's address or after the
+user agent, and with Apache's times or ISO 8601. The file may be gzipped, in UTF-8, UTF-16 or
+Latin-1, and end its lines with LF, CRLF or CR.
+
+The exit code is 1 if a line was malformed, and 2 if reading or writing failed.`;
+
+const MAX_MESSAGES = 10;
+const encoder = new JsonEncoder(RECORD_SHAPE);
 
 /** Resolves to the number of malformed lines. */
-async function convert(source: Source, name: string): Promise<number> {
-  using reader = new BufferedReader(source);
-  using writer = new BufferedWriter(standardOutput);
-  const start = await reader.peek(2);
-  if (start !== null && (start[0] >= 0xfe || start.includes(0))) {
-    throw new Error("the file looks like UTF-16: save it as UTF-8");
-  }
+async function convert(input: Chunks, name: string): Promise<number> {
+  const warn = (message: string): void => console.error(`${name}: ${message}`);
   let number = 0;
   let malformed = 0;
-  try {
-    for await (const line of reader.lines()) {
+
+  function parseAll(lines: string[]): LogRecord[] {
+    const records: LogRecord[] = [];
+    for (const line of lines) {
       number++;
-      // This also removes a byte-order mark.
-      const text = line.trim();
-      if (text === "") continue;
       try {
-        using json = defaultBufferPool.get();
-        await writer.write(appendRecord(json, parseLine(text)).bytes());
+        const record = parseLine(line);
+        if (record !== undefined) records.push(record);
       } catch (error) {
         if (!(error instanceof SyntaxError)) throw error;
-        console.error(`${name}: line ${number}: ${error.message}`);
-        malformed++;
+        if (++malformed <= MAX_MESSAGES) warn(`line ${number}: ${error.message}`);
       }
+    }
+    return records;
+  }
+
+  using reader = new BufferedReader(toUtf8(input, warn));
+  try {
+    for (let lines; (lines = await reader.readLines()) !== null;) {
+      using json = defaultBufferPool.get();
+      await encoder.appendLines(json, parseAll(lines)).writeTo(standardOutput);
     }
   } catch (error) {
     throw error instanceof PoolError ? new Error(`line ${number + 1}: ${error.message}`) : error;
   } finally {
-    await writer.flush();
+    if (malformed > MAX_MESSAGES) warn(`${malformed} lines were malformed in all`);
   }
   return malformed;
 }
 
-async function convertFile(path: string): Promise<number> {
-  const file = await open(path);
-  try {
-    // The file reads straight into the pooled storage.
-    const read = async (target: Uint8Array): Promise<number | null> =>
-      (await file.read(target, 0, target.length, null)).bytesRead || null;
-    return await convert({ read }, path);
-  } finally {
-    await file.close();
-  }
+function open(path: string | undefined): Chunks {
+  if (path === "-") return process.stdin;
+  if (path?.startsWith("--")) throw new Error("there is no such option: see --help");
+  if (path !== undefined) return fileChunks(path);
+  console.error("No file was given, so this converts a sample. See: npm start -- --help");
+  return [sampleLog(8)];
 }
 
-const [path, ...extra] = process.argv.slice(2);
-try {
-  if (extra.length > 0) throw new Error("give one file at most");
-  const malformed = path === undefined
-    ? await convert(new Response(sampleLog(8)).body!, "sample")
-    : await convertFile(path);
-  const { classes: _, ...stats } = defaultBytePool.stats();
-  console.error(`pool: ${JSON.stringify(stats)}`);
-  process.exitCode = malformed > 0 ? 1 : 0;
-} catch (error) {
-  // A reader such as `head` that has seen enough is no failure.
-  if ((error as { code?: string }).code !== "EPIPE") {
-    console.error(`${path ?? "sample"}: ${(error as Error).message}`);
-    process.exitCode = 2;
+const args = process.argv.slice(2);
+const name = args[0] === "-" ? "standard input" : args[0] ?? "sample";
+if (args.includes("--help") || args.includes("-h")) {
+  console.log(HELP);
+} else {
+  try {
+    if (args.length > 1) throw new Error("give one file at most");
+    const malformed = await convert(open(args[0]), name);
+    const { classes: _, ...stats } = defaultBytePool.stats();
+    console.error(`pool: ${JSON.stringify(stats)}`);
+    process.exitCode = malformed > 0 ? 1 : 0;
+  } catch (error) {
+    // A reader such as `head` that has seen enough is no failure.
+    if ((error as { code?: string }).code !== "EPIPE") {
+      console.error(`${name}: ${(error as Error).message}`);
+      process.exitCode = 2;
+    }
   }
 }

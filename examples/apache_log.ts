@@ -1,61 +1,112 @@
-// Apache's combined log format: a parser, and a generator of sample lines.
+// The access logs of Apache and nginx: a parser, and a generator of sample lines.
 
+import { Buffer as NodeBuffer } from "node:buffer";
 import { Buffer, TimeLayout } from "../mod.ts";
+import { decodeUtf8 } from "./log_input.ts";
+import { parseTime, parseUsualTime, USUAL_TIME_LENGTH } from "./log_time.ts";
 
 export interface LogRecord {
   /** Milliseconds since the epoch. */
   time: number;
-  /** Empty, like `path`, if the client sent no request. */
+  /** Empty, like `path`, if the client did not send one. */
   method: string;
   path: string;
-  status: number;
+  status: number | null;
   bytes: number;
+  /** Empty in the common format. */
   agent: string;
 }
 
-const QUOTED = String.raw`"([^"\\]*(?:\\.[^"\\]*)*)"`;
-const LINE = new RegExp(
-  String.raw`^\S+ \S+ \S+ \[([^\]]*)\] ${QUOTED} (\d{3}) (\d{1,15}|-) ${QUOTED} ${QUOTED}$`,
-);
-const TIME =
-  /^(\d\d)\/(\w{3})\/(\d{4}):([01]\d|2[0-3]):([0-5]\d):([0-5]\d) ([+-])([01]\d)([0-5]\d)$/;
-const REQUEST = /^(\S+) (.+?)(?: HTTP\/[\d.]+)?$/;
-const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+export const RECORD_SHAPE = {
+  time: "time",
+  method: "string",
+  path: "string",
+  status: "number",
+  bytes: "number",
+  agent: "string",
+} as const;
 
-/** Throws a `SyntaxError` that says what is wrong with the line. */
-export function parseLine(line: string): LogRecord {
-  if (line.includes("\ufffd")) throw new SyntaxError("not valid UTF-8");
-  const match = LINE.exec(line);
-  if (match === null) throw new SyntaxError("not in Apache's combined log format");
-  const [, time, request, status, bytes, , agent] = match;
-  const target = request === "-" ? ["", "", ""] : REQUEST.exec(request);
-  if (target === null) throw new SyntaxError("the request has no method and path");
+const QUOTED = String.raw`"([^"\\]*(?:\\.[^"\\]*)*)"`;
+/** The first time that a quote follows. Whatever stands before it is about the client. */
+const TIME = /\S[ \t]+(?:\[(\d[^[\]]{0,60})\]|(\d{4}-\d\d-\d\dT\S{8,30}))[ \t]+(?=")/;
+const OUTCOME = new RegExp(String.raw`^${QUOTED}\s+(\d{3}|-)\s+(\d{1,15}|-)(?=\s|$)`, "s");
+const ANY_QUOTED = new RegExp(QUOTED, "gs");
+const METHOD = /^(?!-$)[\w!#$%&'*+.^`|~-]+$/;
+const PROTOCOL = /(?:^| )HTTP\/[\d.]+$/;
+
+/** Gives `undefined` for a blank line, and throws a `SyntaxError` for a malformed one. */
+export function parseLine(line: string): LogRecord | undefined {
+  return parseUsualLine(line) ?? parseAnyLine(line.trim());
+}
+
+function parseAnyLine(line: string): LogRecord | undefined {
+  if (line === "") return undefined;
+  const time = TIME.exec(line);
+  const rest = time === null ? "" : line.slice(time.index + time[0].length);
+  const outcome = OUTCOME.exec(rest);
+  if (time === null || outcome === null) {
+    throw new SyntaxError("not in the common or combined log format");
+  }
+  const [, request, status, bytes] = outcome;
+  const [method, path] = splitRequest(request);
   return {
-    time: parseTime(time),
-    method: unescape(target[1]),
-    path: unescape(target[2]),
-    status: Number(status),
+    time: parseTime(time[1] ?? time[2]),
+    method,
+    path: unescape(path),
+    status: status === "-" ? null : Number(status),
     bytes: bytes === "-" ? 0 : Number(bytes),
-    agent: unescape(agent),
+    agent: unescape(agentIn(rest.slice(outcome[0].length))),
   };
 }
 
-function parseTime(text: string): number {
-  const [, day, monthName, year, hour, minute, second, sign, zoneHour, zoneMinute] =
-    TIME.exec(text) ?? [];
-  const month = MONTHS.indexOf(monthName);
-  const date = new Date(0);
-  date.setUTCFullYear(+year, month, +day);
-  if (month < 0 || date.getUTCMonth() !== month) {
-    throw new SyntaxError(`the time ${JSON.stringify(text.slice(0, 40))} is not valid`);
-  }
-  const offset = (sign === "-" ? -1 : 1) * (+zoneHour * 60 + +zoneMinute);
-  return date.setUTCHours(+hour, +minute - offset, +second);
+/** A scanner's request can be any bytes, and has neither method nor path then. */
+function splitRequest(request: string): [method: string, path: string] {
+  const target = request.replace(PROTOCOL, "");
+  if (target.startsWith("/")) return ["", target];
+  const [method] = target.split(" ", 1);
+  return METHOD.test(method) ? [method, target.slice(method.length + 1)] : ["", ""];
 }
 
-/** Escapes such as `\x16` stand for bytes that may be no text, and stay as the log has them. */
+/** The second quoted field after the size. The first is the referrer. */
+function agentIn(tail: string): string {
+  const quoted: string[] = [];
+  const outline = tail.replace(ANY_QUOTED, (_, text) => (quoted.push(text), "\n"));
+  // Either would drop or shorten a value in silence.
+  if (outline.includes('"') || /\n\w/.test(outline)) {
+    throw new SyntaxError("a quote is not closed, or not escaped");
+  }
+  if (TIME.test(outline.replaceAll("\n", '""'))) {
+    throw new SyntaxError("two entries have run together");
+  }
+  return quoted[1] ?? "";
+}
+
+/** Escapes of control characters, and of bytes that are not UTF-8, stay as the log has them. */
 function unescape(text: string): string {
-  return text.includes("\\") ? text.replace(/\\(["\\])/g, "$1") : text;
+  return text.replace(/\\(["\\])|(?:\\x[\da-fA-F]{2})+/g, (run, character) =>
+    character ??
+      decodeUtf8(
+        NodeBuffer.from(run.replaceAll("\\x", ""), "hex"),
+        (byte, i) =>
+          byte >= 0x20 && byte < 0x7f ? String.fromCharCode(byte) : run.slice(4 * i, 4 * i + 4),
+      ));
+}
+
+/** From the time's closing bracket on: a combined line without escapes, and plain further fields. */
+const USUAL_REST =
+  /\] "([A-Z]+) ([^ "\\]+) HTTP\/\d\.\d" (\d{3}) (\d{1,15}|-) "[^"\\]*" "([^"\\]*)"(?: [\w.=-]+| "[^"\\]*")*$/y;
+
+/** Gives what `parseAnyLine` would for nearly all real lines, and `undefined` for the others. */
+function parseUsualLine(line: string): LogRecord | undefined {
+  const timeAt = line.indexOf("[") + 1;
+  if (timeAt < 3 || line.charCodeAt(timeAt - 2) !== 0x20) return undefined;
+  USUAL_REST.lastIndex = timeAt + USUAL_TIME_LENGTH;
+  const match = USUAL_REST.exec(line);
+  if (match === null) return undefined;
+  const time = parseUsualTime(line, timeAt);
+  if (Number.isNaN(time)) return undefined;
+  const bytes = match[4] === "-" ? 0 : +match[4];
+  return { time, method: match[1], path: match[2], status: +match[3], bytes, agent: match[5] };
 }
 
 export function sampleLog(lines: number): Uint8Array<ArrayBuffer> {

@@ -3,12 +3,17 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
+import { ReadableStream } from "node:stream/web";
 
 export type Handler = (request: Request) => Response | Promise<Response>;
 
 export interface Listener {
   port: number;
   close(): Promise<unknown>;
+}
+
+interface DenoApi {
+  serve(options: object, handler: Handler): { addr: { port: number }; shutdown(): Promise<void> };
 }
 
 interface BunApi {
@@ -19,11 +24,11 @@ const hostname = "127.0.0.1";
 
 /** Port 0 picks a free one. */
 export async function listen(handler: Handler, port: number): Promise<Listener> {
-  if ("Deno" in globalThis) {
+  const { Deno, Bun } = globalThis as { Deno?: DenoApi; Bun?: BunApi };
+  if (Deno !== undefined) {
     const server = Deno.serve({ hostname, port, onListen() {} }, handler);
     return { port: server.addr.port, close: () => server.shutdown() };
   }
-  const { Bun } = globalThis as { Bun?: BunApi };
   if (Bun !== undefined) {
     const server = Bun.serve({ hostname, port, fetch: handler });
     return { port: server.port, close: () => server.stop(true) };
@@ -46,7 +51,7 @@ async function answer(
   const { method, url, headers } = incoming;
   const chunks = incoming.iterator({ destroyOnReturn: false });
   const body = method === "GET" || method === "HEAD" ? undefined : ReadableStream.from(chunks);
-  const init = { method, headers: headers as HeadersInit, body, duplex: "half" };
+  const init = { method, headers, body, duplex: "half" } as RequestInit;
   const response = await handler(new Request(`http://${hostname}${url}`, init));
   const reply = await response.bytes();
   outgoing.writeHead(response.status, [

@@ -80,6 +80,33 @@ describe("BufferedReader", () => {
       })),
   );
 
+  itOnEachPool(
+    "gives them in batches too, between other reads",
+    (bytes) =>
+      check(fc.asyncProperty(readers, async (setup) => {
+        const expected = decode(setup[0]).split(/\r?\n/);
+        if (expected.at(-1) === "") expected.pop();
+        const reader = open(setup, bytes);
+        const lines = [];
+        for (let batch; (batch = await reader.readLines()) !== null;) {
+          assert(batch.length > 0);
+          lines.push(...batch);
+          if (lines.length < expected.length && batch.length % 2) {
+            lines.push(await reader.readLine());
+          }
+        }
+        assertEquals(lines, expected);
+      })),
+  );
+
+  it("gives the lines before one that is too long, and then refuses it", async () => {
+    const source = sources.stream([encode("a\nbb\r\ntoo long\nc\n")]);
+    using reader = new BufferedReader(source, { maxLineLength: 2 });
+    assertEquals(await reader.readLines(), ["a", "bb"]);
+    await assertRejectsCode(reader.readLines(), "limit", "maxLineLength");
+    assertEquals(decode(await reader.readExactly(9)), "too long\n");
+  });
+
   itOnEachPool("equals a reference for any mix of calls, overlapping or not", (bytes) => {
     const step = fc.tuple(fc.constantFrom(...Object.keys(calls)), fc.integer({ min: 1, max: 12 }));
     return check(

@@ -6,6 +6,7 @@ import { readFileSync } from "node:fs";
 import * as core from "../mod.ts";
 import * as connections from "../src/connections/mod.ts";
 import * as headers from "../src/headers/mod.ts";
+import * as json from "../src/json/mod.ts";
 import * as streams from "../src/streams/mod.ts";
 import * as workers from "../src/workers/mod.ts";
 import { projectPath } from "./support/process.js";
@@ -19,6 +20,11 @@ const ENTRY_POINTS = {
       Lease LoanInfo PoolErrorCode PoolLimits PoolOptions PoolRegistryOptions PoolStats Reader
       ReadFromOptions RetainingPool Sink SizeClassOptions SizeClassStats Source StorageOptions Time
       TypedArrayConstructor WaitOptions Writer`,
+  },
+  "./json": {
+    module: json,
+    values: "JsonEncoder appendJson",
+    types: "JsonEncoderOptions JsonKind JsonRecord JsonShape JsonValueOf",
   },
   "./streams": {
     module: streams,
@@ -68,8 +74,9 @@ const CLASSES = {
   },
   Arena: { members: `alloc allocArray reset ${HANDLE}`, options: "bytes" },
   PoolRegistry: { members: "bytes buffers register stats trim clear", options: "maxTags" },
+  JsonEncoder: { members: "append appendLines appendArray", options: "compile", after: 1 },
   BufferedReader: {
-    members: `read readByte readExactly peek readUntil readLine lines ${HANDLE}`,
+    members: `read readByte readExactly peek readUntil readLine readLines lines ${HANDLE}`,
     options: "bytes size maxCapacity maxLineLength",
     after: 1,
   },
@@ -116,7 +123,7 @@ function typesExportedBy(path) {
 
 describe("The public names", () => {
   const { exports } = JSON.parse(read("jsr.json"));
-  const values = { ...core, ...streams, ...headers, ...connections, ...workers };
+  const values = Object.assign({}, ...Object.values(ENTRY_POINTS).map(({ module }) => module));
 
   it("of the entry points are all there", () => {
     assertEquals(Object.keys(exports), Object.keys(ENTRY_POINTS));

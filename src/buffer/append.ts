@@ -3,7 +3,7 @@
 
 import { LARGE } from "../bytes/storage.ts";
 import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../common/check.ts";
-import { MAX_SCANNED_TEXT, tryQuoteByWords } from "../format/json.ts";
+import { MAX_SCANNED_TEXT, tryQuote } from "../format/json.ts";
 import { compileLayout, type TimeFields } from "../format/layout_compiler.ts";
 import { scratch, scratchWords } from "../format/scratch.ts";
 import { encoder, SHORT_TEXT, utf8Length, writeUtf8 } from "../format/text.ts";
@@ -12,6 +12,8 @@ import type { ByteQueue } from "../bytes/byte_queue.ts";
 
 /** Longer text is added in pieces, so that a large queue can keep growing in place. */
 const MAX_RESERVE = LARGE / 8;
+/** The most code units that go through `JSON.stringify` at once. */
+const JSON_PIECE = 256 * 1024;
 
 export function appendAnyByte(queue: ByteQueue, byte: number): void {
   checkInteger("append byte", "byte", byte, 0, 255);
@@ -64,11 +66,30 @@ export function appendJsonText(queue: ByteQueue, text: string): void {
   if (typeof text !== "string") throw invalid("append JSON string", "text", "a string", text);
   let end = -1;
   if (text.length <= MAX_SCANNED_TEXT) {
-    end = tryQuoteByWords(queue.words, queue.end, queue.data.length, text);
+    end = tryQuote(queue.words, queue.end, queue.data.length, text);
     if (queue.settings.storage.wipe) scratch.fill(0);
   }
   if (end >= 0) queue.end = end;
-  else appendText(queue, JSON.stringify(text));
+  else if (text.length <= JSON_PIECE) appendText(queue, JSON.stringify(text));
+  else appendJsonPieces(queue, text);
+}
+
+/** On long text the engines' own vector code is faster than ours. Pieces bound what it copies. */
+function appendJsonPieces(queue: ByteQueue, text: string): void {
+  const before = queue.length;
+  queue.checkLimit(before + text.length + 2);
+  try {
+    for (let from = 0, to; from < text.length; from = to) {
+      to = Math.min(from + JSON_PIECE, text.length);
+      // A surrogate pair must stay in one piece.
+      if (text.codePointAt(to - 1)! > 0xffff) to++;
+      const quoted = JSON.stringify(text.slice(from, to));
+      appendText(queue, quoted.slice(from === 0 ? 0 : 1, to === text.length ? undefined : -1));
+    }
+  } catch (error) {
+    queue.truncate(before);
+    throw error;
+  }
 }
 
 export function appendAnyInteger(queue: ByteQueue, value: number | bigint, signed: boolean): void {

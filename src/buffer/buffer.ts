@@ -83,6 +83,11 @@ const READ_SIZE = 16 * 1024;
 /** Has no room, so a buffer that is freed or busy falls off every fast path into `#open`. */
 const UNAVAILABLE = /* @__PURE__ */ new ByteQueue(undefined as never);
 
+/** For the library's own writers: a buffer's queue. Throws if the buffer is freed or busy. */
+export let openQueue: (buffer: Buffer) => ByteQueue;
+/** The same for fast paths. It never throws: a buffer that is freed or busy just has no room. */
+export let currentQueue: (buffer: Buffer) => ByteQueue;
+
 /**
  * A growable run of bytes in pooled storage. Once freed it stays dead, whoever uses that storage
  * next. A call that fails leaves the content as it was.
@@ -103,6 +108,11 @@ export class Buffer {
   /** The greatest length before the content last got shorter. */
   #peak: number = 0;
   readonly #supplier: BufferSupplier | undefined;
+
+  static {
+    openQueue = (buffer) => buffer.#open();
+    currentQueue = (buffer) => buffer.#queue;
+  }
 
   /** Creates an empty buffer. */
   constructor(options: BufferOptions = {}) {
@@ -373,4 +383,9 @@ export class Buffer {
     this.free();
     io.cancel(this.#unavailable());
   }
+}
+
+export function checkBuffer(action: string, buffer: Buffer): Buffer {
+  if (buffer instanceof Buffer) return buffer;
+  throw invalid(action, "buffer", "a Buffer of this library, which is not Node's", buffer);
 }

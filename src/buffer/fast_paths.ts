@@ -48,10 +48,10 @@ export function tryAppendQuotedAscii(queue: ByteQueue, text: unknown): boolean {
   if (typeof text !== "string") return false;
   const { data, end } = queue;
   const length = text.length;
-  if (length >= SHORT_TEXT || end + length + 2 >= data.length) return false;
-  if (!tryQuoteAscii(data, end, text, length)) return false;
-  queue.end = end + length + 2;
-  return true;
+  if (length >= SHORT_TEXT || end + 2 * length + 2 >= data.length) return false;
+  const next = tryQuoteAscii(data, end, text, length);
+  if (next >= 0) queue.end = next;
+  return next >= 0;
 }
 
 export function tryAppendBool(queue: ByteQueue, value: boolean): boolean {

@@ -1,5 +1,8 @@
-/** Below this length a loop beats the call to `encodeInto`. `docs/benchmarks.md` has the method. */
-export const SHORT_TEXT = 32;
+/**
+ * Below this length a loop beats the call to `encodeInto`, which costs twice as much on Deno as
+ * elsewhere. The benchmark `text-threshold` measures both ways.
+ */
+export const SHORT_TEXT: number = "Deno" in globalThis ? 64 : 32;
 
 export const encoder: TextEncoder = /* @__PURE__ */ new TextEncoder();
 /** Keeps a leading byte-order mark, which is valid text like any other. */

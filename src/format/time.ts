@@ -22,16 +22,12 @@ const fields: TimeFields = {
 /** Checks a time and splits it. The result is valid until the next call. */
 export function splitTime(time: Time, offsetMinutes: number): TimeFields {
   checkInteger(ACTION, "offsetMinutes", offsetMinutes, -1439, 1439);
-  let millis: number;
-  let extraNanos = 0;
-  const exact = isObject(time) ? (time as { epochNanoseconds?: bigint }).epochNanoseconds : null;
-  if (typeof exact === "bigint") {
-    const rest = (exact % 1_000_000n + 1_000_000n) % 1_000_000n;
-    millis = Number((exact - rest) / 1_000_000n);
-    extraNanos = Number(rest);
-  } else {
-    millis = typeof time === "number" ? Math.trunc(time) : millisOfDate(time);
+  const exact = nanosOf(time);
+  const millis = exact === undefined ? millisOf(time) : floorToMillis(exact);
+  if (millis === undefined) {
+    throw invalid(ACTION, "time", "a Date, a number or { epochNanoseconds: bigint }", time);
   }
+  const extraNanos = exact === undefined ? 0 : Number(nanosPastMilli(exact));
   if (!(Math.abs(millis) <= MAX_TIME)) {
     throw invalid(ACTION, "time", "a valid time within the range of Date", millis, RangeError);
   }
@@ -59,11 +55,31 @@ export function writeTime(
   return at;
 }
 
-function millisOfDate(time: unknown): number {
+/** The whole milliseconds of any `Time`, which may be invalid, or undefined for another value. */
+export function epochMillisOf(time: unknown): number | undefined {
+  const exact = nanosOf(time);
+  return exact === undefined ? millisOf(time) : floorToMillis(exact);
+}
+
+function nanosOf(time: unknown): bigint | undefined {
+  const nanos = isObject(time) ? (time as { epochNanoseconds?: unknown }).epochNanoseconds : null;
+  return typeof nanos === "bigint" ? nanos : undefined;
+}
+
+function nanosPastMilli(nanos: bigint): bigint {
+  return (nanos % 1_000_000n + 1_000_000n) % 1_000_000n;
+}
+
+function floorToMillis(nanos: bigint): number {
+  return Number((nanos - nanosPastMilli(nanos)) / 1_000_000n);
+}
+
+function millisOf(time: unknown): number | undefined {
+  if (typeof time === "number") return Math.trunc(time);
   try {
     // Unlike `instanceof`, this knows the dates of other realms.
     return Date.prototype.getTime.call(time);
   } catch {
-    throw invalid(ACTION, "time", "a Date, a number or { epochNanoseconds: bigint }", time);
+    return undefined;
   }
 }

@@ -115,6 +115,14 @@ export class BufferedReader {
     return this.#run(options, undefined, () => this.#scanner.readLine(this.#ended));
   }
 
+  /**
+   * Resolves to all the whole lines that have arrived, at least one, or to `null` at the end. This
+   * is the fastest way to read lines, because it needs no promise for each.
+   */
+  readLines(options?: WaitOptions): Promise<string[] | null> {
+    return this.#run(options, undefined, () => this.#scanner.readLines(this.#ended));
+  }
+
   /** Iterates over the remaining lines. Leaving the loop early leaves the rest readable. */
   lines(options?: WaitOptions): AsyncIterableIterator<string> {
     // Written by hand: an async generator costs several promises per line.

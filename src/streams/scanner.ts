@@ -6,6 +6,9 @@ import { NOT_YET } from "../waiting/turns.ts";
 const LF = 0x0a;
 const CR = 0x0d;
 const MAX_BATCH = 32 * 1024;
+/** The most bytes to decode as one string. */
+const MAX_SPLIT = 2 ** 24;
+const LINE_END = /\r?\n/;
 
 /** Cuts a queue's content at delimiters, and looks at no byte twice however it arrives. */
 export class Scanner {
@@ -67,6 +70,19 @@ export class Scanner {
     return this.nextLine();
   }
 
+  /** Every whole line in the queue, or else what `readLine` gives. */
+  readLines(ended: boolean): string[] | null | typeof NOT_YET {
+    const queue = this.#queue;
+    const size = this.#find(LF) < 0 ? 0 : queue.view().lastIndexOf(LF) + 1;
+    if (size === 0 || size > Math.min(this.#maxLength, MAX_SPLIT)) return this.#readEach(ended);
+    const text = decoder.decode(queue.view(size));
+    const lines = text.split(text.includes("\r") ? LINE_END : "\n");
+    lines.pop();
+    this.forget();
+    queue.skip(size);
+    return lines;
+  }
+
   /** `hasLine` must be true. */
   nextLine(): string {
     const queue = this.#queue;
@@ -85,6 +101,17 @@ export class Scanner {
     if (this.#position === batch.length) this.#batch = "";
     queue.skip(size + 1);
     return batch.slice(from, to - carriageReturns);
+  }
+
+  /** Checks each line's length. One that is too long is left for the next call to refuse. */
+  #readEach(ended: boolean): string[] | null | typeof NOT_YET {
+    const lines: string[] = [];
+    try {
+      for (let line; (line = this.readLine(ended)) !== null && line !== NOT_YET;) lines.push(line);
+    } catch (error) {
+      if (lines.length === 0) throw error;
+    }
+    return lines.length > 0 ? lines : ended ? null : NOT_YET;
   }
 
   #find(byte: number): number {

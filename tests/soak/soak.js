@@ -2,7 +2,7 @@
 // Without a log it draws sizes from a generated one.
 
 import process from "node:process";
-import { readLog, seededRandom } from "../../bench/workload.js";
+import { readLog, seededRandom } from "../../bench/workload.ts";
 import { Arena, BufferPool, BytePool, Pool } from "../../mod.ts";
 
 const MiB = 2 ** 20;

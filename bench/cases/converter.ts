@@ -1,0 +1,31 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import { US } from "../catalog.ts";
+import { inScratchFolder, raceSamples, timeProgram } from "../isolated.ts";
+import { moduleUrl } from "../runtimes.ts";
+import type { Figures, Job } from "../types.ts";
+import { readLog } from "../workload.ts";
+
+const SIZE = 80e6;
+
+export function compare(job: Job): Promise<Figures[]> {
+  return inScratchFolder((folder) => {
+    // As `npm start` does, so that Node compiles the TypeScript of both in the first round only.
+    process.env.NODE_COMPILE_CACHE = join(folder, "cache");
+    const log = join(folder, "access.log");
+    const text = `${readLog(job.input).text.trim()}\n`;
+    writeFileSync(log, text.repeat(Math.max(1, Math.round(SIZE / text.length))));
+    const scripts: Record<string, URL> = {
+      [US]: moduleUrl("examples/access_log"),
+      "a plain script: readline, a regular expression, JSON.stringify": moduleUrl(
+        "bench/cases/plain_converter",
+      ),
+    };
+    return raceSamples(
+      Object.keys(scripts),
+      job.rounds,
+      (name) => timeProgram(scripts[name], [log], join(folder, "out.jsonl")),
+    );
+  });
+}

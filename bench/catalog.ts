@@ -1,0 +1,190 @@
+// Every case: the function that measures it, and the tables that its figures fill.
+//
+// All figures are costs, so less is better. A ratio is a contender's figure over that of the first
+// contender, which is ours. A target is the least ratio to reach against the best of some rivals.
+
+import type { ByRuntime, Unit } from "./types.ts";
+
+export const US = "@x/pool";
+
+type Exceptions = ByRuntime<number | undefined>;
+type Target = { against: RegExp; ratio: number | undefined } & Exceptions;
+
+interface TablePlan {
+  title: string;
+  unit: Unit;
+  targets: Target[];
+  /** False where the rows are different work, and not rivals. */
+  ratios?: boolean;
+}
+
+export interface Entry {
+  id: string;
+  module: string;
+  run: string;
+  tables: TablePlan[];
+  /** Whether `--quick` runs it. */
+  quick?: boolean;
+}
+
+function target(against: RegExp, ratio?: number, exceptions: Exceptions = {}): Target {
+  return { against, ratio, ...exceptions };
+}
+
+function table(title: string, unit: Unit, ...targets: Target[]): TablePlan {
+  return { title, unit, targets };
+}
+
+function entry(
+  id: string,
+  module: string,
+  run: string,
+  tables: TablePlan[],
+  extra: Pick<Entry, "quick"> = {},
+): Entry {
+  return { id, module, run, tables, ...extra };
+}
+
+const STRINGIFY = /stringify/;
+const quick = true;
+
+/** The tables of one set of records: many at a time, one at a time, and with `compile: false`. */
+function jsonTables(what: string, many: Target, one: Target, uncompiled?: Target): TablePlan[] {
+  return [
+    table(`${what}, with appendLines`, "ns", many),
+    table(`${what}, with append`, "ns", one),
+    table(`${what}, with append and compile: false`, "ns", uncompiled ?? target(STRINGIFY)),
+  ];
+}
+
+const modest = target(STRINGIFY, 1.2);
+
+export const CATALOG: Entry[] = [
+  entry("converter", "converter", "compare", [
+    table("Converting an 80 MB access log to JSON, whole process", "ns", target(/plain/, 1.5)),
+  ]),
+  entry(
+    "json-iso",
+    "json",
+    "isoTime",
+    jsonTables(
+      "A JSON log line",
+      target(STRINGIFY, 2.5, { bun: 2 }),
+      target(STRINGIFY, 1.8, { deno: 1.5 }),
+      modest,
+    ),
+    { quick },
+  ),
+  entry(
+    "json-integer",
+    "json",
+    "integerTime",
+    jsonTables("A line with an integer time", modest, modest),
+  ),
+  entry("json-escapes", "json", "escapes", jsonTables("A line with escapes", modest, modest)),
+  entry(
+    "json-unicode",
+    "json",
+    "unicode",
+    jsonTables("A line with accents, CJK and emoji", modest, modest),
+  ),
+  entry(
+    "json-nested",
+    "json",
+    "nested",
+    jsonTables("A nested record", target(STRINGIFY), target(STRINGIFY)),
+  ),
+  entry(
+    "json-string",
+    "json_string",
+    "compare",
+    [
+      "20 characters with an escape",
+      "a log line",
+      "2 KB with escapes",
+      "200 KB with escapes",
+      "100 CJK characters",
+    ].map((text) => table(`appendJsonString of ${text}`, "ns", target(STRINGIFY, 1))),
+  ),
+  entry("appends-mixed", "appends", "mixed", [
+    table("Short mixed appends, eight a round", "ns", target(/./, 1.2)),
+  ], { quick }),
+  entry("appends-each", "appends", "each", [{
+    ...table("Each append alone", "ns"),
+    ratios: false,
+  }]),
+  entry("text-threshold", "appends", "threshold", [
+    { ...table("Encoding ASCII by length", "ns"), ratios: false },
+  ]),
+  entry("bytes-16k", "bytes", "sameSize", [
+    table("getUnsafe/put, 16 KiB", "ns", target(/typedarray/, 1.5), target(/allocUnsafe/, 20)),
+  ], { quick }),
+  entry("bytes-log", "bytes", "logSizes", [
+    table(
+      "getUnsafe/put, the log's sizes, 64 live",
+      "ns",
+      target(/typedarray/, 1),
+      target(/allocUnsafe/, 10),
+    ),
+    table("Storage held after that", "bytes", target(/typedarray/, 1)),
+  ], { quick }),
+  entry("bytes-written", "bytes", "logSizesWritten", [
+    table("get/put, the log's sizes, every byte written", "ns", target(/new/, 2), target(/./)),
+  ]),
+  entry("class-lookup", "bytes", "classLookup", [
+    table("getUnsafe/put among 70 tiers or 5", "ns", target(/5/, 1 / 1.1)),
+  ]),
+  entry("pool", "bytes", "objects", [table("Pool get/put", "ns", target(/reusify/, 0.8))], {
+    quick,
+  }),
+  entry("buffer-cycle", "bytes", "bufferCycle", [
+    table("Buffer get, one append, free", "ns", target(/one size/, 1 / 1.5)),
+  ]),
+  entry("arena", "bytes", "arena", [
+    table("32 arena allocations of 256 bytes", "ns", target(/new/, 3, { bun: undefined })),
+  ], { quick }),
+  entry("growth", "growth", "compare", [
+    table("Growing to 256 MiB", "ns", target(/doubling/, 2.5)),
+    table("Peak memory of that growth", "bytes", target(/data/, 1 / 1.25)),
+  ]),
+  entry("garbage", "garbage", "perOperation", [
+    { ...table("Heap bytes per operation, warm", "bytes"), ratios: false },
+    { ...table("New ArrayBuffers per operation, warm", "count"), ratios: false },
+  ]),
+  entry("used-process", "used_process", "compare", [
+    ...["JSON lines", "Mixed appends", "getUnsafe/put", "Buffer get/free"].map((work) =>
+      table(`${work} after other use`, "ns", target(/fresh/, 1 / 1.1))
+    ),
+  ]),
+  entry("lines", "streams", "lines", [
+    table("Reading lines", "ns", target(/TextDecoderStream/, 2), target(/readline/, 1)),
+  ], { quick }),
+  entry("long-line", "streams", "longLine", [
+    table("One long line in 1 KiB chunks, per KiB", "ns"),
+  ]),
+  entry("byob", "streams", "byob", [table("Reading a byte stream, per 64 KiB", "ns")]),
+  entry("writes", "streams", "writes", [
+    table("100-byte writes", "ns", target(/WritableStream/, 5)),
+  ], { quick }),
+  entry("headers", "streams", "headers", [
+    table("A round of 12 headers", "ns", target(/Headers/, 2)),
+  ], { quick }),
+  entry("connections", "waiting", "connections", [
+    table("Acquire and release", "ns", target(/generic|tarn/, 2), target(/lightning/)),
+  ], { quick }),
+  entry("waiters", "waiting", "waiters", [
+    table("Per waiter, served", "ns"),
+    table("Per waiter, aborted", "ns"),
+  ]),
+  entry("workers-small", "waiting", "smallTasks", [
+    table("Small tasks on two workers", "ns", target(/piscina|tinypool/, 1)),
+  ]),
+  entry("workers-cpu", "waiting", "cpuTasks", [
+    table("CPU-bound tasks on two workers", "ns", target(/bare/, 1 / 1.1)),
+  ]),
+  entry("server", "server", "compare", [
+    table("Example server, time per request", "ns"),
+    table("Example server, p99 latency", "ns"),
+    table("Example server, peak memory", "bytes"),
+  ]),
+];

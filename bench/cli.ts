@@ -1,0 +1,112 @@
+#!/usr/bin/env node
+
+import { cpus, totalmem } from "node:os";
+import { basename, resolve } from "node:path";
+import process from "node:process";
+import { parseArgs } from "node:util";
+import { CATALOG } from "./catalog.ts";
+import { rewriteDocs } from "./docs.ts";
+import { renderTable, runtimesIn, tabulate } from "./report.ts";
+import { runJob, RUNTIMES, versionOf } from "./runtimes.ts";
+import type { ByRuntime, Figures, Runtime } from "./types.ts";
+
+const HELP = `Usage: pool-bench [options]
+
+Benchmarks @x/pool against its peers on each of Deno, Bun and Node that it finds.
+
+  --runtime NAME   only this runtime: deno, bun or node (repeat it, or use commas)
+  --filter TEXT    only the cases whose name holds TEXT (repeat it, or use commas)
+  --quick          the headline cases, roughly, in under a minute
+  --input FILE     an Apache access log to work on (default: a generated one)
+  --targets        also show the ratios that this project aims for, and whether it reaches them
+  --json           print JSON instead of a table
+  --docs FILE      also rewrite the results in this Markdown page, and its chart
+  --help           print this
+
+Cases:
+${CATALOG.map(({ id, tables }) => `  ${id.padEnd(16)} ${tables[0].title}`).join("\n")}`;
+
+const list = (values: string[] = []): string[] => values.flatMap((value) => value.split(","));
+
+function findRuntimes(asked: Runtime[]): ByRuntime<string> {
+  const versions: ByRuntime<string> = {};
+  for (const runtime of asked.length > 0 ? asked : RUNTIMES) {
+    if (!RUNTIMES.includes(runtime)) throw new Error(`--runtime must be one of ${RUNTIMES}`);
+    const version = versionOf(runtime);
+    if (version !== undefined) versions[runtime] = version;
+    else if (asked.length > 0) throw new Error(`no usable ${runtime} is on the PATH`);
+    else console.error(`Skipping ${runtime}: no usable one is on the PATH`);
+  }
+  if (Object.keys(versions).length === 0) throw new Error("there is no runtime to run on");
+  return versions;
+}
+
+async function main(): Promise<void> {
+  const text = { type: "string" } as const;
+  const flag = { type: "boolean" } as const;
+  const many = { type: "string", multiple: true } as const;
+  const { values } = parseArgs({
+    options: {
+      runtime: many,
+      filter: many,
+      input: text,
+      docs: text,
+      quick: flag,
+      targets: flag,
+      json: flag,
+      help: flag,
+    },
+  });
+  if (values.help) return console.log(HELP);
+
+  const filters = list(values.filter);
+  const cases = CATALOG.filter(({ id, quick }) =>
+    filters.length > 0 ? filters.some((filter) => id.includes(filter)) : quick || !values.quick
+  );
+  if (cases.length === 0) throw new Error(`no case matches ${filters}: --help lists them`);
+  const versions = findRuntimes(list(values.runtime) as Runtime[]);
+  const runtimes = runtimesIn(versions);
+  const input = values.input && resolve(values.input);
+  const effort = values.quick ? { rounds: 3, roundMs: 25 } : { rounds: 9, roundMs: 100 };
+  if (input !== undefined) {
+    await runJob(runtimes[0], { module: "json", run: "checkInput", input, ...effort });
+  }
+
+  const tables = [];
+  let started = 0;
+  for (const entry of cases) {
+    const figures: ByRuntime<Figures | Figures[]> = {};
+    for (const runtime of runtimes) {
+      console.error(`[${++started}/${cases.length * runtimes.length}] ${entry.id} on ${runtime}`);
+      try {
+        figures[runtime] = await runJob(runtime, {
+          module: entry.module,
+          run: entry.run,
+          input,
+          ...effort,
+        });
+      } catch (error) {
+        console.error(`${entry.id} failed on ${runtime}: ${(error as Error).message}`);
+        process.exitCode = 1;
+      }
+    }
+    tables.push(...tabulate(entry, figures));
+  }
+
+  const results = {
+    versions,
+    hardware: `${cpus()[0]?.model.trim()}, ${cpus().length} cores, ` +
+      `${Math.round(totalmem() / 2 ** 30)} GiB, ${process.platform} ${process.arch}`,
+    input: input === undefined ? "a generated log" : basename(input),
+    tables,
+  };
+  console.log(
+    values.json ? JSON.stringify(results, null, 2) : renderTable(results, values.targets ?? false),
+  );
+  if (values.docs !== undefined && !process.exitCode) rewriteDocs(values.docs, results);
+}
+
+await main().catch((error) => {
+  console.error(`pool-bench: ${error.message}`);
+  process.exitCode = 2;
+});

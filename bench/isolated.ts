@@ -1,0 +1,59 @@
+// Contenders that need a process each.
+
+import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { currentRuntime, outputOf, runJob, startScript } from "./runtimes.ts";
+import { checkEqual, digestOf, emit, median } from "./timing.ts";
+import type { Figures, Job, Sample } from "./types.ts";
+
+/** Lets the contenders take turns, and gives the median of each figure, by contender. */
+export async function raceSamples(
+  contenders: string[],
+  rounds: number,
+  sample: (contender: string) => Promise<Sample>,
+): Promise<Figures[]> {
+  const results = contenders.map((): Sample[] => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [index, name] of contenders.entries()) results[index].push(await sample(name));
+  }
+  const byContender = <T>(pick: (runs: Sample[]) => T): Record<string, T> =>
+    Object.fromEntries(contenders.map((name, i) => [name, pick(results[i])]));
+  checkEqual(byContender((runs) => [...new Set(runs.map(({ digest }) => digest))].join()));
+  return results[0][0].figures.map((_, index) =>
+    byContender((runs) => median(runs.map(({ figures }) => figures[index])))
+  );
+}
+
+/** `run` names a function of the job's module that gets its `contender` and gives a `Sample`. */
+export function raceInProcesses(
+  job: Job,
+  run: string,
+  contenders: string[],
+  rounds: number = Math.ceil(job.rounds / 2),
+): Promise<Figures[]> {
+  return raceSamples(
+    contenders,
+    rounds,
+    (contender) => runJob(currentRuntime, { ...job, run, contender }),
+  );
+}
+
+/** Times a program from its start to its exit, with its standard output going to `output`. */
+export async function timeProgram(script: URL, args: string[], output: string): Promise<Sample> {
+  const file = openSync(output, "w");
+  const start = performance.now();
+  await outputOf(startScript(currentRuntime, script, args, ["ignore", file, "pipe"]));
+  const figures = [(performance.now() - start) * 1e6];
+  closeSync(file);
+  return { figures, digest: await digestOf(() => emit(readFileSync(output))) };
+}
+
+export async function inScratchFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
+  const folder = mkdtempSync(join(tmpdir(), "pool-bench-"));
+  try {
+    return await work(folder);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}

@@ -1,0 +1,46 @@
+export type Runtime = "deno" | "bun" | "node";
+export type ByRuntime<T> = Partial<Record<Runtime, T>>;
+export type Unit = "ns" | "bytes" | "count" | "percent";
+
+/** What a case's function is told. */
+export interface Job {
+  /** The file in `cases/`, and its function to call. */
+  module: string;
+  run: string;
+  /** The path of an access log. */
+  input?: string;
+  rounds: number;
+  roundMs: number;
+  /** In a case that takes a process for each contender, the one to run. */
+  contender?: string;
+}
+
+/** One table's costs by contender. Ours is the first. */
+export type Figures = Record<string, number>;
+
+/** One run of one contender: a figure for each table, and the digest of its output. */
+export interface Sample {
+  figures: number[];
+  digest: string;
+}
+
+export interface Verdict {
+  ratio: number;
+  needed: number | undefined;
+  met: boolean | undefined;
+}
+
+export interface Table {
+  id: string;
+  title: string;
+  unit: Unit;
+  rows: { name: string; values: ByRuntime<number>; ratios: ByRuntime<number> }[];
+  targets: { against: string[]; results: ByRuntime<Verdict> }[];
+}
+
+export interface Results {
+  versions: ByRuntime<string>;
+  hardware: string;
+  input: string;
+  tables: Table[];
+}

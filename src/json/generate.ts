@@ -1,0 +1,117 @@
+// Turns a plan into code with one property read and a few constant stores for each field. A key
+// enters that code only as a JSON string literal or as numbers, so it cannot be taken for code.
+
+import type { Field, Plan } from "./shape.ts";
+import { MAX_READY_KEY, type Stage } from "./stage.ts";
+import {
+  COMMA,
+  isPlainArray,
+  isPlainObject,
+  OPEN_BRACE,
+  OPEN_BRACKET,
+  readField,
+  writeBoolean,
+  writeElement,
+  writeEnd,
+  writeField,
+  writeNumber,
+  writeObject,
+  writeTime,
+} from "./values.ts";
+
+export type RecordWriter = (stage: Stage, at: number, record: object) => number;
+
+/** Engines do not optimise a longer function, and the general path is then faster. */
+const MAX_FIELDS = 200;
+
+/** For each kind, the test that `value` is of it, and the code that then writes it. */
+const FAST_PATHS: Partial<Record<Plan["kind"], [test: string, write: string]>> = {
+  string: [`typeof value === "string"`, "stage.string(at, value)"],
+  number: [`typeof value === "number"`, "writeNumber(stage, at, value)"],
+  boolean: [`typeof value === "boolean"`, "writeBoolean(stage, at, value)"],
+  time: [`typeof value === "number"`, "writeTime(stage, at, value)"],
+  object: ["isPlainObject(value)", "writeInner(stage, at, value)"],
+  array: ["isPlainArray(value)", "writeInner(stage, at, value)"],
+};
+
+/** Set by the first refusal, so that a content security policy reports one violation only. */
+let isRefused = false;
+
+/** Writes an object's plan without generated code. */
+export function interpret(plan: Plan): RecordWriter {
+  return (stage, at, record) => writeObject(stage, at, plan, record);
+}
+
+/** Returns undefined where the runtime does not let code be generated. */
+export function tryGenerate(plan: Plan): RecordWriter | undefined {
+  if (isRefused) return undefined;
+  try {
+    return generate(plan);
+  } catch {
+    isRefused = true;
+    return undefined;
+  }
+}
+
+function generate(plan: Plan): RecordWriter {
+  if (plan.fields.length > MAX_FIELDS) return interpret(plan);
+  // What the code refers to, by name. Inner writers are added as they are made.
+  const scope: Record<string, unknown> = {
+    ...{ plan, isPlainArray, isPlainObject, readField },
+    ...{ writeBoolean, writeElement, writeEnd, writeField, writeNumber, writeTime },
+  };
+  const fastPathOf = (inner: Plan, index: number): [string, string] | undefined => {
+    const path = FAST_PATHS[inner.kind];
+    if (inner.kind === "object" || inner.kind === "array") scope[`write${index}`] = generate(inner);
+    return path && [path[0], path[1].replace("writeInner", `write${index}`)];
+  };
+  const opening = plan.kind === "array" ? OPEN_BRACKET : OPEN_BRACE;
+  const body = plan.element !== undefined
+    ? elementsCode(fastPathOf(plan.element, 0))
+    : plan.fields.map((field, i) => fieldCode(field, i, fastPathOf(field.plan, i))).join("");
+  const code = `"use strict";
+    const { ${Object.keys(scope)} } = scope;
+    return function (stage, at, source) {
+      const { words } = stage;
+      let separator = ${opening}, value, next;
+      ${body}
+      return writeEnd(stage, at, ${opening}, separator);
+    };`;
+  return new Function("scope", code)(scope);
+}
+
+function elementsCode(fastPath: [string, string] | undefined): string {
+  const general = "writeElement(stage, at, plan.element, value, i)";
+  return `
+    for (let i = 0, { length } = source; i < length; i++) {
+      at = stage.makeRoom(at);
+      words.setUint8(at++, separator);
+      separator = ${COMMA};
+      value = source[i];
+      at = ${fastPath ? `${fastPath[0]} ? ${fastPath[1]} : ${general}` : general};
+    }`;
+}
+
+function fieldCode(field: Field, index: number, fastPath: [string, string] | undefined): string {
+  const key = JSON.stringify(field.key);
+  const read = `value = ${
+    field.key === "__proto__" ? `readField(source, ${key})` : `source[${key}]`
+  };`;
+  const general = `if (
+    value !== undefined && (next = writeField(stage, at, separator, plan.fields[${index}], value)) >= 0
+  ) {
+    at = next;
+    separator = ${COMMA};
+  }`;
+  if (fastPath === undefined || field.size > MAX_READY_KEY) return read + general;
+  const stores = field.words.map((word, i) => `words.setFloat64(at + ${8 * i}, ${word}, true);`);
+  return `${read}
+    if (${fastPath[0]}) {
+      at = stage.makeRoom(at);
+      ${stores.join("")}
+      if (separator !== ${COMMA}) words.setUint8(at, separator);
+      at += ${field.size};
+      at = ${fastPath[1]};
+      separator = ${COMMA};
+    } else ${general}`;
+}

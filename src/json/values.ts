@@ -1,0 +1,186 @@
+// Writes any value under any kind. This is all of the path without generated code, and it is what
+// generated code falls back on. A value needs a position of at most `ROOMY`, plus its key.
+
+import { tryWriteShortFloat } from "../format/float.ts";
+import { writeInteger } from "../format/integer.ts";
+import { MAX_ISO_TIME, MIN_ISO_TIME, writeIsoTime } from "../format/iso_time.ts";
+import { QUOTE } from "../format/json.ts";
+import { epochMillisOf } from "../format/time.ts";
+import type { Field, Plan } from "./shape.ts";
+import { MAX_READY_KEY, type Stage } from "./stage.ts";
+
+export const OPEN_BRACE = 0x7b;
+export const COMMA = 0x2c;
+export const OPEN_BRACKET = 0x5b;
+
+/** What `JSON.stringify` made of a value. */
+class Stringified {
+  readonly json: string;
+
+  constructor(json: string) {
+    this.json = json;
+  }
+}
+
+export function writeObject(stage: Stage, at: number, plan: Plan, record: object): number {
+  const { fields } = plan;
+  let separator = OPEN_BRACE;
+  for (let i = 0; i < fields.length; i++) {
+    const field = fields[i];
+    const next = writeField(stage, at, separator, field, readField(record, field.key));
+    if (next < 0) continue;
+    at = next;
+    separator = COMMA;
+  }
+  return writeEnd(stage, at, OPEN_BRACE, separator);
+}
+
+/** Every object inherits a `__proto__`, which is not its data. */
+export function readField(record: object, key: string): unknown {
+  if (key === "__proto__" && !Object.hasOwn(record, key)) return undefined;
+  return (record as Record<string, unknown>)[key];
+}
+
+/** Writes the separator, the key and the value. Returns -1 for a value that JSON leaves out. */
+export function writeField(
+  stage: Stage,
+  at: number,
+  separator: number,
+  field: Field,
+  value: unknown,
+): number {
+  if (typeof value !== "string" && typeof value !== "number") {
+    value = resolve(field.plan, value, field.key);
+    if (value === undefined) return -1;
+  }
+  at = stage.makeRoom(at);
+  const { words, size } = field;
+  if (size <= MAX_READY_KEY) {
+    const out = stage.words;
+    for (let i = 0; i < words.length; i++) out.setFloat64(at + 8 * i, words[i], true);
+    if (separator !== COMMA) out.setUint8(at, separator);
+    at += size;
+  } else {
+    stage.data[at] = separator;
+    at = stage.makeRoom(stage.raw(at + 1, field.label));
+  }
+  return writeResolved(stage, at, field.plan, value);
+}
+
+export function writeElement(
+  stage: Stage,
+  at: number,
+  plan: Plan,
+  value: unknown,
+  index: number,
+): number {
+  return writeResolved(stage, at, plan, resolve(plan, value, index) ?? null);
+}
+
+/** Closes an object or array. If `separator` is still `opening`, that was never written. */
+export function writeEnd(stage: Stage, at: number, opening: number, separator: number): number {
+  at = stage.makeRoom(at);
+  if (separator === opening) stage.data[at++] = opening;
+  // In ASCII, each closing bracket comes two places after its opening one.
+  stage.data[at] = opening + 2;
+  return at + 1;
+}
+
+export function writeNumber(stage: Stage, at: number, value: number): number {
+  return Number.isSafeInteger(value)
+    ? writeInteger(stage.words, at, value)
+    : writeFraction(stage, at, value);
+}
+
+export function writeTime(stage: Stage, at: number, millis: number): number {
+  if (!(millis >= MIN_ISO_TIME && millis <= MAX_ISO_TIME)) {
+    // Years of more than four digits, and `null` for an invalid time.
+    return stage.raw(at, JSON.stringify(new Date(millis)));
+  }
+  const { data } = stage;
+  data[at] = QUOTE;
+  at = writeIsoTime(stage.words, at + 1, Math.trunc(millis));
+  data[at] = QUOTE;
+  return at + 1;
+}
+
+export function writeBoolean(stage: Stage, at: number, value: boolean): number {
+  return stage.raw(at, value ? "true" : "false");
+}
+
+/** Whether a value is an object literal, or the like, which has no way of its own to be JSON. */
+export function isPlainObject(value: unknown): boolean {
+  return typeof value === "object" && value !== null &&
+    Object.getPrototypeOf(value) === Object.prototype && !("toJSON" in value);
+}
+
+export function isPlainArray(value: unknown): boolean {
+  return Array.isArray(value) && !("toJSON" in value);
+}
+
+function writeFraction(stage: Stage, at: number, value: number): number {
+  const end = tryWriteShortFloat(stage.words, at, value, 64);
+  return end >= 0 ? end : stage.raw(at, Number.isFinite(value) ? String(value) : "null");
+}
+
+function writeArray(stage: Stage, at: number, element: Plan, values: readonly unknown[]): number {
+  let separator = OPEN_BRACKET;
+  for (let i = 0, { length } = values; i < length; i++) {
+    at = stage.makeRoom(at);
+    stage.data[at] = separator;
+    separator = COMMA;
+    at = writeElement(stage, at + 1, element, values[i], i);
+  }
+  return writeEnd(stage, at, OPEN_BRACKET, separator);
+}
+
+function writeResolved(stage: Stage, at: number, plan: Plan, value: unknown): number {
+  if (typeof value === "string") return stage.string(at, value);
+  if (typeof value === "number") {
+    return plan.kind === "time" ? writeTime(stage, at, value) : writeNumber(stage, at, value);
+  }
+  if (typeof value === "boolean") return writeBoolean(stage, at, value);
+  if (typeof value !== "object" || value === null) return stage.raw(at, String(value));
+  if (value instanceof Stringified) return stage.raw(at, value.json);
+  return plan.kind === "array"
+    ? writeArray(stage, at, plan.element!, value as unknown[])
+    : writeObject(stage, at, plan, value);
+}
+
+/**
+ * Decides what stands for a value: a primitive, an object that the plan describes, finished JSON,
+ * or `undefined` for nothing.
+ */
+function resolve(plan: Plan, value: unknown, key: string | number): unknown {
+  if (typeof value === "symbol") return undefined;
+  if ((typeof value !== "object" && typeof value !== "function") || value === null) return value;
+  if (plan.kind === "time") {
+    const millis = epochMillisOf(value);
+    if (millis !== undefined) return millis;
+  }
+  let whole = value;
+  if ("toJSON" in value) {
+    const { toJSON } = value;
+    const replaced: unknown = typeof toJSON === "function"
+      ? toJSON.call(value, String(key))
+      : value;
+    // In this wrapper, `JSON.stringify` does not look for `toJSON` a second time.
+    whole = { toJSON: () => replaced };
+    value = replaced;
+  }
+  if (plan.kind === "array" ? Array.isArray(value) : plan.kind === "object" && hasFields(value)) {
+    return value;
+  }
+  const json = JSON.stringify(whole);
+  return json === undefined ? undefined : new Stringified(json);
+}
+
+const BOXES = ["String", "Number", "Boolean", "BigInt"].map((name) => `[object ${name}]`);
+
+/** Whether `JSON.stringify` would write the value in braces. */
+function hasFields(value: unknown): boolean {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return false;
+  return Object.getPrototypeOf(value) === Object.prototype ||
+    !(BOXES.includes(Object.prototype.toString.call(value)) ||
+      (JSON as { isRawJSON?(value: unknown): boolean }).isRawJSON?.(value));
+}
