@@ -57,6 +57,10 @@ function jsonTables(what: string, many: Target, one: Target, uncompiled?: Target
   ];
 }
 
+export const GROWTHS = [2, 16, 17, 100].flatMap((size) =>
+  (["bytes", "take", "writeTo"] as const).map((ending) => ({ size, ending }))
+);
+
 const modest = target(STRINGIFY, 1.2);
 
 export const CATALOG: Entry[] = [
@@ -131,6 +135,19 @@ export const CATALOG: Entry[] = [
   entry("bytes-written", "bytes", "logSizesWritten", [
     table("get/put, the log's sizes, every byte written", "ns", target(/new/, 2), target(/./)),
   ]),
+  entry("shifting", "uneven", "shifting", [
+    table("getUnsafe/put, sizes that shift after bursts", "ns"),
+    { ...table("Hits in that", "percent"), ratios: false },
+    table("Storage held after the shifts", "bytes"),
+  ]),
+  entry("two-humps", "uneven", "twoHumps", [
+    table("Buffers of 200 B and of 2 MiB, 200 open", "ns", target(/fixed/, 1 / 1.1)),
+    { ...table("Hits among those", "percent"), ratios: false },
+    table("Storage that those hold", "bytes", target(/content/, 1 / 2)),
+  ]),
+  entry("sample-leaks", "bytes", "sampling", [
+    table("getUnsafe/put while sampling for leaks", "ns", target(/no tracking/, 1 / 1.1)),
+  ]),
   entry("class-lookup", "bytes", "classLookup", [
     table("getUnsafe/put among 70 tiers or 5", "ns", target(/5/, 1 / 1.1)),
   ]),
@@ -147,6 +164,14 @@ export const CATALOG: Entry[] = [
     table("Growing to 256 MiB", "ns", target(/doubling/, 2.5)),
     table("Peak memory of that growth", "bytes", target(/data/, 1 / 1.25)),
   ]),
+  entry(
+    "growth-sizes",
+    "growth",
+    "bySize",
+    GROWTHS.map(({ size, ending }) =>
+      table(`Growing to ${size} MiB, then ${ending}`, "ns", target(/doubling/, 1))
+    ),
+  ),
   entry("garbage", "garbage", "perOperation", [
     { ...table("Heap bytes per operation, warm", "bytes"), ratios: false },
     { ...table("New ArrayBuffers per operation, warm", "count"), ratios: false },

@@ -13,6 +13,8 @@ export interface Job {
   roundMs: number;
   /** In a case that takes a process for each contender, the one to run. */
   contender?: string;
+  /** Which of its tables that process is for, if each has its own. */
+  variant?: number;
 }
 
 /** One table's costs by contender. Ours is the first. */

@@ -13,7 +13,7 @@ const checks = {
     const text = defaultBufferPool.use((out) => out.appendTime(0).appendFloat(-1.5).toString());
     return [text, "1970-01-01T00:00:00.000Z-1.5"];
   },
-  "Text in a Buffer of 24 MB, in resizable storage"() {
+  "Text in a Buffer of 24 MB"() {
     const text = "añ→🎉".repeat(100_000);
     const buffer = new Buffer();
     for (let i = 0; i < 24; i++) buffer.appendString(text);

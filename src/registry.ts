@@ -1,9 +1,10 @@
 import type { BufferOptions } from "./buffer/buffer.ts";
-import { bufferOptionsOf, BufferPool, type BufferPoolStats } from "./buffer/buffer_pool.ts";
+import { bufferOptionsOf, BufferPool } from "./buffer/buffer_pool.ts";
 import { BytePool, type BytePoolStats, storageOf } from "./bytes/byte_pool.ts";
 import { resolveSizes } from "./bytes/size_classes.ts";
 import type { BytePoolOptions } from "./bytes/storage.ts";
 import { checkLimit, checkOptions, checkType, invalid, show } from "./common/check.ts";
+import { showAs } from "./common/inspect.ts";
 import { PoolError } from "./common/pool_error.ts";
 import type { PoolStats } from "./pools/idle_store.ts";
 
@@ -23,22 +24,33 @@ export interface RetainingPool {
   clear(): void;
 }
 
+type AnyPool = Partial<Pick<RetainingPool, "trim" | "clear">> & { stats(): object };
+
 /**
  * Pools by name, so that the parts of a program can share them and one call shows where the memory
- * is.
+ * is. To have `stats()` typed exactly, name the pools' types by tag in `Pools`.
  *
  * @example
  * ```ts
- * import { PoolRegistry } from "@x/pool";
+ * import { type BytePool, PoolRegistry } from "@x/pool";
  *
- * const pools = new PoolRegistry();
+ * const pools = new PoolRegistry<{ uploads: BytePool }>();
  * using lease = pools.bytes("uploads", { maxIdleBytes: 1 << 20 }).lease(4096);
- * console.log(pools.stats().uploads.inUse); // 1
+ * console.log(pools.stats().uploads.inUseBytes); // 4096
  * ```
  */
-export class PoolRegistry {
-  readonly #pools = new Map<string, RetainingPool | BufferPool>();
+export class PoolRegistry<
+  Pools extends Record<keyof Pools, { stats(): object }> = Record<
+    string,
+    RetainingPool | BytePool | BufferPool
+  >,
+> {
+  readonly #pools = new Map<string, AnyPool>();
   readonly #maxTags: number;
+
+  static {
+    showAs(this, "PoolRegistry", (registry) => ({ tags: registry.#pools.size }));
+  }
 
   /** Creates an empty registry. */
   constructor(options: PoolRegistryOptions = {}) {
@@ -65,14 +77,16 @@ export class PoolRegistry {
     return pool;
   }
 
-  /** Names a pool that was made elsewhere, and returns it. */
-  register<P extends RetainingPool | BufferPool>(tag: string, pool: P): P {
+  /**
+   * Names a pool of any kind that was made elsewhere, and returns it.
+   *
+   * @throws {TypeError} If the tag names another pool.
+   * @throws {PoolError} `"limit"` past `maxTags`.
+   */
+  register<P extends { stats(): object }>(tag: string, pool: P): P {
     const action = "register pool";
     const existing = this.#pools.get(checkType(action, "tag", tag, "string"));
-    const holder = holderOf(pool);
-    if (![holder?.stats, holder?.trim, holder?.clear].every((f) => typeof f === "function")) {
-      throw invalid(action, "pool", "a pool with stats, trim and clear", pool);
-    }
+    if (typeof pool?.stats !== "function") throw invalid(action, "pool", "a pool with stats", pool);
     if (existing === pool) return pool;
     if (existing !== undefined) throw new TypeError(`Cannot ${action}: tag ${show(tag)} is taken`);
     if (this.#pools.size >= this.#maxTags) {
@@ -83,18 +97,30 @@ export class PoolRegistry {
   }
 
   /** Takes a snapshot of every pool's counters, by tag. */
-  stats(): Record<string, PoolStats | BytePoolStats | BufferPoolStats> {
-    return Object.fromEntries(Array.from(this.#pools, ([tag, pool]) => [tag, pool.stats()]));
+  stats(): { [Tag in keyof Pools]: ReturnType<Pools[Tag]["stats"]> } {
+    const entries = Array.from(this.#pools, ([tag, pool]) => [tag, pool.stats()]);
+    return Object.fromEntries(entries);
   }
 
-  /** Ends one generation in every pool. */
+  /** Adds up the storage behind all tags. A `BytePool` that several share is counted once. */
+  memory(): { idleBytes: number; inUseBytes: number } {
+    const total = { idleBytes: 0, inUseBytes: 0 };
+    for (const pool of this.#holders()) {
+      const { idleBytes = 0, inUseBytes = 0 }: Partial<BytePoolStats> = pool.stats();
+      total.idleBytes += idleBytes;
+      total.inUseBytes += inUseBytes;
+    }
+    return total;
+  }
+
+  /** Ends one generation in every pool of memory. Connections and workers are left alone. */
   trim(): void {
-    for (const pool of this.#holders()) pool.trim();
+    for (const pool of this.#holders()) pool.trim?.();
   }
 
-  /** Drops what is idle in every pool. The tags stay. */
+  /** Drops what is idle in every pool of memory. The tags stay. */
   clear(): void {
-    for (const pool of this.#holders()) pool.clear();
+    for (const pool of this.#holders()) pool.clear?.();
   }
 
   #find<P>(tag: string, kind: new () => P, kindName: string): P | undefined {
@@ -104,14 +130,14 @@ export class PoolRegistry {
   }
 
   /** Each pool that holds idle items, once, however many tags lead to it. */
-  #holders(): Set<RetainingPool> {
+  #holders(): Set<AnyPool> {
     return new Set(Array.from(this.#pools.values(), holderOf));
   }
 }
 
 const ACTION = "get named pool";
 
-function holderOf(pool: RetainingPool | BufferPool): RetainingPool {
+function holderOf(pool: AnyPool): AnyPool {
   return pool instanceof BufferPool ? pool.bytes : pool;
 }
 

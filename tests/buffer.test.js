@@ -111,22 +111,6 @@ function checkModel({ size, maxCapacity, poolOptions, startLength = 0, maxSteps,
   );
 }
 
-/** Counts the calls to `resize` that `work` makes. */
-function countResizes(work) {
-  const { resize } = ArrayBuffer.prototype;
-  let count = 0;
-  ArrayBuffer.prototype.resize = function (size) {
-    count++;
-    resize.call(this, size);
-  };
-  try {
-    work();
-  } finally {
-    ArrayBuffer.prototype.resize = resize;
-  }
-  return count;
-}
-
 describe("Buffer", () => {
   const poolOptions = fc.constantFrom({}, { debug: true }, { wipe: true }, { sizes: [10, 300] });
 
@@ -136,17 +120,26 @@ describe("Buffer", () => {
     checkModel({ size, maxCapacity, poolOptions, maxSteps: 60, runs: 400 });
   });
 
-  it("equals it across the move to resizable storage", () => {
+  it("equals it where it grows by more blocks, and past the largest class", () => {
     const size = fc.oneof(fc.nat(40), fc.nat(100 * KiB), fc.nat(3 * MiB));
+    const tight = fc.constantFrom(2 ** 30, 2 * MiB + 1, 4 * MiB);
+    checkModel({
+      size,
+      maxCapacity: tight,
+      poolOptions,
+      startLength: MiB - 20,
+      maxSteps: 25,
+      runs: 30,
+    });
     const maxCapacity = fc.constantFrom(2 ** 30, Infinity, 17 * MiB + 1);
     const model = { size, maxCapacity, poolOptions, startLength: 16 * MiB - 20, maxSteps: 10 };
-    assert(countResizes(() => checkModel({ ...model, runs: 30 })) > 0);
+    checkModel({ ...model, runs: 30 });
   });
 
-  itOnEachPool("fills resizable storage to exactly maxCapacity", (bytes) => {
+  itOnEachPool("fills large storage to exactly maxCapacity", (bytes) => {
     const content = pattern(17 * MiB);
     using buffer = new Buffer({ bytes, maxCapacity: content.length + 3 });
-    assert(countResizes(() => buffer.appendBytes(content).appendString("é\n")) > 0);
+    buffer.appendBytes(content).appendString("é\n");
     assertCode(() => buffer.appendByte(0), "limit");
     assert(bytes.stats().inUseBytes >= content.length);
     buffer.trimNewline().reset().appendBytes(content, encode("é\n"));
@@ -154,23 +147,15 @@ describe("Buffer", () => {
     assertBytes(buffer.trimNewline().take(), concat([content, encode("é")]));
   });
 
-  itOnEachPool("appends and decodes text in resizable storage", (bytes) => {
+  itOnEachPool("appends and decodes text in large storage", (bytes) => {
     const text = "0123456789é€😀".repeat(1.2e6);
     using buffer = new Buffer({ bytes }).appendString(text).appendInt(42).appendString("é");
     assert(buffer.toString() === `${text}42é`);
   });
 
-  it("copies where the runtime has no transfer or refuses to resize", () => {
+  it("copies where the runtime has no transfer", () => {
     const content = pattern(17 * MiB);
-    const { resize } = ArrayBuffer.prototype;
-    ArrayBuffer.prototype.resize = (size) => size > 0 && new ArrayBuffer(-1);
-    try {
-      withoutTransfer(() => {
-        assertBytes(new Buffer().appendBytes(content).take(), content);
-      });
-    } finally {
-      ArrayBuffer.prototype.resize = resize;
-    }
+    withoutTransfer(() => assertBytes(new Buffer().appendBytes(content).take(), content));
   });
 
   itOnEachPool("hands a full block over without a copy", (bytes) => {

@@ -3,6 +3,7 @@
 import { assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { readFileSync } from "node:fs";
+import { inspect } from "node:util";
 import * as core from "../mod.ts";
 import * as connections from "../src/connections/mod.ts";
 import * as headers from "../src/headers/mod.ts";
@@ -55,11 +56,12 @@ const HANDLE = "free @dispose";
 const CLASSES = {
   Pool: {
     members: `get tryGet put use lease prewarm ${RETAINING}`,
-    options: "create reset keep maxIdle idleTimeout debug onLeak",
+    options: "create reset keep maxIdle idleTimeout debug sampleLeaks onLeak",
   },
   BytePool: {
     members: `get getUnsafe put drop lease adopt capacityFor prewarm ${RETAINING}`,
-    options: `minSize maxSize classesPerDoubling sizes maxIdleBytes maxIdle idleTimeout wipe debug
+    options:
+      `minSize maxSize classesPerDoubling sizes maxIdleBytes maxIdle idleTimeout wipe debug sampleLeaks
       onLeak`,
   },
   Buffer: {
@@ -73,7 +75,7 @@ const CLASSES = {
     options: "bytes initialSize maxCapacity",
   },
   Arena: { members: `alloc allocArray reset ${HANDLE}`, options: "bytes" },
-  PoolRegistry: { members: "bytes buffers register stats trim clear", options: "maxTags" },
+  PoolRegistry: { members: "bytes buffers register stats memory trim clear", options: "maxTags" },
   JsonEncoder: { members: "append appendLines appendArray", options: "compile", after: 1 },
   BufferedReader: {
     members: `read readByte readExactly peek readUntil readLine readLines lines ${HANDLE}`,
@@ -95,7 +97,10 @@ const CLASSES = {
     members: `size append set get getAll has delete reset assign clone toRecord toHeaders appendTo
       @iterator ${HANDLE}`,
   },
-  HeaderPool: { members: `get ${RETAINING}`, options: "maxIdle idleTimeout debug onLeak" },
+  HeaderPool: {
+    members: `get ${RETAINING}`,
+    options: "maxIdle idleTimeout debug sampleLeaks onLeak",
+  },
   ConnectionPool: {
     members: "acquire use stats close @asyncDispose",
     options: `connect close isHealthy maxPerHost maxTotal maxWaiting acquireTimeout idleTimeout
@@ -139,7 +144,10 @@ describe("The public names", () => {
     const nameOf = (key) =>
       typeof key === "string" ? key : `@${symbols.find((name) => Symbol[name] === key)}`;
     for (const [name, { members }] of Object.entries(CLASSES)) {
-      assertNames(Reflect.ownKeys(values[name].prototype).map(nameOf), `constructor ${members}`);
+      assertNames(
+        Reflect.ownKeys(values[name].prototype).filter((key) => key !== inspect.custom).map(nameOf),
+        `constructor ${members}`,
+      );
     }
   });
 

@@ -1,8 +1,10 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { spawnSync } from "node:child_process";
+import process from "node:process";
 import { BytePool, Pool } from "../mod.ts";
 import { times, until } from "./support/helpers.js";
-import { runScript } from "./support/process.js";
+import { projectPath, runScript } from "./support/process.js";
 
 const kinds = {
   Pool: (options) => new Pool({ create: () => ({}), ...options }),
@@ -11,13 +13,17 @@ const kinds = {
 
 const cycle = (pool, count) => times(count, () => pool.get(100)).forEach((item) => pool.put(item));
 
-function withTimers(replacement, work) {
-  const original = globalThis.setTimeout;
-  globalThis.setTimeout = (...args) => replacement(original, ...args);
+/** Replaces both kinds of timer during `work`, and a turn after it. */
+async function withTimers(replacement, work) {
+  const [{ setTimeout }, { waitAsync }] = [globalThis, Atomics];
+  globalThis.setTimeout = (...args) => replacement(setTimeout, ...args);
+  Atomics.waitAsync = (...args) => replacement(waitAsync, ...args);
   try {
-    work();
+    await work();
+    await new Promise((resolve) => setTimeout(resolve));
   } finally {
-    globalThis.setTimeout = original;
+    globalThis.setTimeout = setTimeout;
+    Atomics.waitAsync = waitAsync;
   }
 }
 
@@ -44,24 +50,35 @@ for (const [kind, make] of Object.entries(kinds)) {
       }
     });
 
-    it("starts a timer only when something is idle and can age", () => {
+    it("starts a timer only when something is idle and can age", async () => {
       let started = 0;
-      withTimers((original, ...args) => (started++, original(...args)), () => {
-        const pool = make();
+      const counting = (original, ...args) => (started++, original(...args));
+      const pool = make();
+      await withTimers(counting, () => {
         pool.get(100);
         cycle(make({ idleTimeout: Infinity }), 3);
-        assertEquals(started, 0);
-        times(10, () => cycle(pool, 3));
-        assertEquals(started, 1);
-        pool.clear();
       });
+      assertEquals(started, 0);
+      await withTimers(counting, () => times(10, () => cycle(pool, 3)));
+      assertEquals(started, 1);
+      pool.clear();
     });
 
     it("works where timers are refused, and ages once they are allowed", async () => {
       const pool = make({ idleTimeout: 5 });
-      withTimers(() => JSON.parse("refused"), () => times(5, () => cycle(pool, 2)));
+      await withTimers(() => JSON.parse("refused"), () => times(5, () => cycle(pool, 2)));
       assertEquals(pool.stats().hits, 8);
       times(100, () => cycle(pool, 2));
+      await until(() => pool.stats().idle === 0);
+    });
+
+    it("ages though its first put came under fake timers", async () => {
+      const pool = make({ idleTimeout: 5 });
+      const { setTimeout } = globalThis;
+      globalThis.setTimeout = () => ({});
+      cycle(pool, 2);
+      await new Promise((resolve) => setTimeout(resolve));
+      globalThis.setTimeout = setTimeout;
       await until(() => pool.stats().idle === 0);
     });
 
@@ -69,7 +86,7 @@ for (const [kind, make] of Object.entries(kinds)) {
       const pool = make({ idleTimeout: Infinity });
       cycle(pool, 10);
       assertThrows(() => pool.configure({ maxIdle: 1, idleTimeout: -1 }), RangeError);
-      assertThrows(() => pool.configure({ debug: true }), TypeError, "debug");
+      assertThrows(() => pool.configure({ wipe: true }), TypeError, "wipe");
       assertEquals(pool.stats().idle, 10);
       pool.configure({ maxIdle: 4 });
       assertEquals(pool.stats().idle, 4);
@@ -95,6 +112,18 @@ describe("A process that used pools", () => {
   it("exits by itself, though a generation lasts an hour", async () => {
     assertEquals((await runScript("tests/fixtures/lifetime.js", ["exit"])).code, 0);
   });
+
+  it("does not keep the first caller's AsyncLocalStorage store alive", async () => {
+    assertEquals((await runScript("tests/fixtures/lifetime.js", ["context"])).stdout, "true\n");
+  });
+
+  if ("Deno" in globalThis) {
+    it("passes the sanitizers of deno test", () => {
+      const args = ["test", "--no-check", projectPath("tests/fixtures/sanitized.js")];
+      const { status, stdout } = spawnSync(process.execPath, args, { encoding: "utf8" });
+      assertEquals(status, 0, stdout);
+    });
+  }
 
   it("collects forgotten loans and pools", async () => {
     const { stdout, stderr } = await runScript("tests/fixtures/lifetime.js", ["forget"]);

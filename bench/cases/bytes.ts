@@ -3,9 +3,10 @@ import reusify from "reusify";
 import typedArrayPool from "typedarray-pool";
 import { Arena, BufferPool, BytePool, Pool } from "../../mod.ts";
 import { US } from "../catalog.ts";
-import { emit, race, type Run } from "../timing.ts";
+import { raceInProcesses } from "../isolated.ts";
+import { digestOf, emit, race, type Run } from "../timing.ts";
 import { KiB, MiB, readLog, seededRandom } from "../workload.ts";
-import type { Figures, Job } from "../types.ts";
+import type { Figures, Job, Sample } from "../types.ts";
 
 export const LOOPS = 10_000;
 const LIVE = 64;
@@ -93,12 +94,28 @@ export async function logSizes(job: Job): Promise<Figures[]> {
     job,
   );
   const { idleBytes, inUseBytes } = pool.stats();
+  return [times, { [US]: idleBytes + inUseBytes, "typedarray-pool": heldByRival(theirs) }];
+}
+
+/** The storage that typedarray-pool has idle, and has lent as `live`. */
+export function heldByRival(live: Uint8Array[]): number {
   const { DATA }: { DATA: ArrayBuffer[][] } = Reflect.get(globalThis, "__TYPEDARRAY_POOL");
-  const held = [...DATA.flat(), ...theirs.map(({ buffer }) => buffer)];
-  return [times, {
-    [US]: idleBytes + inUseBytes,
-    "typedarray-pool": held.reduce((sum, { byteLength }) => sum + byteLength, 0),
-  }];
+  return [...DATA.flat(), ...live.map(({ buffer }) => buffer)]
+    .reduce((sum, { byteLength }) => sum + byteLength, 0);
+}
+
+/** Each contender has a process, because a sampled loan trains the code that both share. */
+export const sampling = (job: Job): Promise<Figures[]> =>
+  raceInProcesses(job, "sampled", ["sampleLeaks: 10 000", "no tracking"]);
+
+export async function sampled(job: Job): Promise<Sample> {
+  const sampleLeaks = job.contender === "no tracking" ? Infinity : 10_000;
+  const pool = new BytePool({ sampleLeaks });
+  // Engines compile a branch only once it has run, and every real pool has had misses.
+  for (let i = 0; i < 2000; i++) pool.drop(pool.getUnsafe(1));
+  const run = pooledSameSize(pool);
+  const { time } = await race({ time: run }, LOOPS, { ...job, rounds: 3 });
+  return { figures: [time], digest: await digestOf(run) };
 }
 
 export function logSizesWritten(job: Job): Promise<Figures> {

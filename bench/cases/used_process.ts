@@ -11,7 +11,7 @@ import { LOOPS, pooledBufferCycle, pooledSameSize } from "./bytes.ts";
 import { pooledLines } from "./json.ts";
 import type { Figures, Job, Sample } from "../types.ts";
 
-/** A resizable buffer, a debug pool, Node Buffers as input and a detach. */
+/** A large buffer, a debug pool, Node Buffers as input and a detach. */
 function useEverything(): void {
   const large = new Buffer().appendBytes(new Uint8Array(17 * MiB));
   const bytes = new BytePool({ debug: true });

@@ -1,17 +1,14 @@
 // The general ways to add values to a queue. They grow it by no more than they need, and leave
 // the content as it was if they fail. `Buffer` tries its fast paths first.
 
-import { LARGE } from "../bytes/storage.ts";
+import { type ByteQueue, SEGMENT_SIZE } from "../bytes/byte_queue.ts";
 import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { MAX_SCANNED_TEXT, tryQuote } from "../format/json.ts";
 import { compileLayout, type TimeFields } from "../format/layout_compiler.ts";
 import { scratch, scratchWords } from "../format/scratch.ts";
 import { encoder, SHORT_TEXT, utf8Length, writeUtf8 } from "../format/text.ts";
 import { writeTime } from "../format/time.ts";
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 
-/** Longer text is added in pieces, so that a large queue can keep growing in place. */
-const MAX_RESERVE = LARGE / 8;
 /** The most code units that go through `JSON.stringify` at once. */
 const JSON_PIECE = 256 * 1024;
 
@@ -43,14 +40,25 @@ export function appendText(queue: ByteQueue, text: string): void {
   else queue.end += encoder.encodeInto(text, queue.range(queue.end, worstCase)).written;
 }
 
+/** Throws unless `text` may follow `length` bytes. It reads the text only where that is close. */
+export function checkTextFits(queue: ByteQueue, length: number, text: string): void {
+  queue.checkLimit(length + text.length);
+  if (length + 3 * text.length > queue.settings.maxCapacity) {
+    queue.checkLimit(length + utf8Length(text));
+  }
+}
+
 function appendTextGrowing(queue: ByteQueue, text: string): void {
   const before = queue.length;
-  if (3 * text.length > queue.headroom) queue.checkLimit(before + utf8Length(text));
+  checkTextFits(queue, before, text);
   try {
-    for (let needed = 0; text !== "";) {
-      queue.reserve(Math.max(needed, Math.min(text.length, MAX_RESERVE)));
+    // A large queue fills its last block first, and then adds more.
+    for (let needed = before < SEGMENT_SIZE / 2 ? text.length : 1; text !== "";) {
+      queue.reserve(needed);
       const room = Math.min(queue.data.length - queue.end, 3 * text.length);
-      const { read, written } = encoder.encodeInto(text, queue.range(queue.end, room));
+      // No more can fit, and some runtimes take time for all that they are given.
+      const piece = text.slice(0, room + 1);
+      const { read, written } = encoder.encodeInto(piece, queue.range(queue.end, room));
       queue.end += written;
       text = text.slice(read);
       // The next character did not fit into what was left.

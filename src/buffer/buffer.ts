@@ -8,10 +8,11 @@ import {
   invalid,
   invalidNumber,
 } from "../common/check.ts";
+import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { formatFloat } from "../format/float.ts";
-import { decoder, utf8Length } from "../format/text.ts";
+import { decodeAll, decoder } from "../format/text.ts";
 import { splitTime, type Time } from "../format/time.ts";
 import { TimeLayout } from "../format/time_layout.ts";
 import { Outlet, type Sink } from "../io/sink.ts";
@@ -25,6 +26,7 @@ import {
   appendJsonText,
   appendText,
   appendTimeFields,
+  checkTextFits,
 } from "./append.ts";
 import { BufferIo, readAll } from "./buffer_io.ts";
 import { ByteQueue, DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/byte_queue.ts";
@@ -112,6 +114,13 @@ export class Buffer {
   static {
     openQueue = (buffer) => buffer.#open();
     currentQueue = (buffer) => buffer.#queue;
+    showAs(this, "Buffer", (buffer) => {
+      const queue = buffer.#inspect();
+      const { length, capacity, settings } = queue;
+      // Enough bytes for a preview of any text.
+      const text = settings.storage.wipe ? undefined : preview(decoder.decode(queue.front(128)));
+      return { length, capacity, preview: text };
+    });
   }
 
   /** Creates an empty buffer. */
@@ -150,7 +159,8 @@ export class Buffer {
   }
 
   /** Appends the bytes that `TextEncoder` gives. */
-  appendString(text: string): this {
+  appendString(text: string, encoding?: "utf8" | "utf-8"): this {
+    if (encoding !== undefined) checkEncoding("append string", encoding);
     if (!tryAppendAscii(this.#queue, text)) appendText(this.#open(), text);
     return this;
   }
@@ -208,7 +218,7 @@ export class Buffer {
 
   /** Makes room, so that the next `size` bytes need no new storage. */
   grow(size: number): this {
-    this.#open().reserve(checkInteger("grow buffer", "size", size));
+    this.#open().promise(checkInteger("grow buffer", "size", size));
     return this;
   }
 
@@ -226,10 +236,11 @@ export class Buffer {
   }
 
   /** Replaces the content, which may be with a view of this buffer. */
-  set(content: Uint8Array | string): this {
+  set(content: Uint8Array | string, encoding?: "utf8" | "utf-8"): this {
+    checkEncoding("set buffer", encoding);
     const queue = this.#open();
     if (typeof content === "string") {
-      if (3 * content.length > queue.settings.maxCapacity) queue.checkLimit(utf8Length(content));
+      checkTextFits(queue, 0, content);
       return this.reset().appendString(content);
     }
     checkBytes("set buffer", "content that is no string", content);
@@ -261,8 +272,14 @@ export class Buffer {
   }
 
   /** Decodes the content as UTF-8. */
-  toString(): string {
-    return decoder.decode(this.bytes());
+  toString(encoding?: "utf8" | "utf-8", ...range: never[]): string {
+    checkEncoding("decode buffer", encoding);
+    if (range.length > 0) {
+      throw new TypeError(
+        "Cannot decode buffer: toString takes no range, so decode a part of bytes()",
+      );
+    }
+    return decodeAll(this.bytes());
   }
 
   /** Appends all of `bytes`, and returns their count. */
@@ -388,4 +405,12 @@ export class Buffer {
 export function checkBuffer(action: string, buffer: Buffer): Buffer {
   if (buffer instanceof Buffer) return buffer;
   throw invalid(action, "buffer", "a Buffer of this library, which is not Node's", buffer);
+}
+
+/** Node's `Buffer` takes an encoding here, and ignoring one would give other bytes in silence. */
+function checkEncoding(action: string, encoding: unknown): void {
+  // `forEach` passes an index.
+  if (typeof encoding === "string" && !/^utf-?8$/i.test(encoding)) {
+    throw invalid(action, "encoding", "UTF-8, the only one that this Buffer has", encoding);
+  }
 }

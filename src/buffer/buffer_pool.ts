@@ -1,6 +1,7 @@
 import type { Block } from "../bytes/block.ts";
 import { type BytePool, defaultBytePool } from "../bytes/byte_pool.ts";
 import { checkType, invalid } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
 import { useLoan } from "../common/lease.ts";
 import type { IdleStack } from "../pools/idle_stack.ts";
 import type { PoolStats } from "../pools/idle_store.ts";
@@ -53,6 +54,10 @@ export class BufferPool {
       bytes: pool.#bytes,
       maxCapacity: pool.#settings.maxCapacity,
       initialSize: pool.#calibrator === undefined ? pool.#settings.initialSize : undefined,
+    });
+    showAs(this, "BufferPool", (pool) => {
+      const { inUse, initialSize } = pool.stats();
+      return { inUse, initialSize };
     });
   }
 

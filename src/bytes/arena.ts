@@ -1,4 +1,5 @@
 import { checkInteger, checkOptions, invalid } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import type { Block } from "./block.ts";
 import { storageOf, type StorageOptions } from "./byte_pool.ts";
@@ -38,6 +39,10 @@ export class Arena {
   #used: number = 0;
   /** Where in its block the latest allocation starts. */
   #offset: number = 0;
+
+  static {
+    showAs(this, "Arena", (arena) => ({ blocks: arena.#openBlocks().length }));
+  }
 
   /** Creates an arena that holds nothing yet. */
   constructor(options: StorageOptions = {}) {

@@ -22,11 +22,14 @@ export class Block {
   /** The whole block. It is never handed out, and has length 0 only if it was detached. */
   readonly data: Uint8Array<ArrayBuffer>;
   readonly words: DataView;
-  /** The array of the latest bare loan. */
+  /** The array of the latest bare loan, and whether a later one may be the same object. */
   view: Uint8Array<ArrayBuffer> | undefined = undefined;
+  #isViewReusable: boolean = false;
+  /** When it last came back, by the clock of its pool's `Admission`. */
+  returnedAt: number = 0;
   /** The lease that covers the current loan. */
   lease: object | undefined = undefined;
-  /** In debug mode, the latest loan. */
+  /** The latest loan, if that was tracked. */
   loan: Loan | undefined = undefined;
   poisoned: boolean = false;
 
@@ -47,13 +50,14 @@ export class Block {
     }
   }
 
-  /** The array for a bare loan. Making one costs more than the loan, so the last is reused. */
-  viewOf(length: number): Uint8Array<ArrayBuffer> {
+  /** The array for `getUnsafe`. Making one costs more than the loan, so the last is reused. */
+  reusableView(length: number): Uint8Array<ArrayBuffer> {
     const view = this.view;
-    return view !== undefined && view.length === length ? view : this.#newView(length);
+    return this.#isViewReusable && view!.length === length ? view! : this.newView(length, true);
   }
 
-  #newView(length: number): Uint8Array<ArrayBuffer> {
+  newView(length: number, isReusable: boolean): Uint8Array<ArrayBuffer> {
+    this.#isViewReusable = isReusable;
     const view = new Uint8Array(this.buffer, 0, length);
     new ViewStamp(view, this);
     return this.view = view;

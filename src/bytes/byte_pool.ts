@@ -1,8 +1,14 @@
 import { checkInteger, checkOptions, invalid, isBytes } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
 import { type Lease, SimpleLease } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { type BytePoolLimits, type PoolStats, statsOf } from "../pools/idle_store.ts";
-import { historyOf, type LoanInfo } from "../pools/loan_tracker.ts";
+import {
+  DEBUG_OPTIONS,
+  type DebugOptions,
+  historyOf,
+  type LoanInfo,
+} from "../pools/loan_tracker.ts";
 import { canTransfer, isArrayBuffer } from "./array_buffer.ts";
 import { Block, BufferStamp, HELD, LENT, RETURNED, ViewStamp } from "./block.ts";
 import { type BytePoolOptions, Storage } from "./storage.ts";
@@ -51,28 +57,33 @@ let storageIn: (pool: object) => Storage | undefined;
  */
 export class BytePool {
   readonly #storage: Storage;
+  readonly #giveBack = (view: Uint8Array): boolean => this.put(view);
 
   static {
     storageIn = (pool) => #storage in pool ? pool.#storage : undefined;
+    showAs(this, "BytePool", (pool) => {
+      const { idle, inUse, idleBytes, inUseBytes } = pool.stats();
+      return { idle, inUse, idleBytes, inUseBytes };
+    });
   }
 
   /** Creates an empty pool. */
   constructor(options: BytePoolOptions = {}) {
     const action = "create byte pool";
-    checkOptions(action, options, [...SIZING, ...LIMITS, "wipe", "debug", "onLeak"]);
+    checkOptions(action, options, [...SIZING, ...LIMITS, "wipe", ...DEBUG_OPTIONS]);
     this.#storage = new Storage(action, options);
   }
 
   /** Lends `size` zero bytes. The rest of the array's `buffer` is zero too. */
   get(size: number): Uint8Array<ArrayBuffer> {
     checkSize(size);
-    return lend(this.#storage.borrowZeroed(size), size);
+    return lend(this.#storage.borrowZeroed(size)).newView(size, false);
   }
 
   /** Lends `size` bytes that may still hold what an earlier borrower wrote. */
   getUnsafe(size: number): Uint8Array<ArrayBuffer> {
     checkSize(size);
-    return lend(this.#storage.borrow(size), size);
+    return lend(this.#storage.borrowFixed(size)).reusableView(size);
   }
 
   /**
@@ -95,13 +106,7 @@ export class BytePool {
   /** Lends `size` zero bytes until the lease is freed. */
   lease(size: number): Lease<Uint8Array<ArrayBuffer>> {
     const view = this.get(size);
-    const block = ViewStamp.get(view)!;
-    const lease: Lease<Uint8Array<ArrayBuffer>> = new SimpleLease(view, () => {
-      // After a direct `put` of the array, the block may already serve someone else.
-      if (block.lease === lease) this.#storage.release(block);
-    });
-    block.lease = lease;
-    return lease;
+    return new SimpleLease(view, ViewStamp.get(view)!, this.#giveBack);
   }
 
   /**
@@ -128,7 +133,7 @@ export class BytePool {
     if (lent) storage.abandon(loan);
     if (storage.wipe) new Uint8Array(moved).fill(0);
     if (length !== stack.itemBytes || moved.resizable) moved = moved.slice(0, stack.itemBytes);
-    idle.add(stack, new Block(storage, stack, moved));
+    storage.add(new Block(storage, stack, moved));
     return true;
   }
 
@@ -147,7 +152,7 @@ export class BytePool {
     checkInteger("prewarm pool", "count", count);
     const stack = storage.stackFor(size);
     while (stack.size < count && storage.idle.hasRoom(stack)) {
-      storage.idle.add(stack, storage.newBlock(stack, stack.itemBytes));
+      storage.add(storage.newBlock(stack, stack.itemBytes));
     }
   }
 
@@ -161,10 +166,14 @@ export class BytePool {
     this.#storage.idle.clear();
   }
 
-  /** Changes the given limits, and drops what they no longer allow. */
-  configure(limits: BytePoolLimits): void {
-    checkOptions("configure byte pool", limits, LIMITS);
-    this.#storage.idle.configure("configure byte pool", limits);
+  /**
+   * Changes the given options, and drops what the limits no longer allow.
+   *
+   * @throws {TypeError | RangeError} If an option is unknown or not valid. Nothing changes then.
+   */
+  configure(options: BytePoolLimits & DebugOptions): void {
+    checkOptions("configure byte pool", options, [...LIMITS, ...DEBUG_OPTIONS]);
+    this.#storage.configure("configure byte pool", options);
   }
 
   /** Takes a snapshot of the counters. */
@@ -180,9 +189,9 @@ export class BytePool {
     this.#storage.idle.resetStats();
   }
 
-  /** Lists the open loans, oldest first. Empty outside debug mode. */
+  /** Lists the open loans that `debug` or `sampleLeaks` tracks, oldest first. */
   outstanding(): LoanInfo[] {
-    return this.#storage.tracker?.outstanding() ?? [];
+    return this.#storage.tracker.outstanding();
   }
 
   /** The block behind an open bare loan of this pool. */
@@ -213,12 +222,12 @@ export class BytePool {
 }
 
 function checkSize(size: number): void {
-  if (!Number.isSafeInteger(size) || size < 0) checkInteger("get bytes", "size", size);
+  if (typeof size !== "number" || size >>> 0 !== size) checkInteger("get bytes", "size", size);
 }
 
-function lend(block: Block, size: number): Uint8Array<ArrayBuffer> {
+function lend(block: Block): Block {
   block.state = LENT;
-  return block.viewOf(size);
+  return block;
 }
 
 /** The pool that every handle borrows from unless it is given `bytes`. */

@@ -1,8 +1,8 @@
-import { tryTransfer } from "./array_buffer.ts";
-import type { Block } from "./block.ts";
-import { LARGE, type Storage } from "./storage.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { Spill } from "./spill.ts";
+import { tryTransfer } from "./array_buffer.ts";
+import { type Block, BufferStamp } from "./block.ts";
+import { Chain } from "./chain.ts";
+import type { Storage } from "./storage.ts";
 
 export interface QueueSettings {
   readonly storage: Storage;
@@ -14,8 +14,8 @@ export interface QueueSettings {
 }
 
 export const DEFAULT_MAX_CAPACITY: number = 2 ** 30;
-/** The block in front of a spill: small enough to stay in the processor's cache. */
-const WINDOW = 64 * 1024;
+/** Past this size a queue grows by more blocks of this size, and no longer by doubling. */
+export const SEGMENT_SIZE: number = 2 ** 20;
 /** Below this a copy is cheap, and spares the process V8's checks for detached buffers. */
 const MIN_TRANSFER = 64 * 1024;
 
@@ -24,10 +24,10 @@ const NO_WORDS: DataView = /* @__PURE__ */ new DataView(new ArrayBuffer(0));
 
 /**
  * Bytes in pooled storage, added at the end and consumed from the start. The content is
- * `data[start..end)`, preceded by the spill if there is one.
+ * `data[start..end)`, preceded by the chain if there is one.
  *
  * Writers check `end + size < data.length` and store directly. That one test also fails when the
- * queue has no storage or its storage was detached.
+ * queue has no storage, when its storage was detached, and at `maxCapacity`, where `data` ends.
  */
 export class ByteQueue {
   data: Uint8Array<ArrayBuffer> = NO_BYTES;
@@ -36,20 +36,25 @@ export class ByteQueue {
   end: number = 0;
   settings: QueueSettings;
   #block: Block | undefined = undefined;
-  #spill: Spill | undefined = undefined;
+  /** Never empty. */
+  #chain: Chain | undefined = undefined;
   /** The block that a pending read or write can still reach. */
   #pinned: Block | undefined = undefined;
+  /** Up to here in `data`, the room that `promise` made must outlast reads. */
+  #promisedEnd: number = 0;
+  /** Set once the content was needed in one piece, which it then probably will be again. */
+  #staysFlat: boolean = false;
 
   constructor(settings: QueueSettings) {
     this.settings = settings;
   }
 
   get length(): number {
-    return this.end - this.start + (this.#spill === undefined ? 0 : this.#spill.length);
+    return this.end - this.start + (this.#chain === undefined ? 0 : this.#chain.length);
   }
 
   get capacity(): number {
-    return this.data.length + (this.#spill?.length ?? 0);
+    return Math.min(this.data.length + (this.#chain?.length ?? 0), this.settings.maxCapacity);
   }
 
   /** What `maxCapacity` still allows. */
@@ -72,18 +77,23 @@ export class ByteQueue {
     }
   }
 
-  /** Starts to use a block. The caller sees to the one before. */
+  /** Starts to use a block, for which `start` and `end` are set. The caller sees to the last. */
   attach(block: Block): void {
-    const spilled = this.#spill === undefined ? 0 : this.#spill.length;
-    const allowed = this.settings.maxCapacity - spilled;
+    const allowed = this.end + this.headroom;
     this.#block = block;
     this.words = block.words;
-    this.data = block.size <= allowed ? block.data : block.data.subarray(0, allowed);
+    this.data = block.size <= allowed ? block.data : new Uint8Array(block.buffer, 0, allowed);
   }
 
   /** Makes room for `size` bytes at `data[end]`. */
   reserve(size: number): void {
     if (this.end + size > this.data.length) this.#expand(size, []);
+  }
+
+  /** The same, and keeps that room until it is filled. */
+  promise(size: number): void {
+    this.reserve(size);
+    this.#promisedEnd = Math.max(this.#promisedEnd, this.end + size);
   }
 
   /** Adds `size` bytes in all. The arrays may be views of this queue. */
@@ -94,15 +104,22 @@ export class ByteQueue {
 
   /** Makes `data[start..end)` the whole content. */
   flatten(): void {
-    if (this.#spill === undefined) return;
-    // The spare room keeps a mix of appends and reads from moving the content each time.
-    this.#moveTo(Math.max(this.capacity, 2 * this.length), []);
+    if (this.#chain === undefined) return;
+    this.#moveTo(this.length + this.#promised(), []);
+    this.#staysFlat = true;
   }
 
   /** Lends the first `size` bytes. */
   view(size: number = this.length): Uint8Array<ArrayBuffer> {
     this.flatten();
     return this.range(this.start, size);
+  }
+
+  /** Lends up to `max` bytes from the start: as many as lie in one piece, and at least one. */
+  front(max: number = Infinity): Uint8Array<ArrayBuffer> {
+    if (this.#chain === undefined) return this.range(this.start, Math.min(max, this.length));
+    const { block, start, end } = this.#chain.first;
+    return new Uint8Array(block.buffer, start, Math.min(max, end - start));
   }
 
   /** Lends a part of `data`. */
@@ -112,17 +129,19 @@ export class ByteQueue {
   }
 
   copy(): Uint8Array<ArrayBuffer> {
+    this.#chain?.checkAttached();
     const result = new Uint8Array(this.length);
-    this.#spill?.copyTo(result);
-    result.set(this.#window(), this.#spill?.length);
+    this.#chain?.copyTo(result);
+    result.set(this.#tail(), this.#chain?.length);
     return result;
   }
 
   /** Hands the content over, and gives the storage back. */
   take(): Uint8Array<ArrayBuffer> {
     const { length } = this;
+    this.#chain?.checkAttached();
     // Engines copy on any transfer that changes the size, so only a full block is worth one.
-    const full = this.#spill === undefined && length === this.#block?.size;
+    const full = this.#chain === undefined && length === this.#block?.size;
     const moved = full && length >= MIN_TRANSFER ? tryTransfer(this.#block!.buffer) : undefined;
     const result = moved === undefined ? new Uint8Array(length) : new Uint8Array(moved);
     if (moved === undefined) this.#gather(result);
@@ -133,42 +152,57 @@ export class ByteQueue {
   /** Moves as much as fits into `target`, and returns the count. */
   readInto(target: Uint8Array): number {
     const count = Math.min(target.length, this.length);
-    target.set(this.view(count));
-    this.skip(count);
+    for (let at = 0; at < count;) {
+      const piece = this.front(count - at);
+      const size = piece.length;
+      target.set(piece, at);
+      at += size;
+      this.skip(size);
+    }
     return count;
   }
 
   /** The queue must not be empty. */
   readByte(): number {
-    this.flatten();
-    const byte = this.data[this.start];
+    const byte = this.#chain === undefined ? this.data[this.start] : this.front(1)[0];
     this.skip(1);
     return byte;
   }
 
-  /** Consumes bytes of a flat queue. A drained queue gives its storage back. */
+  /** Consumes bytes that `front` would lend. A drained queue gives its storage back. */
   skip(count: number): void {
-    this.start += count;
-    if (this.start === this.end && this.#pinned === undefined) this.release();
+    const chain = this.#chain;
+    if (chain === undefined) {
+      this.start += count;
+    } else {
+      this.#giveBack(chain.skip(count));
+      if (chain.length > 0) return;
+      this.#chain = undefined;
+    }
+    if (this.start === this.end && this.#pinned === undefined && this.end >= this.#promisedEnd) {
+      this.release();
+    }
   }
 
-  /** Moves a flat queue that is mostly read to a smaller class. */
+  /** Moves a queue that is mostly read to a smaller class. */
   shrink(): void {
-    const length = this.end - this.start;
-    if (this.start < 3 * length || length === 0) return;
+    const { length } = this;
+    if (this.start < 3 * length || length === 0 || this.#promised() > 0) return;
     if (this.settings.storage.capacityFor(2 * length) < this.data.length) {
       this.#moveTo(2 * length, []);
     }
   }
 
   truncate(length: number): void {
-    const spill = this.#spill;
-    if (spill !== undefined && length <= spill.length) {
-      if (length > 0) this.flatten();
-      else this.#dropSpill();
+    const promised = this.#promised();
+    while (this.#chain !== undefined && length <= this.#chain.length) this.#reopenLast(this.#chain);
+    this.end -= this.length - length;
+    if (length === 0 && this.start > 0) {
+      this.start = this.end = 0;
+      // `data` reached further by what had been consumed.
+      this.attach(this.#block!);
     }
-    if (length === 0) this.start = 0;
-    this.end = this.start + length - (this.#spill === undefined ? 0 : this.#spill.length);
+    this.#promisedEnd = Math.min(this.end + promised, this.data.length);
   }
 
   /** Empties the queue and gives its storage back. It can be used again. */
@@ -177,14 +211,15 @@ export class ByteQueue {
     this.#block = undefined;
     this.data = NO_BYTES;
     this.words = NO_WORDS;
-    this.start = this.end = 0;
-    if (this.#spill !== undefined) this.#dropSpill();
+    this.start = this.end = this.#promisedEnd = 0;
+    this.#staysFlat = false;
+    if (this.#chain !== undefined) this.#dropChain(this.#chain);
     this.#giveBack(block);
   }
 
-  /** Runs I/O on a view of `data`. Until it settles, that storage goes to no other borrower. */
-  async whilePinned<T>(io: () => Promise<T>): Promise<T> {
-    const block = this.#pinned = this.#block!;
+  /** Runs I/O on a lent view. Until it settles, that storage goes to no other borrower. */
+  async whilePinned<T>(view: Uint8Array, io: () => Promise<T>): Promise<T> {
+    const block = this.#pinned = BufferStamp.get(view.buffer)!;
     try {
       return await io();
     } finally {
@@ -200,7 +235,11 @@ export class ByteQueue {
     else if (this.#pinned.data.length !== 0) this.#moveTo(this.capacity, []);
   }
 
-  #window(): Uint8Array {
+  #promised(): number {
+    return Math.max(0, this.#promisedEnd - this.end);
+  }
+
+  #tail(): Uint8Array {
     return this.#block === undefined ? NO_BYTES : this.range(this.start, this.end - this.start);
   }
 
@@ -214,21 +253,29 @@ export class ByteQueue {
   /** Makes room for `size` more bytes: those of `arrays`, or else empty room. */
   #expand(size: number, arrays: readonly Uint8Array[]): void {
     this.checkAttached();
-    const { storage, initialSize } = this.settings;
-    const { length, capacity } = this;
-    const { maxSize } = storage.classes;
+    const { storage, initialSize, maxCapacity } = this.settings;
+    const { length } = this;
+    const capacity = this.#block?.size ?? 0;
     const needed = length + size;
     this.checkLimit(needed);
 
-    // Empty room must be one fixed block, so a lot of it is better had with the content.
-    const room = arrays.length === 0 ? size : 0;
-    if (needed > Math.max(LARGE, maxSize) && room <= length / 4) {
-      if (this.#trySpill(needed - room, room, arrays)) return;
+    if (this.end + size <= capacity) {
+      // `data` ended at `maxCapacity`, and reads have moved that on.
+      this.attach(this.#block!);
+      return this.#copyIn(arrays);
     }
-    // Dropping the consumed start is enough only if that frees half, or copies would add up.
+    // One copy of a short content is cheaper than that of all, later.
+    const isLarge = capacity >= SEGMENT_SIZE && length >= Math.max(SEGMENT_SIZE, size) / 2;
+    if (this.#chain !== undefined || (isLarge && !this.#staysFlat)) {
+      return this.#addSegment(size, arrays);
+    }
+    // Dropping the consumed start is enough only if that frees half, or copies would add up. For
+    // the same reason, a queue that is being read may have twice the storage that it may fill.
     const roomy = needed <= capacity && length <= capacity / 2 ? capacity : 2 * capacity;
-    const wanted = Math.max(needed, capacity === 0 ? initialSize : roomy);
+    const allowed = this.start > 0 ? 2 * maxCapacity : maxCapacity;
+    const wanted = Math.min(Math.max(needed, capacity === 0 ? initialSize : roomy), allowed);
     // Rather the largest class than an unpooled block with room to spare.
+    const { maxSize } = storage.classes;
     this.#moveTo(
       needed <= maxSize && capacity < maxSize ? Math.min(wanted, maxSize) : wanted,
       arrays,
@@ -236,52 +283,63 @@ export class ByteQueue {
   }
 
   #moveTo(size: number, arrays: readonly Uint8Array[]): void {
-    const { storage, maxCapacity, site } = this.settings;
     const { length } = this;
     const old = this.#block;
-    const block = storage.borrow(Math.min(size, maxCapacity), site);
+    const promised = this.#promised();
+    this.#chain?.checkAttached();
+    const block = this.settings.storage.borrow(size, this.settings.site);
     this.#gather(block.data);
-    this.attach(block);
     this.start = 0;
     this.end = length;
+    this.#promisedEnd = length + promised;
+    this.attach(block);
     // Before the old block goes back, because the arrays may be views of it.
     this.#copyIn(arrays);
     this.#giveBack(old);
   }
 
-  /** Copies the content to `target`, and uses the spill up. */
+  /** Copies the content to `target`, and uses the chain up, so that little exists twice. */
   #gather(target: Uint8Array): void {
-    const spill = this.#spill;
-    target.set(this.#window(), spill?.length);
-    spill?.moveTo(target);
-    this.#spill = undefined;
+    const chain = this.#chain;
+    target.set(this.#tail(), chain?.length);
+    chain?.copyTo(target, (block) => this.#giveBack(block));
+    this.#chain = undefined;
   }
 
-  /** Moves the window and `arrays` to the spill, `length` bytes in all, and leaves `room`. */
-  #trySpill(length: number, room: number, arrays: readonly Uint8Array[]): boolean {
-    const { storage, maxCapacity, site } = this.settings;
-    const old = this.#block;
-    const size = Math.max(room, WINDOW);
-    const block = old?.size === storage.capacityFor(size) ? old : storage.borrow(size, site);
-    const spill = this.#spill ?? Spill.tryCreate(storage, maxCapacity);
-    if (spill === undefined || !spill.tryHold(length)) {
-      if (block !== old) storage.release(block);
-      return false;
+  /** Fills the current block with what fits of `arrays`, and goes on in a new one. */
+  #addSegment(size: number, arrays: readonly Uint8Array[]): void {
+    const old = this.#block!;
+    const fitting = arrays.length === 0 ? 0 : old.size - this.end;
+    const { storage, site } = this.settings;
+    const block = storage.borrow(Math.max(size - fitting, SEGMENT_SIZE), site);
+    const { start } = this;
+    let { end } = this;
+    this.start = this.end = this.#promisedEnd = 0;
+    for (const array of arrays) {
+      const count = Math.min(array.length, old.size - end);
+      block.data.set(array.subarray(count), this.end);
+      old.data.set(array.subarray(0, count), end);
+      this.end += array.length - count;
+      end += count;
     }
-    spill.push(this.#window());
-    for (const array of arrays) spill.push(array);
-    this.#spill = spill;
+    if (start < end) (this.#chain ??= new Chain()).push({ block: old, start, end });
+    else this.#giveBack(old);
     this.attach(block);
-    this.start = this.end = 0;
-    if (block !== old) this.#giveBack(old);
-    return true;
   }
 
-  #dropSpill(): void {
-    this.#spill?.free();
-    this.#spill = undefined;
-    // The window may have been cut short to leave the spill its share of `maxCapacity`.
-    if (this.#block !== undefined) this.attach(this.#block);
+  /** Drops the current block, and goes on in the one before. */
+  #reopenLast(chain: Chain): void {
+    const { block, start, end } = chain.pop();
+    if (chain.length === 0) this.#chain = undefined;
+    this.#giveBack(this.#block);
+    this.start = start;
+    this.end = end;
+    this.attach(block);
+  }
+
+  #dropChain(chain: Chain): void {
+    this.#chain = undefined;
+    while (chain.length > 0) this.#giveBack(chain.pop().block);
   }
 
   #giveBack(block: Block | undefined): void {

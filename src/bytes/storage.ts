@@ -2,14 +2,10 @@ import { checkType } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { captureCallSite } from "../pools/call_site.ts";
 import { IdleStack } from "../pools/idle_stack.ts";
-import { type BytePoolLimits, IdleStore, takeIdle } from "../pools/idle_store.ts";
-import {
-  type DebugOptions,
-  historyOf,
-  type LoanTracker,
-  trackerFor,
-} from "../pools/loan_tracker.ts";
-import { discard, tryTransfer } from "./array_buffer.ts";
+import { type BytePoolLimits, IdleStore } from "../pools/idle_store.ts";
+import { type DebugOptions, historyOf, LoanTracker } from "../pools/loan_tracker.ts";
+import { Admission } from "./admission.ts";
+import { tryTransfer } from "./array_buffer.ts";
 import { Block, HELD, RETURNED } from "./block.ts";
 import { resolveSizes, SizeClasses, type SizeClassOptions } from "./size_classes.ts";
 
@@ -19,8 +15,10 @@ export interface BytePoolOptions extends SizeClassOptions, BytePoolLimits, Debug
   wipe?: boolean;
 }
 
-/** Past this size, growth by copying and waiting for the collector both cost too much. */
-export const LARGE: number = 16 * 2 ** 20;
+/** From this size up, storage that we give up is released at once, not left to the collector. */
+const MIN_DISCARD = 32 * 1024;
+/** A wiping pool waits longer, so that one who checks the wipe can still read the zeros. */
+const MIN_WIPED_DISCARD = 16 * 2 ** 20;
 /** From this class up, a miss costs enough to lend up to twice the size instead. */
 const MIN_STAND_IN = 256 * 1024;
 const POISON = 0xdb;
@@ -31,39 +29,40 @@ export class Storage {
   /** Counts the loans above the largest class. It never holds anything. */
   readonly oversize: IdleStack<Block>;
   readonly idle: IdleStore<Block>;
-  readonly tracker: LoanTracker | undefined;
+  readonly tracker: LoanTracker = new LoanTracker();
   readonly wipe: boolean;
-  /** Bytes in use outside the classes: oversize blocks and resizable storage. */
+  /** The bytes of oversize blocks that are in use. */
   unpooledBytes: number = 0;
-  readonly #fixedOptions: BytePoolOptions;
-  /** Whether a returned block goes straight onto its stack. */
-  readonly #plain: boolean;
+  readonly #admission: Admission;
+  readonly #sizing: SizeClassOptions;
 
   constructor(action: string, options: BytePoolOptions) {
-    const { wipe = false, debug = false, onLeak } = options;
-    const sizing = resolveSizes(action, options);
-    this.classes = new SizeClasses(sizing.sizes);
-    this.oversize = new IdleStack(0, sizing.sizes.length);
-    this.idle = new IdleStore([...this.classes.stacks, this.oversize], {
-      maxIdle: 16_384,
-      maxIdleBytes: 64 * 2 ** 20,
-      idleTimeout: 10_000,
-    });
-    this.idle.configure(action, options);
-    this.tracker = trackerFor(action, options);
+    const { wipe = false } = options;
+    const { sizes } = this.#sizing = resolveSizes(action, options);
+    this.classes = new SizeClasses(sizes);
+    this.oversize = new IdleStack(0, sizes.length);
+    this.idle = new IdleStore(
+      [...this.classes.stacks, this.oversize],
+      { maxIdle: 16_384, maxIdleBytes: 64 * 2 ** 20, idleTimeout: 10_000 },
+      (blocks) => blocks.forEach((block) => this.#discard(block)),
+    );
+    this.#admission = new Admission(this.idle);
+    this.configure(action, options);
     this.wipe = checkType(action, "wipe", wipe, "boolean");
-    this.#fixedOptions = { ...sizing, wipe, debug, onLeak };
-    this.#plain = !wipe && !debug;
   }
 
   /** The options in force, defaults included. */
   get options(): BytePoolOptions {
-    return { ...this.#fixedOptions, ...this.idle.limits };
+    return { ...this.#sizing, wipe: this.wipe, ...this.tracker.options, ...this.idle.limits };
+  }
+
+  configure(action: string, options: BytePoolLimits & DebugOptions): void {
+    this.tracker.configure(action, options, () => this.idle.configure(action, options));
   }
 
   /** In debug mode, the caller's stack, for loans that will be made later on its behalf. */
   callSite(): string | undefined {
-    return this.tracker === undefined ? undefined : captureCallSite();
+    return this.tracker.debug ? captureCallSite() : undefined;
   }
 
   stackFor(size: number): IdleStack<Block> {
@@ -74,22 +73,30 @@ export class Storage {
     return Math.max(size, this.stackFor(size).itemBytes);
   }
 
-  /** Lends a block of at least `size` bytes, not zeroed. */
+  /** Lends a block of the class for `size`, not zeroed. */
   borrow(size: number, site?: string): Block {
     return this.borrowFrom(this.stackFor(size), size, site);
   }
 
+  /** The same for an array, which never grows, so that a larger class may stand in for its own. */
+  borrowFixed(size: number): Block {
+    const stack = this.stackFor(size);
+    return this.borrowFrom(stack.size > 0 ? stack : this.#standInFor(stack), size);
+  }
+
   borrowZeroed(size: number): Block {
-    const block = this.borrow(size);
+    const block = this.borrowFixed(size);
     if (!block.pristine) block.data.fill(0);
     return block;
   }
 
   borrowFrom(stack: IdleStack<Block>, size: number, site?: string): Block {
-    if (stack.size === 0 || this.tracker !== undefined) return this.#borrowSlow(stack, size, site);
-    const block = takeIdle(this.idle, stack);
-    if (block.data.length === 0) {
-      stack.countEvictions(1);
+    if (--this.tracker.countdown < 0 || stack.size === 0) {
+      return this.#borrowSlow(stack, size, site);
+    }
+    const block = this.idle.take(stack);
+    if (block.data.length === 0 || block.poisoned) {
+      this.idle.keep(stack, block);
       return this.#borrowSlow(stack, size, site);
     }
     stack.hits++;
@@ -102,11 +109,20 @@ export class Storage {
     const stack = block.stack;
     // The length differs from the class if the block is oversize, and is 0 if it was detached.
     const length = block.data.length;
-    if (this.#plain && length !== 0 && length === stack.itemBytes && this.idle.hasRoom(stack)) {
+    if (
+      block.loan === undefined && !this.wipe && length !== 0 && length === stack.itemBytes &&
+      this.idle.hasRoom(stack)
+    ) {
       this.#keep(block);
       return true;
     }
     return this.#releaseSlow(block);
+  }
+
+  /** Keeps a block that does not come back from a loan. There must be room. */
+  add(block: Block): void {
+    block.returnedAt = this.#admission.clock;
+    this.idle.add(block.stack, block);
   }
 
   /** Ends a loan without touching or ever reusing the block. */
@@ -129,37 +145,40 @@ export class Storage {
     block.state = RETURNED;
     block.pristine = false;
     block.lease = undefined;
+    block.returnedAt = this.#admission.clock;
     block.stack.puts++;
     this.idle.keep(block.stack, block);
   }
 
   #borrowSlow(stack: IdleStack<Block>, size: number, site: string | undefined): Block {
-    let block = this.#takeSound(stack) ?? this.#takeLarger(stack);
+    let block = this.#takeSound(stack);
     if (block === undefined) {
       block = this.newBlock(stack, Math.max(size, stack.itemBytes));
+      this.#admission.noteMiss(stack);
       stack.misses++;
       stack.owned++;
       if (stack === this.oversize) this.unpooledBytes += size;
     } else {
-      block.stack.hits++;
+      stack.hits++;
     }
     block.state = HELD;
-    block.loan = this.tracker?.open(block, size, site);
+    block.poisoned = false;
+    block.loan = this.tracker.openIfDue(block, size, site);
     return block;
   }
 
   /** A pool that has much idle and allocates for one class will soon have to drop from another. */
-  #takeLarger({ itemBytes, index }: IdleStack<Block>): Block | undefined {
+  #standInFor(stack: IdleStack<Block>): IdleStack<Block> {
     const { idleBytes, limits } = this.idle;
-    if (itemBytes < MIN_STAND_IN || idleBytes <= limits.maxIdleBytes / 4) return undefined;
-    const larger = this.classes.stacks.slice(index).find((stack) => stack.size > 0);
-    return larger && larger.itemBytes <= 2 * itemBytes ? this.#takeSound(larger) : undefined;
+    if (stack.itemBytes < MIN_STAND_IN || idleBytes <= limits.maxIdleBytes / 4) return stack;
+    const larger = this.classes.stacks.slice(stack.index).find(({ size }) => size > 0);
+    return larger && larger.itemBytes <= 2 * stack.itemBytes ? larger : stack;
   }
 
   /** Passes over blocks that a stale reference detached while they were idle. */
   #takeSound(stack: IdleStack<Block>): Block | undefined {
     while (stack.size > 0) {
-      const block = takeIdle(this.idle, stack);
+      const block = this.idle.take(stack);
       const written = block.poisoned && block.data.some((byte) => byte !== POISON);
       if (block.data.length !== 0 && !written) return block;
       stack.countEvictions(1);
@@ -177,23 +196,40 @@ export class Storage {
     const { stack } = block;
     const wasHeld = block.state === HELD;
     const alive = block.data.length !== 0;
+    const isDebugged = block.loan?.isDebugged;
     this.#closeLoan(block);
     this.scrub(block);
-    const successor = alive && this.tracker !== undefined ? this.#retire(block) : block;
-    if (alive && stack !== this.oversize && this.idle.hasRoom(stack)) {
+    const isKept = alive && stack !== this.oversize &&
+      (this.#admission.makeRoom(stack) || (!wasHeld && this.#swapOut(stack)));
+    const successor = alive && isDebugged ? this.#retire(block) : block;
+    if (isKept) {
       this.#keep(successor);
-      return true;
+    } else {
+      stack.countDrop();
+      // An array whose `put` returns false is still its holder's.
+      if (alive && wasHeld) this.#discard(successor);
     }
-    stack.countDrop();
-    if (alive && wasHeld && block.size > LARGE) discard(successor.buffer);
-    return false;
+    return isKept;
+  }
+
+  /** We may release an idle block at once, where a refused array must wait for the collector. */
+  #swapOut(stack: IdleStack<Block>): boolean {
+    if (stack.size === 0 || stack.itemBytes < MIN_DISCARD) return false;
+    this.idle.evict(stack, 1);
+    return true;
+  }
+
+  #discard({ size, buffer }: Block): void {
+    if (size >= (this.wipe ? MIN_WIPED_DISCARD : MIN_DISCARD)) tryTransfer(buffer, 0);
   }
 
   #closeLoan(block: Block): void {
     block.state = RETURNED;
     block.lease = undefined;
     if (block.stack === this.oversize) this.unpooledBytes -= block.size;
-    if (block.loan !== undefined) this.tracker?.close(block.loan);
+    if (block.loan === undefined) return;
+    this.tracker.close(block.loan);
+    if (!block.loan.isDebugged) block.loan = undefined;
   }
 
   /** Moves the storage to a new block, so that stale arrays lead to the old one for ever. */

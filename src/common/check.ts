@@ -1,13 +1,13 @@
 // Argument checks. Every message reads "Cannot <action>: <name> must be <what>: received <value>".
 
+import { preview } from "./inspect.ts";
+
 /** Longer delays overflow `setTimeout` and would fire at once. */
 const MAX_DELAY = 0x7fffffff;
 
 /** Shows a value in a message without running any of its code. */
 export function show(value: unknown): string {
-  if (typeof value === "string") {
-    return JSON.stringify(value.length > 40 ? `${value.slice(0, 40)}…` : value);
-  }
+  if (typeof value === "string") return JSON.stringify(preview(value));
   if (typeof value === "bigint") return `${value}n`;
   if (typeof value === "function") return "a function";
   return isObject(value) ? "an object" : String(value);
@@ -35,6 +35,10 @@ export function invalidNumber(
 
 export function isObject(value: unknown): value is object {
   return (typeof value === "object" && value !== null) || typeof value === "function";
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return isObject(value) && typeof (value as { then?: unknown }).then === "function";
 }
 
 export function checkInteger(

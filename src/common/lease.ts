@@ -1,4 +1,5 @@
-import { isObject } from "./check.ts";
+import { isThenable } from "./check.ts";
+import { showAs } from "./inspect.ts";
 import { PoolError } from "./pool_error.ts";
 
 /** A loan that `using` or `free()` ends. */
@@ -11,25 +12,42 @@ export interface Lease<T> {
   [Symbol.dispose](): void;
 }
 
+/** Where a pool notes who holds a loan. It clears `lease` when the loan ends in any way. */
+export interface Leased {
+  lease: object | undefined;
+}
+
 export class SimpleLease<T> implements Lease<T> {
   #value: T | undefined;
-  #giveBack: ((value: T) => void) | undefined;
+  #loan: Leased | undefined;
+  readonly #giveBack: (value: T) => void;
 
-  constructor(value: T, giveBack: (value: T) => void) {
+  static {
+    showAs(this, "Lease", (lease) => ({ freed: lease.#loan?.lease !== lease }));
+  }
+
+  constructor(value: T, loan: Leased, giveBack: (value: T) => void) {
     this.#value = value;
+    this.#loan = loan;
     this.#giveBack = giveBack;
+    loan.lease = this;
+  }
+
+  static isFrom(value: object, giveBack: unknown): boolean {
+    return #giveBack in value && value.#giveBack === giveBack;
   }
 
   get value(): T {
-    if (this.#giveBack === undefined) throw freedError("lease");
+    if (this.#loan?.lease !== this) throw freedError("lease");
     return this.#value as T;
   }
 
   free(): void {
-    const giveBack = this.#giveBack;
+    // After a direct `put` of the value, it may already serve someone else.
+    const isCurrent = this.#loan?.lease === this;
     const value = this.#value as T;
-    this.#giveBack = this.#value = undefined;
-    giveBack?.(value);
+    this.#loan = this.#value = undefined;
+    if (isCurrent) this.#giveBack(value);
   }
 
   [Symbol.dispose](): void {
@@ -61,7 +79,5 @@ export function useLoan<T, R>(value: T, work: (value: T) => R, giveBack: (value:
   } catch (error) {
     return fail(error);
   }
-  return isObject(result) && typeof (result as { then?: unknown }).then === "function"
-    ? Promise.resolve(result).then(succeed, fail) as R
-    : succeed(result);
+  return isThenable(result) ? Promise.resolve(result).then(succeed, fail) as R : succeed(result);
 }

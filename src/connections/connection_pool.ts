@@ -1,5 +1,6 @@
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkType } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { setBackgroundTimeout, type Timer } from "../common/timer.ts";
 import { ExpiringSet } from "../waiting/expiring_set.ts";
@@ -66,6 +67,13 @@ export class ConnectionPool<T> {
   #waiting = 0;
   #calls = 0;
   #healthTimer: Timer | undefined;
+
+  static {
+    showAs(this, "ConnectionPool", (pool) => {
+      const { idle, inUse, waiting } = pool.stats();
+      return { idle, inUse, waiting };
+    });
+  }
 
   /** Creates a pool. It opens nothing before the first `acquire`. */
   constructor(options: ConnectionPoolOptions<T>) {

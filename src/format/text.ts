@@ -1,3 +1,5 @@
+import { PoolError } from "../common/pool_error.ts";
+
 /**
  * Below this length a loop beats the call to `encodeInto`, which costs twice as much on Deno as
  * elsewhere. The benchmark `text-threshold` measures both ways.
@@ -7,6 +9,19 @@ export const SHORT_TEXT: number = "Deno" in globalThis ? 64 : 32;
 export const encoder: TextEncoder = /* @__PURE__ */ new TextEncoder();
 /** Keeps a leading byte-order mark, which is valid text like any other. */
 export const decoder: TextDecoder = /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true });
+
+/** Past the longest string, runtimes throw errors of several kinds, or return an empty one. */
+export function decodeAll(bytes: Uint8Array): string {
+  let cause: unknown;
+  try {
+    const text = decoder.decode(bytes);
+    if (text !== "" || bytes.length === 0) return text;
+  } catch (error) {
+    cause = error;
+  }
+  const message = `Cannot decode ${bytes.length} bytes: no string of this engine can be that long`;
+  throw new PoolError("limit", message, { cause });
+}
 
 /** Writes a string that is all ASCII and says whether it was. */
 export function tryWriteAscii(out: Uint8Array, at: number, text: string, length: number): boolean {

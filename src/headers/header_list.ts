@@ -1,5 +1,6 @@
 import { Buffer } from "../buffer/buffer.ts";
 import { invalid, isObject } from "../common/check.ts";
+import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { HeaderSlots, SLOTS } from "./header_slots.ts";
 import { cleanValue, joinValues, keyOf } from "./header_syntax.ts";
@@ -27,6 +28,14 @@ const ABOVE_ASCII = /[\x80-\xff]/;
 export class HeaderList {
   /** Undefined once freed. */
   #store: HeaderSlots | undefined;
+
+  static {
+    showAs(this, "HeaderList", (list) => ({
+      // The values may be secrets.
+      size: list.size,
+      names: preview(Array.from(list, ([name]) => name).join(", ")),
+    }));
+  }
 
   /** Creates a list that belongs to no pool. */
   constructor(init?: HeaderListInit) {

@@ -1,6 +1,7 @@
 import { checkOptions } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
 import type { PoolLimits, PoolStats } from "../pools/idle_store.ts";
-import type { DebugOptions, LoanInfo } from "../pools/loan_tracker.ts";
+import { DEBUG_OPTIONS, type DebugOptions, type LoanInfo } from "../pools/loan_tracker.ts";
 import { Pool } from "../pools/pool.ts";
 import { type HeaderList, listOn } from "./header_list.ts";
 import { HeaderSlots, SLOTS } from "./header_slots.ts";
@@ -26,9 +27,13 @@ const MAX_KEPT_HEADERS = 128;
 export class HeaderPool {
   readonly #pool: Pool<HeaderSlots>;
 
+  static {
+    showAs(this, "HeaderPool", (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }));
+  }
+
   /** Creates an empty pool. */
   constructor(options: HeaderPoolOptions = {}) {
-    checkOptions("create header pool", options, ["maxIdle", "idleTimeout", "debug", "onLeak"]);
+    checkOptions("create header pool", options, ["maxIdle", "idleTimeout", ...DEBUG_OPTIONS]);
     this.#pool = new Pool<HeaderSlots>({
       ...options,
       create: () => new HeaderSlots(this.#pool),
@@ -52,9 +57,9 @@ export class HeaderPool {
     this.#pool.clear();
   }
 
-  /** Changes the given limits, and drops what they no longer allow. */
-  configure(limits: PoolLimits): void {
-    this.#pool.configure(limits);
+  /** Changes the given options, and drops what the limits no longer allow. */
+  configure(options: HeaderPoolOptions): void {
+    this.#pool.configure(options);
   }
 
   /** Takes a snapshot of the counters. */
@@ -67,7 +72,7 @@ export class HeaderPool {
     this.#pool.resetStats();
   }
 
-  /** Lists the open loans, oldest first. Empty outside debug mode. */
+  /** Lists the open loans that `debug` or `sampleLeaks` tracks, oldest first. */
   outstanding(): LoanInfo[] {
     return this.#pool.outstanding();
   }

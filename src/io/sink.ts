@@ -70,16 +70,18 @@ export class Outlet {
 
   /** A stream may keep its chunks, so it gets bytes of its own. */
   async #writeCopy(queue: ByteQueue): Promise<number> {
-    const count = Math.min(queue.length, MAX_CHUNK);
-    await this.#lock().write(queue.view(count).slice());
+    const chunk = queue.front(MAX_CHUNK).slice();
+    const count = chunk.length;
+    await this.#lock().write(chunk);
     return count;
   }
 
   #writeInPlace(queue: ByteQueue): Promise<number> {
-    const bytes = queue.view();
+    const bytes = queue.front();
     const size = bytes.length;
-    return queue.whilePinned(async () =>
-      checkCount(ACTION, await (this.#sink as Writer).write(bytes), size)
+    return queue.whilePinned(
+      bytes,
+      async () => checkCount(ACTION, await (this.#sink as Writer).write(bytes), size),
     );
   }
 }

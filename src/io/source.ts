@@ -101,7 +101,7 @@ class ReaderInlet implements Inlet {
     if (queue.end === queue.data.length) queue.reserve(Math.min(max, this.#readSize));
     const { data } = queue;
     const target = queue.range(queue.end, Math.min(max, data.length - queue.end));
-    return await queue.whilePinned(async () => {
+    return await queue.whilePinned(target, async () => {
       const count = await this.#read(target);
       if (this.#closed) return 0;
       queue.checkAttached();

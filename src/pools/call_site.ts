@@ -3,12 +3,20 @@ const STACK_DEPTH = 24;
 
 /** The current stack, starting at the first frame outside this library where that can be told. */
 export function captureCallSite(): string {
+  return formatCallSite(markCallSite());
+}
+
+/** The cheap half of that. The mark keeps the objects of its frames alive. */
+export function markCallSite(): Error {
   const engine = Error as { stackTraceLimit?: number };
   const limit = engine.stackTraceLimit;
   if (limit !== undefined) Reflect.set(engine, "stackTraceLimit", STACK_DEPTH);
-  const { stack = "" } = new Error();
+  const mark = new Error();
   if (limit !== undefined) Reflect.set(engine, "stackTraceLimit", limit);
+  return mark;
+}
 
+export function formatCallSite({ stack = "" }: Error): string {
   const frames = stack.split("\n").filter((frame) => /:\d/.test(frame));
   // In a bundle this file has no name of its own, and every frame stays.
   const root = /([^\s(@]*[\\/])pools[\\/]call_site\.[jt]s/.exec(frames[0])?.[1] ?? "";

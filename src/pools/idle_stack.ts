@@ -64,11 +64,20 @@ export class IdleStack<T> {
     this.owned -= count;
   }
 
-  evictOldest(count: number): void {
+  /** The stack must not be empty. */
+  get oldest(): T {
+    return (this.#items[0] ?? this.#top) as T;
+  }
+
+  /** Removes and returns the `count` oldest items. */
+  evictOldest(count: number): T[] {
+    if (this.#top !== undefined) this.#items[this.size - 1] = this.#top;
+    const evicted = this.#items.slice(0, count) as T[];
     this.#items = this.#items.slice(count, this.size);
+    this.#top = undefined;
     this.size -= count;
-    if (this.size === 0) this.#top = undefined;
     this.untouched = Math.max(0, this.untouched - count);
     this.countEvictions(count);
+    return evicted;
   }
 }

@@ -14,7 +14,10 @@ export interface PoolStats {
   puts: number;
   /** The `puts` whose item was not kept. */
   drops: number;
-  /** Idle items given up to age, `clear()`, a lowered limit or damage. */
+  /**
+   * Idle items that were given up because of age, `clear()`, a lowered limit, damage, or a size
+   * class that needed the room.
+   */
   evictions: number;
   /** Items that wait for a borrower. */
   idle: number;
@@ -38,21 +41,35 @@ export interface BytePoolLimits extends PoolLimits {
 
 /** Stands in for larger counts, so that engines keep the limit as a small integer. */
 const UNLIMITED = 0x3fffffff;
+/** About what an engine needs for an `ArrayBuffer`, its views and our record of it. */
+const ITEM_OVERHEAD = 600;
 
 /** The limits, ageing and counters that every memory pool shares. */
 export class IdleStore<T> {
   readonly stacks: readonly IdleStack<T>[];
   idleBytes: number = 0;
-  /** As they were given. The hot path reads the two copies below. */
+  /** `idleBytes`, and what the engine needs for each item on top. */
+  footprint: number = 0;
+  /** As they were given. The hot path reads the copies below. */
   limits: Required<BytePoolLimits>;
   #maxIdle: number = 0;
   #maxIdleBytes: number = 0;
-  readonly #timer = new GenerationTimer(() => this.trim());
+  #maxFootprint: number = 0;
+  readonly #onEviction: ((items: T[]) => void) | undefined;
+  readonly #timer = new GenerationTimer({
+    onGeneration: () => this.trim(),
+    onRefusal: () => this.stacks.forEach((stack) => stack.checkedSize = 0),
+  });
 
   /** `configure` must follow. */
-  constructor(stacks: readonly IdleStack<T>[], defaults: Required<BytePoolLimits>) {
+  constructor(
+    stacks: readonly IdleStack<T>[],
+    defaults: Required<BytePoolLimits>,
+    onEviction?: (items: T[]) => void,
+  ) {
     this.stacks = stacks;
     this.limits = defaults;
+    this.#onEviction = onEviction;
   }
 
   configure(action: string, limits: BytePoolLimits): void {
@@ -68,17 +85,38 @@ export class IdleStore<T> {
     this.limits = { maxIdle, maxIdleBytes, idleTimeout };
     this.#maxIdle = Math.min(maxIdle, UNLIMITED);
     this.#maxIdleBytes = maxIdleBytes;
-    this.#evict((stack) => stack.size - maxIdle);
-    this.#evict((stack) => Math.ceil((this.idleBytes - maxIdleBytes) / stack.itemBytes));
+    // The allowance lets a few large items, or a tiny budget, be used to the last byte.
+    this.#maxFootprint = Math.floor(maxIdleBytes * 1.125) + 128 * ITEM_OVERHEAD;
+    this.#evictEach((stack) => stack.size - maxIdle);
+    this.#evictEach((stack) => this.surplusIn(stack));
   }
 
   hasRoom(stack: IdleStack<T>): boolean {
-    return stack.size < this.#maxIdle && this.idleBytes + stack.itemBytes <= this.#maxIdleBytes;
+    return stack.size < this.#maxIdle && this.idleBytes + stack.itemBytes <= this.#maxIdleBytes &&
+      this.footprint + stack.itemBytes + ITEM_OVERHEAD <= this.#maxFootprint;
+  }
+
+  /** How many of a stack's items must go to meet the budget, with room for one of `guest`. */
+  surplusIn({ itemBytes }: IdleStack<T>, guest?: IdleStack<T>): number {
+    const bytes = this.idleBytes + (guest?.itemBytes ?? 0);
+    const footprint = this.footprint + (guest ? guest.itemBytes + ITEM_OVERHEAD : 0);
+    return itemBytes === 0 ? 0 : Math.ceil(Math.max(
+      (bytes - this.#maxIdleBytes) / itemBytes,
+      (footprint - this.#maxFootprint) / (itemBytes + ITEM_OVERHEAD),
+    ));
+  }
+
+  /** The stack must not be empty. */
+  take(stack: IdleStack<T>): T {
+    this.idleBytes -= stack.itemBytes;
+    this.footprint -= stack.itemBytes + ITEM_OVERHEAD;
+    return stack.pop();
   }
 
   /** There must be room. Says whether the item will age with no further call. */
   keep(stack: IdleStack<T>, item: T): boolean {
     this.idleBytes += stack.itemBytes;
+    this.footprint += stack.itemBytes + ITEM_OVERHEAD;
     stack.push(item);
     return this.#age();
   }
@@ -90,12 +128,12 @@ export class IdleStore<T> {
   }
 
   trim(): void {
-    this.#evict((stack) => stack.untouched);
+    this.#evictEach((stack) => stack.untouched);
     for (const stack of this.stacks) stack.untouched = stack.size;
   }
 
   clear(): void {
-    this.#evict((stack) => stack.size);
+    this.#evictEach((stack) => stack.size);
   }
 
   resetStats(): void {
@@ -109,16 +147,22 @@ export class IdleStore<T> {
     }
   }
 
+  /** Gives up the oldest items of a stack, at most all. */
+  evict(stack: IdleStack<T>, count: number): void {
+    count = Math.min(count, stack.size);
+    if (count <= 0) return;
+    this.idleBytes -= count * stack.itemBytes;
+    this.footprint -= count * (stack.itemBytes + ITEM_OVERHEAD);
+    const items = stack.evictOldest(count);
+    this.#onEviction?.(items);
+  }
+
   /** Goes from the largest size down, so that meeting a byte budget costs few items. */
-  #evict(surplusOf: (stack: IdleStack<T>) => number): void {
+  #evictEach(surplusOf: (stack: IdleStack<T>) => number): void {
     for (let i = this.stacks.length - 1; i >= 0; i--) {
       const stack = this.stacks[i];
       stack.checkedSize = 0;
-      const count = Math.min(surplusOf(stack), stack.size);
-      if (count > 0) {
-        stack.evictOldest(count);
-        this.idleBytes -= count * stack.itemBytes;
-      }
+      this.evict(stack, surplusOf(stack));
     }
     if (this.stacks.some((stack) => stack.size > 0)) this.#age();
     else this.#timer.stop();
@@ -127,12 +171,6 @@ export class IdleStore<T> {
   #age(): boolean {
     return this.#timer.started || this.#timer.start(this.limits.idleTimeout);
   }
-}
-
-/** The stack must not be empty. No method, so that a bundle of `Pool` alone goes without it. */
-export function takeIdle<T>(store: IdleStore<T>, stack: IdleStack<T>): T {
-  store.idleBytes -= stack.itemBytes;
-  return stack.pop();
 }
 
 export function statsOf<T>(stacks: readonly IdleStack<T>[]): PoolStats {

@@ -1,10 +1,10 @@
-import { checkCallback, checkType } from "../common/check.ts";
+import { checkCallback, checkLimit, checkType } from "../common/check.ts";
 import { notify } from "../common/notify.ts";
-import { captureCallSite } from "./call_site.ts";
+import { captureCallSite, formatCallSite, markCallSite } from "./call_site.ts";
 
-/** An open loan, as debug mode reports it. */
+/** An open loan, as `outstanding()` and `onLeak` report it. */
 export interface LoanInfo {
-  /** Counts the pool's loans from 1. */
+  /** Counts the pool's tracked loans from 1. */
   id: number;
   /** The bytes asked for; 0 in a `Pool`. */
   size: number;
@@ -14,45 +14,95 @@ export interface LoanInfo {
   stack: string;
 }
 
-/** The options of debug mode. */
+/** The options that track loans. `configure()` changes them for the loans made from then on. */
 export interface DebugOptions {
   /** Tracks every loan and catches misuse, at a cost of microseconds per loan. Default false. */
   debug?: boolean;
-  /** In debug mode, hears of a loan that was collected unreturned. Default: a console warning. */
+  /**
+   * Tracks about one loan in this many for `onLeak` and `outstanding()`, which is cheap enough for
+   * production. Nothing else of debug mode applies. Default `Infinity`, which tracks none.
+   */
+  sampleLeaks?: number;
+  /**
+   * Is called for a tracked loan that the garbage collector found before it was returned. Default:
+   * a warning on the console.
+   */
   onLeak?: (loan: LoanInfo) => void;
 }
+
+export const DEBUG_OPTIONS: readonly string[] = ["debug", "sampleLeaks", "onLeak"];
 
 /** Never refers to what was lent, which must stay collectable. */
 export interface Loan {
   readonly id: number;
   readonly size: number;
   readonly since: number;
-  readonly borrowedAt: string;
+  /** A mark only for the first moments of a sampled loan. */
+  borrowedAt: string | Error;
+  /** False if it was only sampled. */
+  readonly isDebugged: boolean;
   returnedAt?: string;
 }
 
-/** Debug mode's record of who borrowed what, and where it came back. */
+/** Stands in for longer waits, so that engines keep the countdown as a small integer. */
+const LONGEST_COUNTDOWN = 0x3fffffff;
+
+/** The record of who borrowed what, and where it came back. */
 export class LoanTracker {
+  /** A lender counts this down with each loan, and calls `openIfDue` once it is below zero. */
+  countdown: number = LONGEST_COUNTDOWN;
+  debug: boolean = false;
+  #sampleLeaks: number = Infinity;
+  #onLeak: DebugOptions["onLeak"];
   #lastId = 0;
   readonly #open = new Set<Loan>();
-  readonly #collector: FinalizationRegistry<Loan> | undefined;
+  #collector: FinalizationRegistry<Loan> | undefined;
 
-  constructor(onLeak: (loan: LoanInfo) => void) {
-    if (typeof FinalizationRegistry !== "function") return;
-    this.#collector = new FinalizationRegistry((loan) => {
-      if (this.#open.delete(loan)) notify(onLeak, describe(loan));
-    });
+  get options(): DebugOptions {
+    return { debug: this.debug, sampleLeaks: this.#sampleLeaks, onLeak: this.#onLeak };
   }
 
-  open(item: object, size: number, borrowedAt: string = captureCallSite()): Loan {
-    const loan = { id: ++this.#lastId, size, since: performance.now(), borrowedAt };
+  get hasOpenLoans(): boolean {
+    return this.#open.size > 0;
+  }
+
+  /** Applies the options only if they are valid and `applyOthers` does not throw. */
+  configure(action: string, options: DebugOptions, applyOthers: () => void): void {
+    const { debug = this.debug, sampleLeaks = this.#sampleLeaks, onLeak = this.#onLeak } = options;
+    checkType(action, "debug", debug, "boolean");
+    checkLimit(action, "sampleLeaks", sampleLeaks, 1);
+    checkCallback(action, "onLeak", onLeak);
+    applyOthers();
+    this.debug = debug;
+    this.#sampleLeaks = sampleLeaks;
+    this.#onLeak = onLeak;
+    this.#rewind();
+  }
+
+  openIfDue(item: object, size: number, borrowedAt?: string): Loan | undefined {
+    if (this.countdown >= 0) return undefined;
+    this.#rewind();
+    if (!this.debug && this.#sampleLeaks === Infinity) return undefined;
+    return this.open(item, size, borrowedAt);
+  }
+
+  open(item: object, size: number, site?: string): Loan {
+    const borrowedAt = site ?? (this.debug ? captureCallSite() : markCallSite());
+    const id = ++this.#lastId;
+    const loan = { id, size, since: performance.now(), borrowedAt, isDebugged: this.debug };
     this.#open.add(loan);
-    this.#collector?.register(item, loan, loan);
+    // A stack's text costs ten times its mark, and many loans are back before the next tick.
+    if (typeof borrowedAt !== "string") queueMicrotask(() => this.#open.has(loan) && stackOf(loan));
+    if (typeof FinalizationRegistry !== "function") return loan;
+    this.#collector ??= new FinalizationRegistry((loan) => {
+      if (this.#open.delete(loan)) notify(this.#onLeak ?? warnOfLeak, describe(loan));
+    });
+    this.#collector.register(item, loan, loan);
     return loan;
   }
 
   close(loan: Loan): void {
-    loan.returnedAt = captureCallSite();
+    if (loan.isDebugged) loan.returnedAt = captureCallSite();
     this.#open.delete(loan);
     this.#collector?.unregister(loan);
   }
@@ -60,23 +110,29 @@ export class LoanTracker {
   outstanding(): LoanInfo[] {
     return Array.from(this.#open, describe);
   }
-}
 
-export function trackerFor(action: string, options: DebugOptions): LoanTracker | undefined {
-  const { debug = false, onLeak = warnOfLeak } = options;
-  checkCallback(action, "onLeak", onLeak);
-  return checkType(action, "debug", debug, "boolean") ? new LoanTracker(onLeak) : undefined;
+  /** By chance, or a leak with the same rhythm as the samples would never be seen. */
+  #rewind(): void {
+    const skipped = Math.floor(Math.random() * (2 * this.#sampleLeaks - 1));
+    this.countdown = this.debug ? 0 : skipped < LONGEST_COUNTDOWN ? skipped | 0 : LONGEST_COUNTDOWN;
+  }
 }
 
 /** The stacks that end the message about a loan that is over. Empty outside debug mode. */
 export function historyOf(loan: Loan | undefined): string {
-  if (loan === undefined) return "";
+  if (loan?.returnedAt === undefined) return "";
   return `\nBorrowed:\n${loan.borrowedAt}\nReturned:\n${loan.returnedAt}` +
     `\nThis call:\n${captureCallSite()}`;
 }
 
-function describe({ id, size, since, borrowedAt }: Loan): LoanInfo {
-  return { id, size, age: performance.now() - since, stack: borrowedAt };
+function stackOf(loan: Loan): string {
+  const { borrowedAt } = loan;
+  return typeof borrowedAt === "string" ? borrowedAt : loan.borrowedAt = formatCallSite(borrowedAt);
+}
+
+function describe(loan: Loan): LoanInfo {
+  const { id, size, since } = loan;
+  return { id, size, age: performance.now() - since, stack: stackOf(loan) };
 }
 
 function warnOfLeak(loan: LoanInfo): void {

@@ -5,29 +5,47 @@ import {
   checkType,
   invalid,
   isObject,
+  isThenable,
 } from "../common/check.ts";
-import { type Lease, SimpleLease, useLoan } from "../common/lease.ts";
+import { showAs } from "../common/inspect.ts";
+import { type Lease, type Leased, SimpleLease, useLoan } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { IdleStack } from "./idle_stack.ts";
 import { IdleStore, type PoolLimits, type PoolStats, statsOf } from "./idle_store.ts";
 import {
+  DEBUG_OPTIONS,
   type DebugOptions,
   historyOf,
   type Loan,
   type LoanInfo,
-  type LoanTracker,
-  trackerFor,
+  LoanTracker,
 } from "./loan_tracker.ts";
 
 /** The options of a {@linkcode Pool}. */
 export interface PoolOptions<T> extends PoolLimits, DebugOptions {
   /** Makes an item when none is idle. */
   create: () => T;
-  /** Cleans an item on `put`. If it throws, the item is dropped and `put` throws that error. */
-  reset?: (item: T) => void;
-  /** Asked on `put`, before `reset`. False drops the item. */
-  keep?: (item: T) => boolean;
+  /**
+   * Cleans an item on `put`. If it throws, the item is dropped and `put` throws that error. If it
+   * returns a promise, nobody gets the item until that has settled, and a rejection drops the item
+   * and goes to `console.error`.
+   */
+  reset?: (item: T) => unknown;
+  /** Is asked on `put`, before `reset`. False drops the item. It may be async, as `reset` may. */
+  keep?: (item: T) => boolean | PromiseLike<boolean>;
 }
+
+/** What the pool remembers of an item. Only slow paths look at it. */
+interface ItemRecord extends Leased {
+  /** The latest loan, if that was tracked. */
+  loan: Loan | undefined;
+  /** The count of calls when it was dropped, which tells a second put. */
+  droppedAt: number;
+  /** True while an async `keep` or `reset` works on it. */
+  isHeldBack: boolean;
+}
+
+const LIMITS = ["maxIdle", "idleTimeout"];
 
 /**
  * Reuses objects that are costly to make. A small plain object is not: allocate it.
@@ -45,39 +63,39 @@ export class Pool<T extends object> {
   readonly #stack = new IdleStack<T>(0, 0);
   readonly #idle = new IdleStore([this.#stack], {
     maxIdle: 1024,
-    maxIdleBytes: 0,
+    maxIdleBytes: Infinity,
     idleTimeout: 10_000,
   });
   readonly #create: () => T;
-  readonly #reset: ((item: T) => void) | undefined;
-  readonly #keep: ((item: T) => boolean) | undefined;
-  readonly #tracker: LoanTracker | undefined;
-  /** In debug mode, each item's latest loan. */
-  readonly #loans = new WeakMap<T, Loan>();
-  /** When each dropped item was dropped, which tells a second put without keeping it alive. */
-  readonly #droppedAt = new WeakMap<T, number>();
+  readonly #reset: PoolOptions<T>["reset"];
+  readonly #keep: PoolOptions<T>["keep"];
+  readonly #tracker = new LoanTracker();
+  readonly #records = new WeakMap<T, ItemRecord>();
+  /** Once it has, every `put` must look whether it ends a lease, or is given one. */
+  #hasLeased = false;
+  /** In debug mode, the loans that have ended since it was switched on. */
+  #endedLoans = new WeakSet<Loan>();
   readonly #giveBack = (item: T): boolean => this.put(item);
 
-  /** Creates an empty pool. */
+  static {
+    showAs(this, "Pool", (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }));
+  }
+
+  /**
+   * Creates an empty pool.
+   *
+   * @throws {TypeError | RangeError} If an option is unknown or not valid.
+   */
   constructor(options: PoolOptions<T>) {
     const action = "create pool";
-    checkOptions(action, options, [
-      "create",
-      "reset",
-      "keep",
-      "maxIdle",
-      "idleTimeout",
-      "debug",
-      "onLeak",
-    ]);
+    checkOptions(action, options, ["create", "reset", "keep", ...LIMITS, ...DEBUG_OPTIONS]);
     this.#create = checkType(action, "create", options.create, "function");
     this.#reset = checkCallback(action, "reset", options.reset);
     this.#keep = checkCallback(action, "keep", options.keep);
-    this.#tracker = trackerFor(action, options);
-    this.#idle.configure(action, options);
+    this.#configure(action, options);
   }
 
-  /** Lends the most recently returned item, or a new one. */
+  /** Lends the most recently returned item, or a new one. It throws what `create` throws. */
   get(): T {
     const stack = this.#stack;
     if (stack.size === 0) return this.#lendNew();
@@ -90,7 +108,13 @@ export class Pool<T extends object> {
     return this.#stack.size > 0 ? this.get() : undefined;
   }
 
-  /** Takes an item back, and says whether it was kept. Ignores `null` and `undefined`. */
+  /**
+   * Takes an item back, and returns false if it was dropped rather than kept. With an async `keep`
+   * or `reset`, it may still be dropped later. `null` and `undefined` are ignored.
+   *
+   * @throws {PoolError} `"released"` if the pool can tell that the item is already back.
+   * @throws {TypeError} If the item is no object, or is a lease of this pool.
+   */
   put(item: T | null | undefined): boolean {
     const stack = this.#stack;
     if (
@@ -107,12 +131,16 @@ export class Pool<T extends object> {
   /** Lends an item to `work` until it returns or throws, or the promise that it returns settles. */
   use<R>(work: (item: T) => R): R {
     checkType("use item", "work", work, "function");
-    return useLoan(this.get(), work, this.#giveBack);
+    const lease = this.lease();
+    return useLoan(lease.value, work, () => lease.free());
   }
 
   /** Lends an item until the lease is freed. */
   lease(): Lease<T> {
-    return new SimpleLease(this.get(), this.#giveBack);
+    const item = this.get();
+    this.#hasLeased = true;
+    this.#stack.checkedSize = 0;
+    return new SimpleLease(item, this.#recordOf(item), this.#giveBack);
   }
 
   /** Creates items until `count` are idle, or `maxIdle` are. */
@@ -136,10 +164,14 @@ export class Pool<T extends object> {
     this.#idle.clear();
   }
 
-  /** Changes the given limits, and drops what they no longer allow. */
-  configure(limits: PoolLimits): void {
-    checkOptions("configure pool", limits, ["maxIdle", "idleTimeout"]);
-    this.#idle.configure("configure pool", limits);
+  /**
+   * Changes the given options, and drops what the limits no longer allow.
+   *
+   * @throws {TypeError | RangeError} If an option is unknown or not valid. Nothing changes then.
+   */
+  configure(options: PoolLimits & DebugOptions): void {
+    checkOptions("configure pool", options, [...LIMITS, ...DEBUG_OPTIONS]);
+    this.#configure("configure pool", options);
   }
 
   /** Takes a snapshot of the counters. */
@@ -152,9 +184,15 @@ export class Pool<T extends object> {
     this.#idle.resetStats();
   }
 
-  /** Lists the open loans, oldest first. Empty outside debug mode. */
+  /** Lists the open loans that `debug` or `sampleLeaks` tracks, oldest first. */
   outstanding(): LoanInfo[] {
-    return this.#tracker?.outstanding() ?? [];
+    return this.#tracker.outstanding();
+  }
+
+  #configure(action: string, options: PoolLimits & DebugOptions): void {
+    this.#tracker.configure(action, options, () => this.#idle.configure(action, options));
+    // Untracked loans may follow these, and their return would look like a second one.
+    if (!this.#tracker.debug) this.#endedLoans = new WeakSet();
   }
 
   #lendNew(): T {
@@ -167,21 +205,21 @@ export class Pool<T extends object> {
   #putSlow(item: T | null | undefined): boolean {
     if (item === null || item === undefined) return false;
     if (!isObject(item)) throw invalid("put item", "item", "an object", item);
-    if (this.#tracker !== undefined) {
-      // An item made elsewhere gets a loan too, so that its second put is caught.
-      const loan = this.#loans.get(item) ?? this.#loans.get(this.#openLoan(item))!;
-      if (loan.returnedAt !== undefined) throw this.#alreadyBack(item);
-      this.#tracker.close(loan);
+    if (SimpleLease.isFrom(item, this.#giveBack)) {
+      throw new TypeError("Cannot put item: it is a lease, which ends by its free()");
     }
-    const stack = this.#stack;
-    if (stack.hasOnTop(item)) throw this.#alreadyBack(item);
-    if (!this.#prepare(item)) return false;
-    if (!this.#idle.hasRoom(stack)) return this.#drop(item);
-    stack.puts++;
-    const ages = this.#idle.keep(stack, item);
-    // More came back than was lent: this item was made elsewhere.
-    if (stack.size > stack.owned) stack.owned++;
-    if (ages && !this.#tracker && !this.#keep && !this.#reset) stack.checkedSize = stack.size;
+    const record = this.#tracker.debug ? this.#recordOf(item) : this.#records.get(item);
+    if (record !== undefined) this.#closeLoan(item, record);
+    if (this.#stack.hasOnTop(item)) throw this.#alreadyBack(item);
+    let verdict: boolean | Promise<boolean>;
+    try {
+      verdict = this.#prepare(item);
+    } catch (error) {
+      this.#drop(item);
+      throw error;
+    }
+    if (typeof verdict === "boolean") return verdict ? this.#shelve(item) : this.#drop(item);
+    this.#holdBack(item, verdict).catch(console.error);
     return true;
   }
 
@@ -191,38 +229,93 @@ export class Pool<T extends object> {
     return item;
   }
 
+  #recordOf(item: T): ItemRecord {
+    let record = this.#records.get(item);
+    if (record === undefined) {
+      record = { lease: undefined, loan: undefined, droppedAt: -1, isHeldBack: false };
+      this.#records.set(item, record);
+    }
+    return record;
+  }
+
   #openLoan(item: T): T {
-    if (this.#tracker !== undefined) this.#loans.set(item, this.#tracker.open(item, 0));
+    if (--this.#tracker.countdown < 0) this.#track(item);
     return item;
   }
 
-  /** Runs the user's callbacks. If the item is not to be kept, it has been dropped. */
-  #prepare(item: T): boolean {
+  #track(item: T): void {
+    this.#recordOf(item).loan = this.#tracker.openIfDue(item, 0);
+    this.#stack.checkedSize = 0;
+  }
+
+  #closeLoan(item: T, record: ItemRecord): void {
+    const tracker = this.#tracker;
+    if (record.isHeldBack || (record.loan !== undefined && this.#endedLoans.has(record.loan))) {
+      throw this.#alreadyBack(item);
+    }
+    record.lease = undefined;
+    if (record.loan !== undefined) tracker.close(record.loan);
+    if (!tracker.debug) return record.loan = undefined;
+    // An item that was not tracked gets a loan too, so that its second put is caught.
+    if (!record.loan?.isDebugged) tracker.close(record.loan = tracker.open(item, 0));
+    this.#endedLoans.add(record.loan!);
+  }
+
+  /** Runs the user's callbacks, and says whether the item is to be kept. */
+  #prepare(item: T): boolean | Promise<boolean> {
+    const wanted = this.#keep === undefined || this.#keep(item);
+    return isThenable(wanted)
+      ? Promise.resolve(wanted).then((wanted) => this.#resetIf(wanted, item))
+      : this.#resetIf(wanted, item);
+  }
+
+  #resetIf(wanted: boolean, item: T): boolean | Promise<boolean> {
+    if (!wanted) return false;
+    const result = this.#reset?.(item);
+    // A chained call returns the item, which may have a `then` of its own.
+    return result !== item && isThenable(result) ? Promise.resolve(result).then(() => true) : true;
+  }
+
+  async #holdBack(item: T, verdict: Promise<boolean>): Promise<void> {
+    const record = this.#recordOf(item);
+    record.isHeldBack = true;
     let wanted = false;
     try {
-      if (!this.#keep || this.#keep(item)) {
-        this.#reset?.(item);
-        wanted = true;
-      }
+      wanted = await verdict;
     } finally {
-      if (!wanted) this.#drop(item);
+      record.isHeldBack = false;
+      if (wanted) this.#shelve(item);
+      else this.#drop(item);
     }
+  }
+
+  #shelve(item: T): boolean {
+    const stack = this.#stack;
     // A callback may have put this very item.
-    if (wanted && this.#stack.hasOnTop(item)) throw this.#alreadyBack(item);
-    return wanted;
+    if (stack.hasOnTop(item)) throw this.#alreadyBack(item);
+    if (!this.#idle.hasRoom(stack)) return this.#drop(item);
+    stack.puts++;
+    const ages = this.#idle.keep(stack, item);
+    // More came back than was lent: this item was made elsewhere.
+    if (stack.size > stack.owned) stack.owned++;
+    const needsChecks = this.#keep || this.#reset || this.#hasLeased || this.#tracker.debug ||
+      this.#tracker.hasOpenLoans;
+    if (ages && !needsChecks) stack.checkedSize = stack.size;
+    return true;
   }
 
   #drop(item: T): false {
     const stack = this.#stack;
     const calls = stack.hits + stack.misses + stack.puts;
-    if (this.#droppedAt.get(item) === calls) throw this.#alreadyBack(item);
-    this.#droppedAt.set(item, calls + 1);
+    const record = this.#recordOf(item);
+    if (record.droppedAt === calls) throw this.#alreadyBack(item);
+    record.droppedAt = calls + 1;
     stack.countDrop();
     return false;
   }
 
   #alreadyBack(item: T): PoolError {
-    const history = historyOf(this.#loans.get(item));
+    const history = historyOf(this.#records.get(item)?.loan);
     return new PoolError("released", `Cannot put item: it is already back in the pool${history}`);
   }
 }

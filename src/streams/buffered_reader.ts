@@ -1,6 +1,7 @@
 import { ByteQueue } from "../bytes/byte_queue.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { type Inlet, inletFor, type Source } from "../io/source.ts";
@@ -39,6 +40,15 @@ export class BufferedReader {
   #ended = false;
   #freed = false;
   #failure: { cause: unknown } | undefined;
+
+  static {
+    showAs(
+      this,
+      "BufferedReader",
+      (reader) =>
+        reader.#freed ? { freed: true } : { unread: reader.#queue.length, ended: reader.#ended },
+    );
+  }
 
   /** Creates a reader. It does not touch the source before the first read. */
   constructor(source: Source, options: BufferedReaderOptions = {}) {

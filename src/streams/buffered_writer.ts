@@ -3,6 +3,7 @@ import { ByteQueue } from "../bytes/byte_queue.ts";
 import { tryAppendArray, tryAppendAscii } from "../buffer/fast_paths.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { Outlet, type Sink } from "../io/sink.ts";
@@ -38,6 +39,17 @@ export class BufferedWriter {
   #draining = false;
   #state: "open" | "closing" | "closed" | "freed" = "open";
   #failure: { cause: unknown } | undefined;
+
+  static {
+    showAs(
+      this,
+      "BufferedWriter",
+      (writer) => ({
+        unsent: writer.#collecting.length + writer.#sending.length,
+        state: writer.#state,
+      }),
+    );
+  }
 
   /** Creates a writer. It does not touch the sink before the first flush. */
   constructor(sink: Sink, options: BufferingOptions = {}) {

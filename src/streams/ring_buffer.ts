@@ -1,6 +1,7 @@
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkOptions } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
@@ -34,6 +35,10 @@ export class RingBuffer {
   readonly #writers = new Turns(() => this.#advance());
   /** Undefined once freed. */
   #life: Life | undefined = { closed: false };
+
+  static {
+    showAs(this, "RingBuffer", ({ length, capacity }) => ({ length, capacity }));
+  }
 
   /** Creates an empty pipe that holds up to `capacity` bytes. */
   constructor(capacity: number, options: StorageOptions = {}) {

@@ -1,6 +1,6 @@
 import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { decoder } from "../format/text.ts";
+import { decodeAll } from "../format/text.ts";
 import { NOT_YET } from "../waiting/turns.ts";
 
 const LF = 0x0a;
@@ -56,14 +56,14 @@ export class Scanner {
       const mayBeCrlf = !ended && bytes[bytes.length - 1] === CR;
       this.#checkLength(bytes.length - (mayBeCrlf ? 1 : 0));
       if (!ended) return NOT_YET;
-      const line = bytes.length === 0 ? null : decoder.decode(bytes);
+      const line = bytes.length === 0 ? null : decodeAll(bytes);
       queue.release();
       this.forget();
       return line;
     }
     this.#checkLength(bytes[first - 1] === CR ? first - 1 : first);
     const size = bytes.lastIndexOf(LF, Math.max(first, this.#batchSize)) + 1;
-    this.#batch = decoder.decode(queue.view(size));
+    this.#batch = decodeAll(queue.view(size));
     this.#isOneBytePerUnit = this.#batch.length === size;
     this.#batchSize = Math.min(2 * Math.max(size, this.#batchSize), MAX_BATCH);
     this.#position = 0;
@@ -75,7 +75,7 @@ export class Scanner {
     const queue = this.#queue;
     const size = this.#find(LF) < 0 ? 0 : queue.view().lastIndexOf(LF) + 1;
     if (size === 0 || size > Math.min(this.#maxLength, MAX_SPLIT)) return this.#readEach(ended);
-    const text = decoder.decode(queue.view(size));
+    const text = decodeAll(queue.view(size));
     const lines = text.split(text.includes("\r") ? LINE_END : "\n");
     lines.pop();
     this.forget();

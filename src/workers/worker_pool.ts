@@ -7,6 +7,7 @@ import {
   checkType,
   invalid,
 } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
 import { notify } from "../common/notify.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { ExpiringSet } from "../waiting/expiring_set.ts";
@@ -91,6 +92,13 @@ export class WorkerPool<Input = unknown, Output = unknown> {
     force: () => this.#abandonTasks(),
     isDone: () => this.#threads.size === 0 && this.#stopping === 0,
   });
+
+  static {
+    showAs(this, "WorkerPool", (pool) => {
+      const { workers, running, waiting } = pool.stats();
+      return { workers, running, waiting };
+    });
+  }
 
   /** Creates a pool, and starts `minWorkers`. */
   constructor(options: WorkerPoolOptions) {

@@ -51,7 +51,7 @@ describe("The npm package", () => {
     run(npmProject(), process.execPath, installCompiler(), ...flags, "consumer.ts");
   });
 
-  for (const [names, limit] of [["{ Pool }", 3 * 1024], ["*", 16 * 1024]]) {
+  for (const [names, limit] of [["{ Pool }", 5 * 1024], ["*", 20 * 1024]]) {
     it(`bundles ${names} into at most ${limit} bytes, minified and gzipped`, async (test) => {
       const { length } = gzipSync(await bundle(`export ${names} from "@x/pool";`), { level: 9 });
       test.diagnostic(`${length} bytes`);

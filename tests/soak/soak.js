@@ -10,12 +10,7 @@ const OPERATIONS = 50_000_000;
 const DEADLINE_MS = 10 * 60_000;
 const BUDGET = 32 * MiB;
 const GENERATION_MS = 200;
-/** Each tenth of the run has these phases, so that the tenths can be compared. */
-const PHASES = [
-  { borrowers: 64, share: 0.6 },
-  { borrowers: 1000, share: 0.3 },
-  { borrowers: 4, share: 0.1 },
-];
+const MAX_RESIDENT = 350 * MiB;
 /** From the first tenth to the last. Resident memory wanders with the allocator, live memory not. */
 const MAX_RESIDENT_FACTOR = 1.2;
 const MAX_LIVE_GROWTH = 2 * MiB;
@@ -25,7 +20,18 @@ const STAMPS = 64;
 const random = seededRandom(4);
 const sizes = readLog(process.argv[2]).records.map(({ bytes }) => bytes)
   .filter((size) => size > 0 && size <= 20 * MiB);
-const nextSize = () => sizes[Math.floor(random() * sizes.length)];
+const fromLog = () => sizes[Math.floor(random() * sizes.length)];
+/** Each tenth of the run has these phases, so that the tenths can be compared. */
+const PHASES = [
+  { name: "steady", borrowers: 64, share: 0.55, size: fromLog },
+  { name: "burst", borrowers: 1000, share: 0.3, size: fromLog },
+  { name: "burst of 1 MiB", borrowers: 64, share: 0.001, size: () => MiB },
+  { name: "shift to 16 KiB", borrowers: 4, share: 0.044, size: () => 16 * 1024 },
+  { name: "two humps", borrowers: 200, share: 0.005, size: () => random() < 0.85 ? 200 : 2 * MiB },
+  { name: "light", borrowers: 4, share: 0.1, size: fromLog },
+].map((phase) => ({ ...phase, gets: 0, hits: 0, mostHeld: 0 }));
+let phase;
+const nextSize = () => phase.size();
 
 const bytes = new BytePool({ maxIdleBytes: BUDGET, idleTimeout: GENERATION_MS });
 const buffers = new BufferPool({ bytes });
@@ -139,7 +145,9 @@ let timersDue;
 
 /** Samples the pool and the process, and holds all borrowers up so that timers can run. */
 async function sample() {
-  totals.mostIdle = Math.max(totals.mostIdle, bytes.stats().idleBytes);
+  const { idleBytes, inUseBytes } = bytes.stats();
+  totals.mostIdle = Math.max(totals.mostIdle, idleBytes);
+  phase.mostHeld = Math.max(phase.mostHeld, idleBytes + inUseBytes);
   memorySamples.push(process.memoryUsage().rss);
   if (performance.now() - start > DEADLINE_MS) throw new Error("The soak passed its deadline");
   await sleep(0);
@@ -172,9 +180,12 @@ const live = [];
 // Round 0 is not counted: until the first burst, the engine and the allocator have not grown.
 for (let round = 0, goal = 0; round <= 10; round++) {
   memorySamples = [];
-  for (const { borrowers, share } of PHASES) {
-    goal += OPERATIONS / 10 * share;
-    await Promise.all(Array.from({ length: borrowers }, () => borrower(goal)));
+  for (phase of PHASES) {
+    goal += OPERATIONS / 10 * phase.share;
+    bytes.resetStats();
+    await Promise.all(Array.from({ length: phase.borrowers }, () => borrower(goal)));
+    phase.gets += bytes.stats().gets;
+    phase.hits += bytes.stats().hits;
   }
   await sleep(3 * GENERATION_MS);
   totals.leftAfterQuiet += bytes.stats().idle + objects.stats().idle;
@@ -192,9 +203,13 @@ const findings = [
   [`${totals.leftAfterQuiet} idle items outlived a quiet spell`, totals.leftAfterQuiet === 0],
   [
     `median resident MiB by tenth: ${byTenth(resident)}`,
-    resident[10] <= MAX_RESIDENT_FACTOR * resident[1],
+    resident[10] <= MAX_RESIDENT_FACTOR * resident[1] && Math.max(...resident) <= MAX_RESIDENT,
   ],
   [`live MiB after each tenth: ${byTenth(live)}`, live[10] <= live[1] + MAX_LIVE_GROWTH],
+  ...PHASES.map(({ name, gets, hits, mostHeld }) => [
+    `${name}: ${(100 * hits / gets).toFixed(1)}% hits, at most ${mebibytes(mostHeld)} MiB held`,
+    !name.startsWith("shift") || hits >= 0.95 * gets,
+  ]),
 ];
 const seconds = ((performance.now() - start) / 1000).toFixed(0);
 console.log(`${navigator.userAgent}: ${totals.operations} operations in ${seconds} s`);

@@ -1,0 +1,30 @@
+/**
+ * Runs background work a tick later, in the asynchronous context where this was created.
+ *
+ * A timer or promise keeps the `AsyncLocalStorage` store of whoever started it, and passes it on to
+ * the next. Work that some request merely set off must neither run as that request nor keep it.
+ */
+export class Errands {
+  #waiting: (() => void)[] = [];
+  #wake!: () => void;
+
+  constructor() {
+    this.#listen();
+  }
+
+  /** The errand must not throw. */
+  run(errand: () => void): void {
+    this.#waiting.push(errand);
+    this.#wake();
+  }
+
+  /** A promise's callback runs in the context of the call to `then`, not of what resolves it. */
+  #listen(): void {
+    new Promise<void>((resolve) => this.#wake = resolve).then(() => {
+      const due = this.#waiting;
+      this.#waiting = [];
+      this.#listen();
+      for (const errand of due) errand();
+    });
+  }
+}
