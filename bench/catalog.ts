@@ -67,6 +67,23 @@ export const CATALOG: Entry[] = [
   entry("converter", "converter", "compare", [
     table("Converting an 80 MB access log to JSON, whole process", "ns", target(/plain/, 1.5)),
   ]),
+  entry("logger", "logger", "compare", [
+    table("Logging a million lines to a file, whole process", "ns", target(/pino/, 2)),
+  ]),
+  entry("file-to-socket", "copying", "fromFile", [
+    table(
+      "Sending a file over TCP, processor time per GiB",
+      "ns",
+      target(/defaults/, 2),
+      target(/chunk size/, 1),
+      target(/Bun|Deno/),
+    ),
+    table("Sending a file over TCP, elapsed time per GiB", "ns"),
+  ]),
+  entry("socket-to-socket", "copying", "fromSocket", [
+    table("A TCP proxy, processor time per GiB", "ns", target(/pipe/, undefined, { deno: 1.3 })),
+    table("A TCP proxy, elapsed time per GiB", "ns"),
+  ]),
   entry(
     "json-iso",
     "json",
@@ -187,7 +204,6 @@ export const CATALOG: Entry[] = [
   entry("long-line", "streams", "longLine", [
     table("One long line in 1 KiB chunks, per KiB", "ns"),
   ]),
-  entry("byob", "streams", "byob", [table("Reading a byte stream, per 64 KiB", "ns")]),
   entry("writes", "streams", "writes", [
     table("100-byte writes", "ns", target(/WritableStream/, 5)),
   ], { quick }),

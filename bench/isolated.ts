@@ -3,6 +3,7 @@
 import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import process from "node:process";
 import { currentRuntime, outputOf, runJob, startScript } from "./runtimes.ts";
 import { checkEqual, digestOf, emit, median } from "./timing.ts";
 import type { Figures, Job, Sample } from "./types.ts";
@@ -51,6 +52,8 @@ export async function timeProgram(script: URL, args: string[], output: string): 
 
 export async function inScratchFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
   const folder = mkdtempSync(join(tmpdir(), "pool-bench-"));
+  // As under `npm start`, Node then compiles every contender's code in the first round only.
+  process.env.NODE_COMPILE_CACHE = join(folder, "cache");
   try {
     return await work(folder);
   } finally {

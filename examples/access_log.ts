@@ -6,7 +6,6 @@ import { JsonEncoder } from "../src/json/mod.ts";
 import { BufferedReader } from "../src/streams/mod.ts";
 import { type LogRecord, parseLine, RECORD_SHAPE, sampleLog } from "./apache_log.ts";
 import { type Chunks, fileChunks, toUtf8 } from "./log_input.ts";
-import { standardOutput } from "./standard_output.ts";
 
 const HELP = `Usage: npm start -- [FILE]
 
@@ -49,7 +48,7 @@ async function convert(input: Chunks, name: string): Promise<number> {
   try {
     for (let lines; (lines = await reader.readLines()) !== null;) {
       using json = defaultBufferPool.get();
-      await encoder.appendLines(json, parseAll(lines)).writeTo(standardOutput);
+      await encoder.appendLines(json, parseAll(lines)).writeTo(process.stdout, { lend: true });
     }
   } catch (error) {
     throw error instanceof PoolError ? new Error(`line ${number + 1}: ${error.message}`) : error;

@@ -5,24 +5,26 @@
 //   curl http://127.0.0.1:8000/stats          shows the pools
 
 import process from "node:process";
-import { Arena, type Buffer, PoolError, PoolRegistry, type Sink } from "../mod.ts";
+import { Arena, type Buffer, PoolError, PoolRegistry } from "../mod.ts";
 import { HeaderPool } from "../src/headers/mod.ts";
-import { BufferedWriter } from "../src/streams/mod.ts";
 import { type Handler, listen } from "./listen.ts";
-import { standardOutput } from "./standard_output.ts";
+import { Logger } from "./logger.ts";
 
 export const BODY_LIMIT = 1024 * 1024;
 
-export function createHandler(logSink: Sink): Handler {
+/** Logs to the file at `logPath`, or else to standard output. */
+export function createHandler(logPath?: string): Handler {
   const pools = new PoolRegistry();
   const bytes = pools.bytes("bytes");
   // A pool for each use, so that each learns its own starting size.
   const bodies = pools.buffers("bodies", { bytes });
   const replies = pools.buffers("replies", { bytes });
-  const logLines = pools.buffers("logLines", { bytes });
   const headerLists = pools.register("headers", new HeaderPool());
-  const log = new BufferedWriter(logSink, { bytes: pools.bytes("log") });
-  let flushTimer: ReturnType<typeof setTimeout> | undefined;
+  const log = new Logger(
+    { time: "time", method: "string", path: "string", status: "number" },
+    { path: logPath, bytes: pools.bytes("log") },
+  );
+  pools.register("logLines", log.lines);
 
   function respond(status: number, reply: Buffer): Response {
     using headers = headerLists.get();
@@ -53,28 +55,13 @@ export function createHandler(logSink: Sink): Handler {
     return respond(200, reply);
   }
 
-  async function writeLog(method: string, path: string, status: number): Promise<void> {
-    using line = logLines.get();
-    line.appendString('{"time":"').appendTime(Date.now())
-      .appendString('","method":').appendJsonString(method)
-      .appendString(',"path":').appendJsonString(path)
-      .appendString(',"status":').appendInt(status)
-      .appendString("}\n");
-    flushTimer ??= setTimeout(() => {
-      flushTimer = undefined;
-      log.flush().catch((error) => console.error(`Cannot write the access log: ${error}`));
-    }, 100);
-    // The writer copies at once. A failure sticks, so the flush above reports it.
-    await log.write(line.bytes()).catch(() => {});
-  }
-
   return async (request) => {
     const { method } = request;
     const path = new URL(request.url).pathname;
     const response = path === "/stats"
       ? Response.json(pools.stats())
       : await describeBody(request, path);
-    await writeLog(method, path, response.status);
+    log.write({ time: Date.now(), method, path, status: response.status });
     return response;
   };
 }
@@ -95,6 +82,6 @@ export function summarize(
 }
 
 if (import.meta.main) {
-  const { port } = await listen(createHandler(standardOutput), Number(process.argv[2] ?? 8000));
+  const { port } = await listen(createHandler(), Number(process.argv[2] ?? 8000));
   console.error(`Listening on http://127.0.0.1:${port}/`);
 }

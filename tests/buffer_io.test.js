@@ -2,7 +2,6 @@ import { assert, assertEquals, assertRejects } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { getEventListeners } from "node:events";
-import { Writable } from "node:stream";
 import { Buffer } from "../mod.ts";
 import {
   assertBytes,
@@ -209,7 +208,6 @@ describe("Buffer.readFrom and writeTo", () => {
       RangeError,
       "limit",
     );
-    await assertRejects(() => buffer.writeTo(new Writable()), TypeError, "toWeb");
     assertEquals(buffer.toString(), "kept");
   });
 });

@@ -1,10 +1,12 @@
-import { assert, assertEquals, assertRejects } from "@std/assert";
+import { assert, assertEquals, assertRejects, assertStrictEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { BytePool } from "../mod.ts";
+import { PassThrough } from "node:stream";
+import { Buffer, BytePool } from "../mod.ts";
 import { BufferedWriter } from "../src/streams/mod.ts";
 import {
   assertBytes,
+  assertCode,
   assertRejectsCode,
   assertRejectsWith,
   check,
@@ -16,10 +18,16 @@ import {
   pattern,
   sleep,
   times,
+  until,
 } from "./support/helpers.js";
 import { keepingSink, manualEndpoint, shortSink } from "./support/io.js";
 
 const cause = new Error("from the sink");
+const eagain = Object.assign(new Error("full"), { code: "EAGAIN" });
+
+function fail(error) {
+  throw error instanceof Error ? error : cause;
+}
 
 describe("BufferedWriter", () => {
   itOnEachPool("keeps data and order for any writes, overlapping or not", (bytes) => {
@@ -125,6 +133,116 @@ describe("BufferedWriter", () => {
     await writer.close();
     await assertRejectsCode(writer.write("late"), "closed");
     assertEquals(decode(received()), "yes");
+  });
+
+  itOnEachPool("takes writes without promises, and says when to wait", async (bytes) => {
+    const sink = manualEndpoint();
+    using writer = new BufferedWriter(sink, { bytes, size: 8, maxCapacity: 16 });
+    using buffer = new Buffer({ bytes }).appendString("abc");
+    const answers = [buffer, buffer, "é", encode("12345678"), buffer].map((data) =>
+      writer.writeSync(data)
+    );
+    assertEquals([answers, buffer.toString()], [[true, true, false, false, false], "abc"]);
+    assertCode(() => writer.writeSync("too much"), "limit", "maxCapacity");
+    assertThrows(() => writer.flushSync(), TypeError, "sync");
+    const flushed = writer.flush();
+    for (const [index, text] of ["abcabcé", "12345678abc"].entries()) {
+      assertEquals(decode(sink.calls[index].bytes), text);
+      sink.calls[index].resolve(sink.calls[index].bytes.length);
+      await sleep();
+    }
+    await flushed;
+    assertEquals([writer.writeSync("x"), await writer.write(buffer)], [true, 3]);
+    buffer.free();
+    assertCode(() => writer.writeSync(buffer), "released");
+  });
+
+  itOnEachPool(
+    "sends after flushInterval, and tells onError once what nobody awaits",
+    async (bytes) => {
+      for (const name of ["write", "writeSync"]) {
+        const [sent, errors] = [[], []];
+        const write = (chunk) =>
+          sent.length === 2 ? fail() : (sent.push(decode(chunk)), chunk.length);
+        const options = { bytes, flushInterval: 2, onError: (error) => errors.push(error) };
+        const writer = new BufferedWriter({ [name]: write }, options);
+        for (const count of [1, 2, 3]) {
+          writer.writeSync("a");
+          writer.writeSync("b");
+          await until(() => sent.length + errors.length === count);
+        }
+        assertStrictEquals(assertThrows(() => writer.writeSync("c")), cause);
+        await assertRejectsWith(
+          new BufferedWriter({ [name]: fail }, { ...options, size: 1 }).write("a"),
+          cause,
+        );
+        assertEquals([sent, errors], [["ab", "ab"], [cause]]);
+      }
+    },
+  );
+
+  itOnEachPool("in sync mode, keeps every byte through short writes and EAGAIN", (bytes) => {
+    const step = fc.tuple(fc.nat(40), fc.constantFrom("writeSync", "write", "flush", "flushSync"));
+    const answers = fc.array(fc.constantFrom(-1, 1, 7, 99)).map((answers) => [...answers, 99]);
+    return check(
+      fc.asyncProperty(fc.array(step), answers, async (steps, answers) => {
+        const chunks = [];
+        let calls = 0;
+        const writeSync = (chunk) => {
+          const count = answers[calls++ % answers.length];
+          if (count < 0) throw eagain;
+          return chunks[chunks.push(chunk.slice(0, count)) - 1].length;
+        };
+        const writer = new BufferedWriter({ write: fail, writeSync }, {
+          bytes,
+          size: 32,
+          sync: true,
+        });
+        const written = [];
+        const pending = steps.map(([size, call], seed) => {
+          if (call.startsWith("write")) {
+            return writer[call](written[written.push(pattern(size, seed)) - 1]);
+          }
+          const result = writer[call]();
+          if (call === "flushSync") assertBytes(concat(chunks), concat(written));
+          return result;
+        });
+        await Promise.all([...pending, writer.close()]);
+        assertBytes(concat(chunks), concat(written));
+      }),
+      40,
+    );
+  });
+
+  it("gives up a flushSync on a sink that stays full, and keeps the bytes", () => {
+    const chunks = [];
+    let isFull = true;
+    const writeSync = (chunk) => isFull ? fail(eagain) : (chunks.push(decode(chunk)), chunk.length);
+    using writer = new BufferedWriter({ writeSync });
+    writer.writeSync("kept");
+    assertCode(() => writer.flushSync({ timeout: 5 }), "timeout");
+    isFull = false;
+    writer.flushSync();
+    assertEquals(chunks, ["kept"]);
+    assertThrows(
+      () => new BufferedWriter(new WritableStream(), { sync: true }),
+      TypeError,
+      "writeSync",
+    );
+  });
+
+  it("fails its consumer when it is aborted", async () => {
+    const web = new TransformStream();
+    const node = new PassThrough({ highWaterMark: 1 });
+    for (const [sink, consumer] of [[web.writable, web.readable], [node, node]]) {
+      const controller = new AbortController();
+      const writing = new BufferedWriter(sink, { size: 1 }).write("abc", {
+        signal: controller.signal,
+      });
+      controller.abort(cause);
+      await assertRejectsWith(writing, cause);
+      await assertRejectsWith(Array.fromAsync(consumer), cause);
+    }
   });
 
   it("holds no storage when flushed", async () => {

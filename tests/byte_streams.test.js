@@ -1,5 +1,3 @@
-// Long byte streams, which are read through a BYOB reader from some point on.
-
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Buffer } from "../mod.ts";
@@ -62,9 +60,29 @@ describe("A long byte stream", () => {
         using buffer = new Buffer({ bytes });
         assertEquals(await buffer.readFrom(stream), data.length);
         assertBytes(buffer.bytes(), data);
-        assert(counts.byobRequests > 0 && !stream.locked);
+        assert(counts.byobRequests === 0 && !stream.locked);
       }
     }
+  });
+
+  it("arrives whole on both branches of a tee, and of a cloned Response", async () => {
+    const slow = (chunks = cut(data.slice(), [64 * KiB]).map((chunk) => chunk.slice())) =>
+      new ReadableStream({
+        type: "bytes",
+        async pull(controller) {
+          await sleep(1);
+          if (chunks.length > 0) controller.enqueue(chunks.shift());
+          else controller.close();
+        },
+      });
+    const response = new Response(slow());
+    await Promise.all(
+      [...slow().tee(), response.clone().body, response.body].map(async (branch) => {
+        using buffer = new Buffer();
+        await buffer.readFrom(branch);
+        assertBytes(buffer.bytes(), data);
+      }),
+    );
   });
 
   it("gives a slow reader with a small size every byte", async () => {
@@ -106,8 +124,7 @@ describe("A long byte stream", () => {
     await until(() => waiting !== undefined);
     controller.abort(cause);
     await assertRejectsWith(reading, cause);
-    waiting.byobRequest.view.set([1, 2, 3]);
-    waiting.byobRequest.respond(3);
+    waiting.enqueue(Uint8Array.of(1, 2, 3));
     waiting.close();
     assertEquals(await buffer.readFrom(stream), 3);
     assertBytes(buffer.bytes(), concat([data, Uint8Array.of(1, 2, 3)]));

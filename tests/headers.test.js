@@ -70,7 +70,7 @@ describe("HeaderList", () => {
     const bad = ["\r", "\n", "\0"].flatMap((
       c,
     ) => [["a", `x${c}y`], ["a", `x${c}`], [`a${c}`, "x"]]);
-    for (const [name, value] of [...bad, ["", "x"], ["a", 5], [5, "x"]]) {
+    for (const [name, value] of [...bad, ["", "x"], ["a", {}], [5, "x"]]) {
       assertThrows(() => list.append(name, value), TypeError, "header");
       assertThrows(() => list.set(name, value), TypeError, "header");
       assertThrows(() => list.assign([["ok", "1"], [name, value]]), TypeError, "header");
@@ -88,6 +88,18 @@ describe("HeaderList", () => {
     list.assign({ A: "2", cookie: ["c=1", "d=2"], skipped: undefined }).assign(list);
     assertEquals({ ...list.toRecord() }, { "set-cookie": ["x", "y"], a: "2", cookie: "c=1; d=2" });
     assertEquals(list.reset().size, 0);
+  });
+
+  it("takes what Node gives: numbers, empty lists and pseudo-headers", () => {
+    const list = new HeaderList({ ":path": "/", ":method": "GET", a: "1", age: 3 });
+    list.set("Content-Length", 5).append("b", 0.5).assign({ A: [] });
+    assertEquals([...list], [["age", "3"], ["Content-Length", "5"], ["b", "0.5"]]);
+    assertThrows(() => list.set(":path", "/"), TypeError, "token");
+  });
+
+  it("joins cookies with a semicolon in Headers too", () => {
+    const headers = new HeaderList([["Cookie", "a=1"], ["cookie", "b=2"]]).toHeaders();
+    assertEquals(headers.get("cookie"), "a=1; b=2");
   });
 
   it("treats __proto__ as an ordinary name", () => {

@@ -18,8 +18,8 @@ const ENTRY_POINTS = {
     values: `Arena Buffer BufferPool BytePool Pool PoolError PoolRegistry TimeLayout
       defaultBufferPool defaultBytePool`,
     types: `BufferOptions BufferPoolStats BytePoolLimits BytePoolOptions BytePoolStats DebugOptions
-      Lease LoanInfo PoolErrorCode PoolLimits PoolOptions PoolRegistryOptions PoolStats Reader
-      ReadFromOptions RetainingPool Sink SizeClassOptions SizeClassStats Source StorageOptions Time
+      Lease LendOptions LoanInfo PoolErrorCode PoolLimits PoolOptions PoolRegistryOptions PoolStats Reader
+      ReadFromOptions RetainingPool Sink SizeClassOptions SizeClassStats Source StorageOptions SyncWriter Time
       TypedArrayConstructor WaitOptions Writer`,
   },
   "./json": {
@@ -29,8 +29,8 @@ const ENTRY_POINTS = {
   },
   "./streams": {
     module: streams,
-    values: "BufferedReader BufferedWriter RingBuffer",
-    types: "BufferedReaderOptions BufferingOptions",
+    values: "BufferedReader BufferedWriter RingBuffer copy",
+    types: "BufferedReaderOptions BufferedWriterOptions BufferingOptions CopyOptions",
   },
   "./headers": {
     module: headers,
@@ -83,8 +83,8 @@ const CLASSES = {
     after: 1,
   },
   BufferedWriter: {
-    members: `write flush close @asyncDispose ${HANDLE}`,
-    options: "bytes size maxCapacity",
+    members: `write writeSync flush flushSync close @asyncDispose ${HANDLE}`,
+    options: "bytes size maxCapacity lend flushInterval onError sync",
     after: 1,
   },
   RingBuffer: {

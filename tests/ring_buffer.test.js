@@ -119,6 +119,47 @@ describe("RingBuffer", () => {
     assertCode(() => ring.length, "released");
   });
 
+  itOnEachPool("tells a stream that is idle too, as a TransformStream does", async (bytes) => {
+    for (const make of [() => new TransformStream(), () => new RingBuffer(4, { bytes })]) {
+      const cancelled = make();
+      const piping = new ReadableStream().pipeTo(cancelled.writable);
+      await Promise.all([assertRejectsWith(piping, cause), cancelled.readable.cancel(cause)]);
+      const aborted = make();
+      const { closed } = aborted.readable.getReader();
+      await Promise.all([assertRejectsWith(closed, cause), aborted.writable.abort(cause)]);
+      const ended = make();
+      await Promise.all([ended.readable.getReader().closed, ended.writable.close()]);
+    }
+  });
+
+  itOnEachPool(
+    "fails a close after a cancel, a pipe after free, and a reader after a bad chunk",
+    async (bytes) => {
+      const ring = new RingBuffer(4, { bytes });
+      const writer = ring.writable.getWriter();
+      await writer.write(encode("ab"));
+      await ring.readable.cancel();
+      await assertRejects(() => writer.close());
+
+      ring.reset();
+      const { closed } = ring.readable.getReader();
+      await Promise.all(
+        [closed, ring.writable.getWriter().write("text")].map((p) =>
+          assertRejects(() => p, TypeError)
+        ),
+      );
+
+      ring.reset();
+      const pipes = [
+        new ReadableStream().pipeTo(ring.writable),
+        ring.readable.pipeTo(new WritableStream()),
+      ];
+      await sleep();
+      ring.free();
+      await Promise.all(pipes.map((pipe) => assertRejectsCode(pipe, "released")));
+    },
+  );
+
   it("refuses bad input", async () => {
     for (const capacity of [0, 1.5, NaN]) assertThrows(() => new RingBuffer(capacity), RangeError);
     await assertRejects(() => new RingBuffer(1).write("a"), TypeError, "Uint8Array");

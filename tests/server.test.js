@@ -68,6 +68,14 @@ describe("The server example", () => {
       assert(log.some(({ path, status }) => path === "/cut" && status === 400));
     }));
 
+  it("logs its last request when it is terminated", async () => {
+    const { child, output, ended } = startScript("examples/server.ts", ["0"]);
+    await until(() => output.stderr.includes("Listening"));
+    await assertDescribed(/http:\S+/.exec(output.stderr)[0], "/last", pattern(9));
+    child.kill("SIGTERM");
+    assertEquals(JSON.parse((await ended).stdout).path, "/last");
+  });
+
   it("takes a body up to its limit, and answers 413 past it", () =>
     withServer(async (url) => {
       await assertDescribed(url, "/fits", pattern(MiB));

@@ -1,6 +1,5 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import process from "node:process";
 import { US } from "../catalog.ts";
 import { inScratchFolder, raceSamples, timeProgram } from "../isolated.ts";
 import { moduleUrl } from "../runtimes.ts";
@@ -11,8 +10,6 @@ const SIZE = 80e6;
 
 export function compare(job: Job): Promise<Figures[]> {
   return inScratchFolder((folder) => {
-    // As `npm start` does, so that Node compiles the TypeScript of both in the first round only.
-    process.env.NODE_COMPILE_CACHE = join(folder, "cache");
     const log = join(folder, "access.log");
     const text = `${readLog(job.input).text.trim()}\n`;
     writeFileSync(log, text.repeat(Math.max(1, Math.round(SIZE / text.length))));

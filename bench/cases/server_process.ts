@@ -1,11 +1,13 @@
 // The example server, or its twin without pools. It prints its port, and stops by itself.
 
+import { openSync, writeSync } from "node:fs";
+import { devNull } from "node:os";
 import process from "node:process";
 import { listen } from "../../examples/listen.ts";
 import { BODY_LIMIT, createHandler, summarize } from "../../examples/server.ts";
-import { emit, peakMemory } from "../timing.ts";
+import { peakMemory } from "../timing.ts";
 
-const encoder = new TextEncoder();
+const logFile = openSync(devNull, "a");
 let log = "";
 
 async function unpooled(request: Request): Promise<Response> {
@@ -23,16 +25,14 @@ async function unpooled(request: Request): Promise<Response> {
   log +=
     JSON.stringify({ time: new Date().toISOString(), method: request.method, path, status: 200 }) +
     "\n";
-  if (log.length > 65_536) log = (emit(encoder.encode(log)), "");
+  if (log.length > 65_536) log = (writeSync(logFile, log), "");
   return new Response(JSON.stringify({ path, length, checksum, distinctBytes: distinct }), {
     headers: { "Content-Type": "application/json", "X-Content-Type-Options": "nosniff" },
   });
 }
 
 const { pooled, lifetimeMs } = JSON.parse(process.argv[2]);
-const handler = pooled
-  ? createHandler({ write: (bytes) => Promise.resolve(bytes.length) })
-  : unpooled;
+const handler = pooled ? createHandler(devNull) : unpooled;
 const { port } = await listen(
   (request) => request.method === "GET" ? Response.json(peakMemory()) : handler(request),
   0,

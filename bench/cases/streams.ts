@@ -1,6 +1,5 @@
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
-import { Buffer } from "../../mod.ts";
 import { BufferedReader, BufferedWriter } from "../../src/streams/mod.ts";
 import { HeaderPool } from "../../src/headers/mod.ts";
 import { US } from "../catalog.ts";
@@ -41,6 +40,12 @@ export function lines(job: Job): Promise<Figures> {
   return race(
     {
       async [US]() {
+        const reader = new BufferedReader(streamOf(chunks));
+        for (let lines; (lines = await reader.readLines()) !== null;) {
+          for (const line of lines) emit(line);
+        }
+      },
+      async "our lines(), with a promise for each"() {
         for await (const line of new BufferedReader(streamOf(chunks)).lines()) emit(line);
       },
       async "TextDecoderStream and a line splitter"() {
@@ -49,10 +54,10 @@ export function lines(job: Job): Promise<Figures> {
         );
         for await (const line of lines) emit(line);
       },
-      async "node:readline"() {
+      async "node:readline, by for await"() {
         for await (const line of readline()) emit(line);
       },
-      "the same by events, without backpressure": () =>
+      "node:readline, by events": () =>
         new Promise((resolve) => readline().on("line", (line) => emit(line)).on("close", resolve)),
     },
     records.length,
@@ -77,54 +82,17 @@ export function longLine(job: Job): Promise<Figures> {
   );
 }
 
-/** Why `readFrom` turns to the BYOB reader of a long byte stream. */
-export function byob(job: Job): Promise<Figures> {
-  const [size, count] = [64 * KiB, 128];
-  const source = new Uint8Array(size).fill(7);
-  const byteStream = () => {
-    let sent = 0;
-    return new ReadableStream({
-      type: "bytes",
-      pull(controller) {
-        const request = controller.byobRequest;
-        if (sent++ === count) {
-          controller.close();
-          request?.respond(0);
-        } else if (request) {
-          (request.view as Uint8Array).set(source);
-          request.respond(size);
-        } else {
-          controller.enqueue(source.slice());
-        }
-      },
-    });
-  };
-  return race(
-    {
-      async [US]() {
-        const buffer = new Buffer({ initialSize: size * (count + 1) });
-        await buffer.readFrom(byteStream());
-        emit(buffer.bytes());
-        buffer.free();
-      },
-      async "the default reader and appendBytes"() {
-        const buffer = new Buffer({ initialSize: size * (count + 1) });
-        for await (const chunk of byteStream()) buffer.appendBytes(chunk);
-        emit(buffer.bytes());
-        buffer.free();
-      },
-    },
-    count,
-    job,
-  );
-}
-
 export function writes(job: Job): Promise<Figures> {
   const data = Uint8Array.from({ length: 500_000 }, (_, i) => i % 251);
   const pieces = chunksOf(data, 100);
   return race(
     {
       async [US]() {
+        const writer = new BufferedWriter(new WritableStream({ write: (chunk) => emit(chunk) }));
+        for (const piece of pieces) if (!writer.writeSync(piece)) await writer.flush();
+        await writer.close();
+      },
+      async "our write, with a promise for each"() {
         const writer = new BufferedWriter(new WritableStream({ write: (chunk) => emit(chunk) }));
         for (const piece of pieces) await writer.write(piece);
         await writer.close();
@@ -133,11 +101,6 @@ export function writes(job: Job): Promise<Figures> {
         const writer = new WritableStream({ write: (chunk) => emit(chunk) }).getWriter();
         for (const piece of pieces) await writer.write(piece);
         await writer.close();
-      },
-      async "a bare await each, as the floor"() {
-        const done = Promise.resolve();
-        for (let i = 0; i < pieces.length; i++) await done;
-        emit(data);
       },
     },
     pieces.length,

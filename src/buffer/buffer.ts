@@ -15,8 +15,10 @@ import { formatFloat } from "../format/float.ts";
 import { decodeAll, decoder } from "../format/text.ts";
 import { splitTime, type Time } from "../format/time.ts";
 import { TimeLayout } from "../format/time_layout.ts";
-import { Outlet, type Sink } from "../io/sink.ts";
-import { inletFor, type Source } from "../io/source.ts";
+import type { Sink, Source } from "../io/shapes.ts";
+import { type LendOptions, Outlet } from "../io/sink.ts";
+import { Inlet } from "../io/source.ts";
+import { Transfer } from "../io/transfer.ts";
 import { captureCallSite } from "../pools/call_site.ts";
 import {
   appendAnyBool,
@@ -28,7 +30,7 @@ import {
   appendTimeFields,
   checkTextFits,
 } from "./append.ts";
-import { BufferIo, readAll } from "./buffer_io.ts";
+import { Interruption, readAll } from "./buffer_io.ts";
 import { ByteQueue, DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/byte_queue.ts";
 import {
   tryAppendArray,
@@ -106,9 +108,10 @@ export let currentQueue: (buffer: Buffer) => ByteQueue;
 export class Buffer {
   #queue: ByteQueue;
   /** Why `#queue` is unavailable: pending I/O, or in debug mode the stack of `free()`. */
-  #absence: BufferIo | string | undefined = undefined;
+  #absence: { queue: ByteQueue; transfer: Transfer } | string | undefined = undefined;
   /** The greatest length before the content last got shorter. */
   #peak: number = 0;
+  #interruption: Interruption | undefined = undefined;
   readonly #supplier: BufferSupplier | undefined;
 
   static {
@@ -232,6 +235,7 @@ export class Buffer {
   /** Empties the buffer, and keeps its storage. */
   reset(): this {
     this.#openToShorten().truncate(0);
+    this.#interruption = undefined;
     return this;
   }
 
@@ -268,7 +272,9 @@ export class Buffer {
 
   /** Hands the content over for good, and leaves the buffer empty and without storage. */
   take(): Uint8Array<ArrayBuffer> {
-    return this.#openToShorten().take();
+    const content = this.#openToShorten().take();
+    this.#interruption = undefined;
+    return content;
   }
 
   /** Decodes the content as UTF-8. */
@@ -315,7 +321,7 @@ export class Buffer {
     const signal = signalOf("read from source", options, ["limit", "signal"]);
     const { limit = Infinity } = options ?? {};
     checkLimit("read from source", "limit", limit);
-    const inlet = inletFor(source, READ_SIZE);
+    const inlet = new Inlet(source, READ_SIZE);
     return await this.#runIo(inlet, () => readAll(inlet, queue, limit, signal), signal);
   }
 
@@ -324,11 +330,25 @@ export class Buffer {
    * failure, what the sink did not confirm stays. Until it settles, only `length`, `capacity` and
    * `free()` may be used.
    */
-  async writeTo(sink: Sink, options?: WaitOptions): Promise<number> {
-    const queue = this.#openToShorten();
-    const signal = signalOf("write to sink", options);
-    const outlet = new Outlet(sink);
-    return await this.#runIo(outlet, () => outlet.drain(queue, signal), signal);
+  async writeTo(sink: Sink, options?: WaitOptions & LendOptions): Promise<number> {
+    const queue = this.#open();
+    const signal = signalOf("write to sink", options, ["lend", "signal"]);
+    const outlet = new Outlet(sink, options);
+    this.#peak = Math.max(this.#peak, queue.length);
+    if (this.#interruption?.sink !== sink) this.#interruption = undefined;
+    const work = async (): Promise<number> => {
+      const taken = this.#interruption === undefined ? 0 : await this.#interruption.takenSince();
+      if (outlet.isClosed) return 0;
+      this.#interruption = undefined;
+      queue.discard(taken);
+      return taken + await outlet.drain(queue, signal);
+    };
+    try {
+      return await this.#runIo(outlet, work, signal);
+    } catch (error) {
+      this.#interruption ??= Interruption.of(sink, outlet);
+      throw error;
+    }
   }
 
   /** Gives the storage back, and rejects pending I/O with `"released"`. Safe to repeat. */
@@ -356,6 +376,7 @@ export class Buffer {
   #openToShorten(): ByteQueue {
     const queue = this.#open();
     this.#peak = Math.max(this.#peak, queue.length);
+    if (this.#interruption !== undefined) this.#interruption.isDisturbed = true;
     return queue;
   }
 
@@ -379,11 +400,15 @@ export class Buffer {
     const queue = this.#open();
     const { settings } = queue;
     const site = settings.storage.callSite();
-    const io = this.#absence = new BufferIo(queue, endpoint);
+    const transfer = new Transfer(() => {
+      endpoint.close();
+      queue.unpin();
+    });
+    const io = this.#absence = { queue, transfer };
     this.#queue = UNAVAILABLE;
     if (site !== undefined) queue.settings = { ...settings, site };
     try {
-      return await io.run(work, signal);
+      return await transfer.run(work, signal);
     } finally {
       queue.settings = settings;
       if (this.#absence === io) {
@@ -398,7 +423,7 @@ export class Buffer {
     if (typeof io !== "object") return;
     this.#queue = io.queue;
     this.free();
-    io.cancel(this.#unavailable());
+    io.transfer.cancel(this.#unavailable());
   }
 }
 

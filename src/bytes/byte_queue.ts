@@ -169,6 +169,11 @@ export class ByteQueue {
     return byte;
   }
 
+  /** Consumes `count` bytes without looking at them. */
+  discard(count: number): void {
+    for (let size; count > 0; count -= size) this.skip(size = this.front(count).length);
+  }
+
   /** Consumes bytes that `front` would lend. A drained queue gives its storage back. */
   skip(count: number): void {
     const chain = this.#chain;
@@ -217,14 +222,24 @@ export class ByteQueue {
     this.#giveBack(block);
   }
 
-  /** Runs I/O on a lent view. Until it settles, that storage goes to no other borrower. */
-  async whilePinned<T>(view: Uint8Array, io: () => Promise<T>): Promise<T> {
+  /**
+   * Runs I/O on a lent view. Until it settles, that storage goes to no other borrower. With
+   * `outlivesFailure`, it never does after a failure, which may come before the I/O has stopped.
+   */
+  async whilePinned<T>(
+    view: Uint8Array,
+    io: () => Promise<T>,
+    outlivesFailure: boolean = false,
+  ): Promise<T> {
     const block = this.#pinned = BufferStamp.get(view.buffer)!;
+    let isOver = !outlivesFailure;
     try {
-      return await io();
+      const result = await io();
+      isOver = true;
+      return result;
     } finally {
-      if (this.#pinned === block) this.#pinned = undefined;
-      else this.settings.storage.scrub(block);
+      if (this.#pinned !== block) this.settings.storage.scrub(block);
+      else if (isOver) this.#pinned = undefined;
     }
   }
 

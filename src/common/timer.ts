@@ -11,3 +11,12 @@ export function setBackgroundTimeout(callback: () => void, delay: number): Timer
   }
   return timer;
 }
+
+/** Blocks the thread. Where that is not allowed, it returns at once. */
+export function sleepSync(delay: number): void {
+  try {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+  } catch {
+    // A page's main thread, or no shared memory.
+  }
+}

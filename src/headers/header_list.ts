@@ -5,11 +5,15 @@ import { freedError } from "../common/lease.ts";
 import { HeaderSlots, SLOTS } from "./header_slots.ts";
 import { cleanValue, joinValues, keyOf } from "./header_syntax.ts";
 
-/** Pairs, such as a `Headers` or a `HeaderList`, or a record such as Node's `request.headers`. */
+/**
+ * Pairs, such as a `Headers` or a `HeaderList`, or a record such as Node's `request.headers`. The
+ * pseudo-headers of HTTP/2, such as `:path`, are not headers and are passed over.
+ */
 export type HeaderListInit =
-  | Iterable<readonly [string, string] | readonly string[]>
-  | Readonly<Record<string, string | readonly string[] | undefined>>;
+  | Iterable<readonly [string, string | number] | readonly string[]>
+  | Readonly<Record<string, string | number | readonly string[] | undefined>>;
 
+const PSEUDO_HEADERS = [":authority", ":method", ":path", ":protocol", ":scheme", ":status"];
 const ABOVE_ASCII = /[\x80-\xff]/;
 
 /**
@@ -52,13 +56,13 @@ export class HeaderList {
   }
 
   /** Adds a header at the end. */
-  append(name: string, value: string): this {
+  append(name: string, value: string | number): this {
     this.#open().push(keyOf(name), name, cleanValue(name, value));
     return this;
   }
 
   /** Replaces the first header of this name in its place and removes the others, or appends. */
-  set(name: string, value: string): this {
+  set(name: string, value: string | number): this {
     const store = this.#open();
     const key = keyOf(name);
     value = cleanValue(name, value);
@@ -119,9 +123,9 @@ export class HeaderList {
 
   /** Sets each name in `init` to its values there, and keeps the other names. All or nothing. */
   assign(init: HeaderListInit): this {
-    const added = parse(init);
+    const replaced = new Set<string>();
+    const added = parse(init, replaced);
     const store = this.#open();
-    const replaced = new Set(added.slots.filter((_, index) => index % SLOTS === 0));
     const kept = store.slots.slice(0, store.used);
     store.clear();
     for (let i = 0; i < kept.length; i += SLOTS) {
@@ -164,7 +168,11 @@ export class HeaderList {
   toHeaders(): Headers {
     const { slots, used } = this.#open();
     const headers = new Headers();
-    for (let i = 0; i < used; i += SLOTS) headers.append(slots[i + 1], slots[i + 2]);
+    for (let i = 0; i < used; i += SLOTS) {
+      // Not every runtime knows to join cookies with a semicolon.
+      if (slots[i] !== "cookie") headers.append(slots[i + 1], slots[i + 2]);
+      else if (!headers.has("cookie")) headers.set(slots[i + 1], this.get("cookie")!);
+    }
     return headers;
   }
 
@@ -214,23 +222,27 @@ function copy({ slots, used }: HeaderSlots, target: HeaderSlots): void {
   for (let i = 0; i < used; i += SLOTS) target.push(slots[i], slots[i + 1], slots[i + 2]);
 }
 
-function parse(init: HeaderListInit): HeaderSlots {
+/** `named` gets the key of each name, also of one whose list of values is empty. */
+function parse(init: HeaderListInit, named?: Set<string>): HeaderSlots {
   const action = "assign headers";
   if (!isObject(init)) throw invalid(action, "init", "pairs or a record", init);
   const parsed = new HeaderSlots();
-  const add = (name: string, value: string): void =>
-    parsed.push(keyOf(name), name, cleanValue(name, value));
+  const add = (name: string, values: readonly (string | number)[]): void => {
+    if (PSEUDO_HEADERS.includes(name)) return;
+    const key = keyOf(name);
+    named?.add(key);
+    for (const value of values) parsed.push(key, name, cleanValue(name, value));
+  };
   if (Symbol.iterator in init) {
     for (const pair of init) {
       if (!Array.isArray(pair) || pair.length !== 2) {
         throw invalid(action, "each entry", "a [name, value] pair", pair);
       }
-      add(pair[0], pair[1]);
+      add(pair[0], [pair[1]]);
     }
   } else {
     for (const [name, values] of Object.entries(init)) {
-      if (values === undefined) continue;
-      for (const value of [values].flat()) add(name, value);
+      if (values !== undefined) add(name, [values].flat());
     }
   }
   return parsed;

@@ -1,4 +1,4 @@
-import { checkType, invalid } from "../common/check.ts";
+import { invalid } from "../common/check.ts";
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 // deno-lint-ignore no-control-regex
@@ -28,8 +28,11 @@ function newKey(name: string): string {
 }
 
 /** Checks a value and returns it without the spaces and tabs around it. */
-export function cleanValue(name: string, value: string): string {
-  if (typeof value !== "string") checkType("use header", "value", value, "string");
+export function cleanValue(name: string, value: string | number): string {
+  if (typeof value === "number") return String(value);
+  if (typeof value !== "string") {
+    throw invalid("use header", "value", "a string or a number", value);
+  }
   if (FORBIDDEN_IN_VALUE.test(value)) {
     // The value may be a secret, so the message leaves it out.
     throw new TypeError(

@@ -1,87 +1,113 @@
 import type { ByteQueue } from "../bytes/byte_queue.ts";
-import { invalid } from "../common/check.ts";
-import { checkCount, MAX_EMPTY_CALLS, stalled } from "./progress.ts";
+import { checkType } from "../common/check.ts";
+import { type Drain, drainFor, FULL, WRITE_ACTION } from "./drains.ts";
+import { backoff, MAX_EMPTY_CALLS, Pacer, pause, stalled } from "./progress.ts";
+import type { Sink } from "./shapes.ts";
 
-/** Writes from the given array, as `Deno.FsFile` does. */
-export interface Writer {
-  /** Resolves to the number of bytes written, which may be too few. Must not keep the array. */
-  write(bytes: Uint8Array): Promise<number>;
+/** The option of everything that writes to a sink. */
+export interface LendOptions {
+  /**
+   * Says that a Node `Writable` is done with a chunk once it calls back, as sockets, files and HTTP
+   * responses are. It then gets pooled storage rather than a copy. Never set it for one that keeps
+   * its chunks, such as a `PassThrough`. Other sinks ignore it. Default false.
+   */
+  lend?: boolean;
 }
 
-/** Where bytes go. */
-export type Sink = WritableStream<Uint8Array> | Writer;
-
-const ACTION = "write to sink";
 /** Bounds the copy that a stream gets, and the bytes in doubt if it fails. */
 const MAX_CHUNK = 256 * 1024;
 
+/** By sink, a write whose caller has left. The next must not overtake it. */
+const lateWrites = /* @__PURE__ */ new WeakMap<Sink, Promise<unknown>>();
+
 /** Any sink, in one shape. Its calls must not overlap. */
 export class Outlet {
+  /**
+   * After `close`, if a write was under way: how many more bytes from the start of its queue the
+   * sink has taken in the end. It never rejects.
+   */
+  lateCount: Promise<number> | undefined = undefined;
+  /** Whether the sink has confirmed any bytes. */
+  hasWritten: boolean = false;
+  isClosed: boolean = false;
   readonly #sink: Sink;
-  readonly #isStream: boolean;
-  #streamWriter: WritableStreamDefaultWriter<Uint8Array> | undefined;
-  #closed = false;
+  readonly #drain: Drain;
+  readonly #pacer = new Pacer();
+  #inFlight: Promise<number> | undefined = undefined;
 
-  constructor(sink: Sink) {
-    const shape = sink as Partial<WritableStream & Writer & { cork: unknown }> | undefined;
+  constructor(sink: Sink, { lend = false }: LendOptions = {}) {
     this.#sink = sink;
-    this.#isStream = typeof shape?.getWriter === "function";
-    if (this.#isStream) return;
-    if (typeof shape?.write !== "function") {
-      throw invalid(ACTION, "sink", "a WritableStream or { write }", sink);
-    }
-    // Its `write` keeps the array and returns no count.
-    if (typeof shape.cork === "function") {
-      throw new TypeError(`Cannot ${ACTION}: wrap a Node stream in Writable.toWeb()`);
-    }
+    this.#drain = drainFor(sink, checkType(WRITE_ACTION, "lend", lend, "boolean"));
+  }
+
+  /** Whether a later outlet on this sink would start it afresh. */
+  get replaces(): boolean {
+    return this.#drain.replaces === true;
   }
 
   /** Writes the queue out. Bytes leave it only once the sink has confirmed them. */
   async drain(queue: ByteQueue, signal?: AbortSignal): Promise<number> {
     let total = 0;
-    for (let empty = 0; queue.length > 0 && !this.#closed;) {
+    let wait = lateWrites.get(this.#sink);
+    for (
+      let empty = 0, full = 0;
+      queue.length > 0;
+      wait = full > 0 ? pause(backoff(full)) : undefined
+    ) {
+      if ((wait ??= this.#pacer.step()) !== undefined) await wait;
+      if (this.isClosed) break;
       if (signal?.aborted) throw signal.reason;
-      queue.checkAttached();
-      const count = await (this.#isStream ? this.#writeCopy(queue) : this.#writeInPlace(queue));
-      if (this.#closed) break;
+      let count: number;
+      try {
+        count = await this.#writeFront(queue);
+      } finally {
+        this.#inFlight = undefined;
+      }
+      if (this.isClosed) break;
+      full = count === FULL ? full + 1 : 0;
       empty = count === 0 ? empty + 1 : 0;
-      if (empty === MAX_EMPTY_CALLS) throw stalled(ACTION, "sink");
+      if (empty === MAX_EMPTY_CALLS) throw stalled(WRITE_ACTION, "sink");
+      if (count <= 0) continue;
       queue.skip(count);
       total += count;
+      this.hasWritten = true;
     }
     return total;
   }
 
-  /** Closes a `WritableStream`. The other shape has nothing to close. */
+  /** Closes a stream. Other sinks have nothing to close, or are their owner's to close. */
   async end(): Promise<void> {
-    if (this.#isStream) await this.#lock().close();
+    await this.#drain.end?.();
+  }
+
+  /** Tells a stream's consumer that the rest will never come. */
+  abort(reason: unknown): void {
+    if (!this.isClosed) this.#drain.abort?.(reason);
   }
 
   /** Lets go of the sink. A pending `drain` no longer changes its queue. */
   close(): void {
-    this.#closed = true;
-    this.#streamWriter?.releaseLock();
-    this.#streamWriter = undefined;
+    if (this.isClosed) return;
+    this.isClosed = true;
+    this.#pacer.stop();
+    this.#drain.release?.();
+    if (this.#inFlight === undefined) return;
+    const sink = this.#sink;
+    const late = this.#inFlight.then((count) => Math.max(count, 0), () => 0);
+    lateWrites.set(sink, this.lateCount = late);
+    late.then(() => lateWrites.get(sink) === late && lateWrites.delete(sink));
   }
 
-  #lock(): WritableStreamDefaultWriter<Uint8Array> {
-    return this.#streamWriter ??= (this.#sink as WritableStream<Uint8Array>).getWriter();
-  }
-
-  /** A stream may keep its chunks, so it gets bytes of its own. */
-  async #writeCopy(queue: ByteQueue): Promise<number> {
-    const chunk = queue.front(MAX_CHUNK).slice();
-    const count = chunk.length;
-    await this.#lock().write(chunk);
-    return count;
-  }
-
-  #writeInPlace(queue: ByteQueue): Promise<number> {
-    const bytes = queue.front();
-    const size = bytes.length;
-    return queue.whilePinned(
-      bytes,
-      async () => checkCount(ACTION, await (this.#sink as Writer).write(bytes), size),
-    );
+  #writeFront(queue: ByteQueue): Promise<number> {
+    queue.checkAttached();
+    const drain = this.#drain;
+    const bytes = drain.keeps
+      ? queue.front(MAX_CHUNK).slice()
+      : drain.wantsAll
+      ? queue.view()
+      : queue.front();
+    const write = (): Promise<number> =>
+      this.#inFlight = new Promise((resolve) => resolve(drain.write(bytes)));
+    return drain.keeps ? write() : queue.whilePinned(bytes, write, drain.outlivesFailure);
   }
 }

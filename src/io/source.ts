@@ -1,132 +1,200 @@
 import type { ByteQueue } from "../bytes/byte_queue.ts";
-import { checkBytes, invalid } from "../common/check.ts";
-import { type Chunks, iteratorChunks, streamChunks } from "./chunks.ts";
-import { checkCount, MAX_EMPTY_CALLS, stalled } from "./progress.ts";
+import { checkBytes } from "../common/check.ts";
+import { PoolError } from "../common/pool_error.ts";
+import { abortableReaders, type ChunkFeed, feedFor, READ_ACTION, type ReadFeed } from "./feeds.ts";
+import { MAX_EMPTY_CALLS, Pacer, stalled } from "./progress.ts";
+import { hasMethod, type Source } from "./shapes.ts";
 
-/** Reads into the given array, as `Deno.FsFile` does. */
-export interface Reader {
-  /** Resolves to the number of bytes read, or to `null` at the end. */
-  read(target: Uint8Array): Promise<number | null>;
+/** What was taken from a source and not used, in order. The source's next inlet starts with it. */
+interface Backlog {
+  chunks: Uint8Array[];
+  /** Work that may still add to `chunks`. It never rejects. */
+  pending: Promise<unknown> | undefined;
+  /** Set if bytes are gone for good. */
+  hasGap: boolean;
 }
 
-/** Where bytes come from. */
-export type Source = ReadableStream<Uint8Array> | AsyncIterable<Uint8Array> | Reader;
+const backlogs = /* @__PURE__ */ new WeakMap<Source, Backlog>();
 
 /** Any source, in one shape. Its calls must not overlap. */
-export interface Inlet {
-  /** Adds 1 to `max` bytes to the queue and resolves to their count, or to 0 at the end. */
-  fill(queue: ByteQueue, max: number): Promise<number>;
-  /** Says whether the source goes on, at the price of what it takes to find out. */
-  hasMore(): Promise<boolean>;
-  /** Lets go of the source. A pending `fill` no longer changes its queue. */
-  close(): void;
-}
-
-const ACTION = "read from source";
-
-/** `readSize` is the room to make for a source that reads into the queue, once that has none. */
-export function inletFor(source: Source, readSize: number): Inlet {
-  const shape = source as Partial<ReadableStream & AsyncIterable<Uint8Array> & Reader> | undefined;
-  if (typeof shape?.getReader === "function") {
-    return new ChunkInlet(() => streamChunks(source as ReadableStream<Uint8Array>));
-  }
-  // Before `read`, which Node's streams also have, with another meaning.
-  if (typeof shape?.[Symbol.asyncIterator] === "function") {
-    return new ChunkInlet(() => iteratorChunks(source as AsyncIterable<Uint8Array>));
-  }
-  if (typeof shape?.read === "function") return new ReaderInlet(source as Reader, readSize);
-  throw invalid(ACTION, "source", "a ReadableStream, an async iterable or { read }", source);
-}
-
-/** Copies chunks, and borrows nothing while it waits for one. */
-class ChunkInlet implements Inlet {
-  readonly #open: () => Chunks;
-  #chunks: Chunks | undefined;
-  /** What the last `fill` had no room for. */
-  #rest: Uint8Array | undefined;
-  #closed = false;
-
-  constructor(open: () => Chunks) {
-    this.#open = open;
-  }
-
-  async fill(queue: ByteQueue, max: number): Promise<number> {
-    if (this.#rest === undefined) await this.hasMore();
-    const chunk = this.#rest;
-    if (chunk === undefined) return 0;
-    checkBytes(ACTION, "each chunk", chunk);
-    const count = Math.min(max, chunk.length);
-    queue.append([count < chunk.length ? chunk.subarray(0, count) : chunk], count);
-    this.#rest = count < chunk.length ? chunk.subarray(count) : undefined;
-    return count;
-  }
-
-  async hasMore(): Promise<boolean> {
-    // Empty chunks are legal and cheap, so they get more patience than empty reads.
-    for (let empty = 0; this.#rest === undefined && !this.#closed; empty++) {
-      if (empty === 100 * MAX_EMPTY_CALLS) throw stalled(ACTION, "source");
-      const { done, value } = await (this.#chunks ??= this.#open()).next();
-      if (done) this.#release(true);
-      if (this.#closed) break;
-      checkBytes(ACTION, "each chunk", value!);
-      if (value!.length > 0) this.#rest = value;
-    }
-    return this.#rest !== undefined;
-  }
-
-  close(): void {
-    this.#release(false);
-  }
-
-  #release(finished: boolean): void {
-    this.#closed = true;
-    this.#chunks?.release(finished);
-    this.#chunks = this.#rest = undefined;
-  }
-}
-
-/** Lets the source read straight into the queue's storage. */
-class ReaderInlet implements Inlet {
-  readonly #reader: Reader;
+export class Inlet {
+  readonly #source: Source;
+  readonly #feed: ChunkFeed | ReadFeed;
   readonly #readSize: number;
-  #closed = false;
+  readonly #pacer = new Pacer();
+  /** Undefined until the first call. */
+  #backlog: Backlog | undefined = undefined;
+  /** Whether the source has ended or failed, and so has no more to lose. */
+  #isFinished: boolean = false;
+  #isClosed: boolean = false;
 
-  constructor(reader: Reader, readSize: number) {
-    this.#reader = reader;
+  /** `readSize` is the room to make for a source that reads into the queue, once that has none. */
+  constructor(source: Source, readSize: number) {
+    this.#source = source;
+    this.#feed = feedFor(source);
     this.#readSize = readSize;
   }
 
+  /** Whether the source gives chunks, and bytes that `close` is given can go back to it. */
+  get takesBack(): boolean {
+    return "next" in this.#feed && this.#feed.leaves === "rest";
+  }
+
+  /** Adds 1 to `max` bytes to the queue and resolves to their count, or to 0 at the end. */
   async fill(queue: ByteQueue, max: number): Promise<number> {
+    const { chunks, pending } = this.#open();
+    const wait = pending ?? this.#pacer.step();
+    if (wait !== undefined) await wait;
+    const feed = this.#feed;
+    if (chunks.length === 0) {
+      if ("read" in feed) return await this.#readInto(queue, max, feed);
+      await this.#takeChunk(feed);
+    }
+    if (this.#isClosed || chunks.length === 0) return 0;
+    const [chunk] = chunks;
+    checkBytes(READ_ACTION, "each chunk", chunk);
+    const count = Math.min(max, chunk.length);
+    queue.append([count < chunk.length ? chunk.subarray(0, count) : chunk], count);
+    if (count < chunk.length) chunks[0] = chunk.subarray(count);
+    else chunks.shift();
+    return count;
+  }
+
+  /** Says whether the source goes on. What it takes to find out is kept for the next call. */
+  async hasMore(): Promise<boolean> {
+    const { chunks, pending } = this.#open();
+    if (pending !== undefined) await pending;
+    const feed = this.#feed;
+    if (chunks.length > 0 || this.#isClosed) return chunks.length > 0;
+    if ("next" in feed) {
+      await this.#takeChunk(feed);
+    } else if (abortableReaders.has(this.#source) && hasMethod(this.#source, "peek")) {
+      return await (this.#source as never as { peek(size: 1): Promise<unknown> }).peek(1) !== null;
+    } else {
+      const byte = new Uint8Array(1);
+      await this.#track(feed.read(byte).then((count) => count > 0 && chunks.push(byte)));
+    }
+    return chunks.length > 0;
+  }
+
+  /**
+   * Lets go of the source. A pending `fill` no longer changes its queue. `unused` is what the
+   * caller took and wants the next one to get, or a promise of that.
+   */
+  close(unused?: Uint8Array | Promise<Uint8Array>): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#pacer.stop();
+    const backlog = this.#backlog;
+    const feed = this.#feed;
+    if (backlog === undefined) return;
+    const leaves = "next" in feed ? feed.leaves : "rest";
+    if (leaves === "nothing") backlog.hasGap = !this.#isFinished || unused !== undefined;
+    if (leaves !== "rest") backlog.chunks.length = 0;
+    else if (unused !== undefined) this.#putFirst(backlog, unused);
+    if (backlog.pending === undefined) {
+      while (backlog.chunks.length > 0 && feed.unread?.(backlog.chunks.at(-1)!)) {
+        backlog.chunks.pop();
+      }
+    }
+    if (!this.#isFinished || "read" in feed) feed.release(false);
+    const isWorthKeeping = backlog.hasGap || backlog.chunks.length > 0 || backlog.pending;
+    if (leaves !== "whole" && isWorthKeeping) backlogs.set(this.#source, backlog);
+  }
+
+  #open(): Backlog {
+    if (this.#backlog !== undefined) return this.#backlog;
+    const backlog = backlogs.get(this.#source) ?? { chunks: [], pending: undefined, hasGap: false };
+    if (backlog.hasGap) {
+      const reason = "an earlier call left it early, which ends an iterator";
+      throw new PoolError("closed", `Cannot ${READ_ACTION}: ${reason}`);
+    }
+    backlogs.delete(this.#source);
+    return this.#backlog = backlog;
+  }
+
+  #putFirst(backlog: Backlog, bytes: Uint8Array | Promise<Uint8Array>): void {
+    const add = (bytes: Uint8Array): unknown => bytes.length > 0 && backlog.chunks.unshift(bytes);
+    if (bytes instanceof Promise) this.#track(Promise.all([bytes.then(add), backlog.pending]));
+    else add(bytes);
+  }
+
+  /** Makes a later inlet wait for work that this one may leave behind. */
+  #track<T>(work: Promise<T>): Promise<T> {
+    const backlog = this.#backlog!;
+    const settle = (): void => {
+      if (backlog.pending === pending) backlog.pending = undefined;
+    };
+    const pending: Promise<void> = backlog.pending = work.then(settle, settle);
+    return work;
+  }
+
+  /** Borrows nothing while it waits. */
+  async #takeChunk(feed: ChunkFeed): Promise<void> {
+    const { chunks } = this.#backlog!;
+    const keep = ({ done, value }: { done?: boolean; value?: Uint8Array }): void => {
+      if (done) return this.#finish(feed);
+      checkBytes(READ_ACTION, "each chunk", value!);
+      if (value!.length > 0) chunks.push(value!);
+    };
+    const fail = (error: unknown): never => {
+      this.#finish(feed);
+      throw error;
+    };
+    // Empty chunks are legal and cheap, so they get more patience than empty reads.
+    for (let empty = 0; chunks.length === 0 && !this.#isClosed && !this.#isFinished; empty++) {
+      if (empty === 100 * MAX_EMPTY_CALLS) throw stalled(READ_ACTION, "source");
+      await this.#track(Promise.resolve(feed.next()).then(keep, fail));
+    }
+  }
+
+  #finish(feed: ChunkFeed): void {
+    if (this.#isClosed) return;
+    this.#isFinished = true;
+    this.#pacer.stop();
+    feed.release(true);
+  }
+
+  async #readInto(queue: ByteQueue, max: number, feed: ReadFeed): Promise<number> {
+    if (this.#isClosed) return 0;
     queue.checkAttached();
     if (queue.end === queue.data.length) queue.reserve(Math.min(max, this.#readSize));
     const { data } = queue;
     const target = queue.range(queue.end, Math.min(max, data.length - queue.end));
-    return await queue.whilePinned(target, async () => {
-      const count = await this.#read(target);
-      if (this.#closed) return 0;
+    return await this.#track(queue.whilePinned(target, async () => {
+      const count = await feed.read(target);
+      if (count === 0) this.#pacer.stop();
+      if (this.#isClosed) {
+        if (count > 0) this.#backlog!.chunks.push(target.slice(0, count));
+        return 0;
+      }
       queue.checkAttached();
       // A large queue that was read meanwhile has moved, and then the bytes must follow it.
       if (queue.data === data) queue.end += count;
       else queue.append([target.subarray(0, count)], count);
       return count;
-    });
+    }));
   }
+}
 
-  async hasMore(): Promise<boolean> {
-    return await this.#read(new Uint8Array(1)) > 0;
+/**
+ * Calls `step` until it gives 0 or has moved `allowed` bytes, and resolves to their count. Throws
+ * if the source has more than that. `bound` names the limit.
+ */
+export async function readUpTo(
+  inlet: Inlet,
+  allowed: number,
+  bound: string,
+  signal: AbortSignal | undefined,
+  step: (max: number) => Promise<number>,
+): Promise<number> {
+  for (let total = 0;;) {
+    if (signal?.aborted) throw signal.reason;
+    if (total === allowed) break;
+    const count = await step(allowed - total);
+    if (count === 0) return total;
+    total += count;
   }
-
-  close(): void {
-    this.#closed = true;
-  }
-
-  async #read(target: Uint8Array): Promise<number> {
-    const size = target.length;
-    for (let empty = 0; empty < MAX_EMPTY_CALLS; empty++) {
-      const count = await this.#reader.read(target);
-      if (count === null || this.#closed) return 0;
-      if (checkCount(ACTION, count, size) > 0) return count;
-    }
-    throw stalled(ACTION, "source");
-  }
+  if (!await inlet.hasMore()) return allowed;
+  throw new PoolError("limit", `Cannot ${READ_ACTION}: it has more bytes than ${bound} allows`);
 }

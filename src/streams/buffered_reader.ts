@@ -4,7 +4,9 @@ import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { type Inlet, inletFor, type Source } from "../io/source.ts";
+import { abortableReaders } from "../io/feeds.ts";
+import type { Source } from "../io/shapes.ts";
+import { Inlet } from "../io/source.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { Scanner } from "./scanner.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
@@ -57,7 +59,8 @@ export class BufferedReader {
     checkLimit("create reader", "maxLineLength", maxLineLength);
     this.#queue = new ByteQueue(settings);
     this.#scanner = new Scanner(this.#queue, maxLineLength);
-    this.#inlet = inletFor(source, settings.initialSize);
+    this.#inlet = new Inlet(source, settings.initialSize);
+    abortableReaders.add(this);
   }
 
   /** Moves some bytes into `target` and resolves to their count, or to `null` at the end. */
@@ -154,13 +157,19 @@ export class BufferedReader {
     return lines;
   }
 
-  /** Drops unread data, lets go of the source and rejects pending calls. Safe to repeat. */
+  /**
+   * Lets go of the source, and rejects pending calls with `"released"`. Unread bytes go back to a
+   * `ReadableStream` or a Node socket for its next reader, unless the pool wipes. Those of any other
+   * source are dropped. Safe to repeat.
+   */
   free(): void {
     if (this.#freed) return;
     this.#freed = true;
-    this.#inlet.close();
+    const queue = this.#queue;
+    const isKept = this.#inlet.takesBack && queue.length > 0 && !queue.settings.storage.wipe;
+    this.#inlet.close(isKept && queue.data.length > 0 ? queue.copy() : undefined);
     this.#scanner.forget();
-    this.#queue.release();
+    queue.release();
     if (this.#turns.waiting > 0) this.#turns.rejectAll(freedError("reader"));
   }
 

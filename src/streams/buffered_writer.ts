@@ -1,42 +1,75 @@
 import { appendText } from "../buffer/append.ts";
-import { ByteQueue } from "../bytes/byte_queue.ts";
+import { Buffer, currentQueue } from "../buffer/buffer.ts";
 import { tryAppendArray, tryAppendAscii } from "../buffer/fast_paths.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
-import { checkBytes } from "../common/check.ts";
+import { checkBytes, checkDelay, checkOptions, checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
+import { notify } from "../common/notify.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { Outlet, type Sink } from "../io/sink.ts";
+import { sleepSync, type Timer } from "../common/timer.ts";
+import { isSyncOnly, syncDrain } from "../io/drains.ts";
+import { backoff } from "../io/progress.ts";
+import { hasMethod, type Sink, type SyncWriter } from "../io/shapes.ts";
+import { type LendOptions, Outlet } from "../io/sink.ts";
 import { NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
+import { Unsent } from "./unsent.ts";
+
+/** The options of a {@linkcode BufferedWriter}. */
+export interface BufferedWriterOptions extends BufferingOptions, LendOptions {
+  /**
+   * The most milliseconds that bytes wait before they are sent. While any wait, the process stays
+   * alive, so a program that ends by itself sends them first. Default `Infinity`.
+   */
+  flushInterval?: number;
+  /** Is called for a failure of the sink that no caller awaits. Default: `console.error`. */
+  onError?: (error: unknown) => void;
+  /**
+   * Writes through the sink's `writeSync`, which makes `flushSync()` work. Default: true for a sink
+   * that has only `writeSync`, and false for any other.
+   */
+  sync?: boolean;
+}
+
+const OPTIONS = ["lend", "flushInterval", "onError", "sync"];
 
 /**
  * Collects small writes into large ones, and holds pooled storage only while it has unsent data.
- * Calls that overlap keep their order. The first failure of the sink, or abort of a call that is
- * waiting for it, ends the writer: every later call rejects with that cause.
+ * Calls that overlap keep their order.
+ *
+ * The first failure of the sink ends the writer, and so does aborting a call that waits for the
+ * sink, which also aborts a stream. Every later call fails with that cause.
  *
  * @example
  * ```ts
  * import { BufferedWriter } from "@x/pool/streams";
  *
  * const sink = new WritableStream({ write: (chunk) => console.log(chunk.length) }); // 8
- * await using writer = new BufferedWriter(sink);
+ * const writer = new BufferedWriter(sink);
  * await writer.write("one\n");
  * await writer.write("two\n");
+ * await writer.close();
  * ```
  */
 export class BufferedWriter {
   readonly #outlet: Outlet;
+  readonly #writeSync: ((bytes: Uint8Array) => number) | undefined;
   readonly #size: number;
-  // Two queues take turns, so that new bytes never move the ones that the sink is looking at.
-  #collecting: ByteQueue;
-  #sending: ByteQueue;
-  readonly #turns = new Turns((reason) => this.#fail(reason));
-  // Positions in the stream of all bytes.
-  #accepted = 0;
-  #due = 0;
-  #sent = 0;
-  #draining = false;
+  readonly #flushInterval: number;
+  readonly #onError: (error: unknown) => void;
+  readonly #unsent: Unsent;
+  readonly #turns = new Turns((reason) => {
+    this.#outlet.abort(reason);
+    this.#fail(reason);
+  });
+  /** While `collecting` ends below this, the writer is open and has room. Otherwise it is 0. */
+  #easyEnd = 0;
+  #isSending = false;
+  #flushTimer: Timer | undefined;
+  /** In sync mode, for a sink that is full. */
+  #retryTimer: Timer | undefined;
+  #retries = 0;
   #state: "open" | "closing" | "closed" | "freed" = "open";
   #failure: { cause: unknown } | undefined;
 
@@ -44,52 +77,111 @@ export class BufferedWriter {
     showAs(
       this,
       "BufferedWriter",
-      (writer) => ({
-        unsent: writer.#collecting.length + writer.#sending.length,
-        state: writer.#state,
-      }),
+      (writer) => ({ unsent: writer.#unsent.length, state: writer.#state }),
     );
   }
 
-  /** Creates a writer. It does not touch the sink before the first flush. */
-  constructor(sink: Sink, options: BufferingOptions = {}) {
-    const settings = bufferingSettings("create writer", options);
+  /**
+   * Creates a writer. It does not touch the sink before the first flush.
+   *
+   * @throws {TypeError | RangeError} If the sink or an option is not valid.
+   */
+  constructor(sink: Sink, options: BufferedWriterOptions = {}) {
+    const action = "create writer";
+    const settings = bufferingSettings(action, options, OPTIONS);
+    const { flushInterval = Infinity, onError = console.error, sync = isSyncOnly(sink) } = options;
+    this.#flushInterval = checkDelay(action, "flushInterval", flushInterval, 0);
+    this.#onError = checkType(action, "onError", onError, "function");
+    if (checkType(action, "sync", sync, "boolean") && !hasMethod(sink, "writeSync")) {
+      throw invalid(action, "sink", "one with writeSync, as sync is set", sink);
+    }
+    this.#writeSync = sync ? syncDrain(sink as SyncWriter).write : undefined;
+    // A sync writer uses nothing else of its sink, so there is no stream to end either.
+    this.#outlet = new Outlet(sync ? { writeSync: this.#writeSync! } : sink, options);
     this.#size = settings.initialSize;
     // Room for the write that passes `size`.
     settings.initialSize += Math.floor(this.#size / 4);
-    this.#collecting = new ByteQueue(settings);
-    this.#sending = new ByteQueue(settings);
-    this.#outlet = new Outlet(sink);
+    this.#unsent = new Unsent(settings);
   }
 
   /**
    * Copies `data` at once, so the caller may reuse it, and resolves to its byte count. It waits
-   * for the sink only when `size` bytes have collected.
+   * for the sink only when `size` bytes have collected. A `Buffer` is left unchanged.
+   *
+   * @throws {PoolError} `"limit"` past `maxCapacity`, `"closed"` after `close()`, and `"released"`
+   * after `free()`.
    */
-  write(data: Uint8Array | string, options?: WaitOptions): Promise<number> {
-    const queue = this.#collecting;
-    // A writer that has failed has no storage, and so no room.
+  write(data: Uint8Array | string | Buffer, options?: WaitOptions): Promise<number> {
+    const count = options === undefined ? this.#tryCollect(data) : -1;
+    if (count >= 0) return Promise.resolve(count);
+    return promiseOf(() => {
+      this.#checkOpen();
+      const signal = signalOf("write", options);
+      const count = this.#collect(data);
+      return this.#unsent.collecting.length < this.#size ? count : this.#flush(count, signal);
+    });
+  }
+
+  /**
+   * The same as `write`, but makes no promise. It returns false once `size` bytes are unsent: the
+   * data was still taken, but the caller should `await flush()` or drop what comes next.
+   *
+   * @throws {PoolError} As `write` rejects. It also throws the failure that has ended the writer.
+   */
+  writeSync(data: Uint8Array | string | Buffer): boolean {
+    const queue = this.#unsent.collecting;
+    // Apart from the rest, so that engines inline it.
     if (
-      options === undefined && this.#state === "open" && queue.length + data?.length < this.#size &&
-      (tryAppendArray(queue, data) || tryAppendAscii(queue, data))
-    ) {
-      this.#accepted += data.length;
-      return Promise.resolve(data.length);
-    }
-    return this.#writeSlow(data, options);
+      data instanceof Uint8Array && queue.end + data.length < this.#easyEnd &&
+      tryAppendArray(queue, data)
+    ) return true;
+    return this.#writeSyncSlow(data);
   }
 
   /** Resolves once the sink has confirmed everything written before this call. */
   flush(options?: WaitOptions): Promise<void> {
     return promiseOf(() => {
       this.#checkSound();
-      return this.#send(undefined, signalOf("flush", options));
+      return this.#flush(undefined, signalOf("flush", options));
     });
   }
 
   /**
-   * Flushes, and closes the sink if it is a `WritableStream`. Safe to repeat. To leave the stream
-   * open, call `flush()` and then `free()`.
+   * Writes all that is unsent before it returns, also in an exit hook. It blocks while the sink is
+   * full, for at most `timeout` milliseconds without progress: 10 000 by default.
+   *
+   * @throws {TypeError} If the writer is not `sync`.
+   * @throws {PoolError} `"timeout"` if the sink stays full. The bytes are kept then.
+   */
+  flushSync(options: { timeout?: number } = {}): void {
+    checkOptions("flush", options, ["timeout"]);
+    const { timeout = 10_000 } = options;
+    checkDelay("flush", "timeout", timeout, 0);
+    if (this.#writeSync === undefined) {
+      throw new TypeError("Cannot flush: flushSync needs sync: true");
+    }
+    if (this.#isSending) {
+      throw new PoolError("overloaded", "Cannot flush: the sink is being written to");
+    }
+    this.#checkSound();
+    const unsent = this.#unsent;
+    for (let sent = -1, since = 0;; sleepSync(1)) {
+      this.#sendAll();
+      this.#checkSound();
+      if (unsent.sent >= unsent.due) return;
+      if (unsent.sent > sent) [sent, since] = [unsent.sent, performance.now()];
+      if (performance.now() - since >= timeout) {
+        throw new PoolError(
+          "timeout",
+          `Cannot flush: the sink was full for timeout (${timeout} ms)`,
+        );
+      }
+    }
+  }
+
+  /**
+   * Flushes, and then closes a `WritableStream` or ends a Node stream other than standard output.
+   * Safe to repeat. To leave the stream open, call `flush()` and then `free()`.
    */
   close(options?: WaitOptions): Promise<void> {
     return promiseOf(() => {
@@ -117,24 +209,52 @@ export class BufferedWriter {
     if (this.#state !== "freed") await this.close();
   }
 
-  #writeSlow(data: Uint8Array | string, options: WaitOptions | undefined): Promise<number> {
-    return promiseOf(() => {
+  #writeSyncSlow(data: Uint8Array | string | Buffer): boolean {
+    const unsent = this.#unsent;
+    if (this.#tryCollect(data) < 0) {
+      this.#checkOpen();
+      this.#collect(data);
+      if (unsent.collecting.length >= this.#size) this.#sendAll();
       this.#checkSound();
-      if (this.#state !== "open") throw new PoolError("closed", "Cannot write: writer is closed");
-      const signal = signalOf("write", options);
-      const queue = this.#collecting;
-      queue.checkAttached();
-      const before = queue.length;
-      if (typeof data === "string") {
-        appendText(queue, data);
-      } else {
-        checkBytes("write", "data that is no string", data);
-        queue.append([data], data.length);
-      }
-      const count = queue.length - before;
-      this.#accepted += count;
-      return before + count < this.#size ? count : this.#send(count, signal);
-    });
+    }
+    const room = this.#size - unsent.length;
+    this.#easyEnd = this.#state === "open" ? unsent.collecting.end + room : 0;
+    return room > 0;
+  }
+
+  /** The usual case: the bytes fit and leave nothing to do. Returns their count, or -1. */
+  #tryCollect(data: Uint8Array | string | Buffer): number {
+    // An empty queue has no storage and so no room, also once the writer has failed.
+    const queue = this.#unsent.collecting;
+    const piece = data instanceof Buffer ? tryLend(data) : data;
+    const count = piece?.length ?? NaN;
+    if (
+      this.#state !== "open" || !(queue.length + count < this.#size) ||
+      !(tryAppendArray(queue, piece) || tryAppendAscii(queue, piece))
+    ) return -1;
+    return count;
+  }
+
+  #collect(data: Uint8Array | string | Buffer): number {
+    const queue = this.#unsent.collecting;
+    queue.checkAttached();
+    this.#easyEnd = 0;
+    const before = queue.length;
+    if (typeof data === "string") {
+      appendText(queue, data);
+    } else {
+      const bytes = data instanceof Buffer ? data.bytes() : data;
+      checkBytes("write", "data that is no string or Buffer", bytes);
+      queue.append([bytes], bytes.length);
+    }
+    const count = queue.length - before;
+    if (count > 0 && this.#flushInterval !== Infinity) {
+      this.#flushTimer ??= setTimeout(() => {
+        this.#flushTimer = undefined;
+        this.#sendInBackground();
+      }, this.#flushInterval);
+    }
+    return count;
   }
 
   #checkSound(): void {
@@ -142,50 +262,110 @@ export class BufferedWriter {
     if (this.#failure !== undefined) throw this.#failure.cause;
   }
 
-  #send<T>(result: T, signal: AbortSignal | undefined): T | Promise<T> {
-    const goal = this.#accepted;
-    return this.#waitFor(() => this.#sent >= goal, result, signal);
+  #checkOpen(): void {
+    this.#checkSound();
+    if (this.#state !== "open") throw new PoolError("closed", "Cannot write: writer is closed");
+  }
+
+  #flush<T>(result: T, signal: AbortSignal | undefined): T | Promise<T> {
+    const goal = this.#unsent.accepted;
+    return this.#waitFor(() => this.#unsent.sent >= goal, result, signal);
   }
 
   #waitFor<T>(isDone: () => boolean, result: T, signal: AbortSignal | undefined): T | Promise<T> {
-    this.#due = this.#accepted;
-    // In the queue first, because draining runs the sink's code, which may fail or call back.
+    // In the queue first, because sending runs the sink's code, which may fail or call back.
     const outcome = this.#turns.run(() => isDone() ? result : NOT_YET, signal);
-    if (!this.#draining) void this.#drain();
+    this.#sendAll();
     return outcome;
   }
 
-  async #drain(): Promise<void> {
-    this.#draining = true;
+  /** Makes all that was accepted due, and starts to send it. */
+  #sendAll(onUnheard?: (error: unknown) => void): void {
+    this.#easyEnd = 0;
+    this.#unsent.due = this.#unsent.accepted;
+    if (this.#isSending || this.#failure !== undefined || this.#state === "closed") return;
+    if (this.#writeSync === undefined) void this.#sendLater();
+    else this.#sendNow(this.#writeSync, onUnheard);
+  }
+
+  #sendInBackground(): void {
+    this.#sendAll(this.#onError);
+  }
+
+  async #sendLater(): Promise<void> {
+    const unsent = this.#unsent;
+    this.#isSending = true;
     try {
-      while (this.#sent < this.#due) {
-        [this.#sending, this.#collecting] = [this.#collecting, this.#sending];
-        this.#sent += await this.#outlet.drain(this.#sending);
+      while (unsent.sent < unsent.due) {
+        await unsent.send(this.#outlet);
         this.#checkSound();
         this.#turns.advance();
       }
-      if (this.#state !== "closing") return;
-      await this.#outlet.end();
-      this.#checkSound();
-      this.#state = "closed";
-      this.#letGo();
-      this.#turns.advance();
+      if (this.#state === "closing") await this.#outlet.end();
+      this.#finishSending();
     } catch (cause) {
-      this.#fail(cause);
+      this.#fail(cause, this.#onError);
     } finally {
-      this.#draining = false;
+      this.#isSending = false;
     }
   }
 
-  #fail(cause: unknown): void {
+  #sendNow(write: (bytes: Uint8Array) => number, onUnheard?: (error: unknown) => void): void {
+    const { sent } = this.#unsent;
+    this.#isSending = true;
+    try {
+      if (this.#unsent.sendSync(write)) return this.#finishSending();
+      this.#turns.advance();
+      if (this.#unsent.sent > sent) this.#retries = 0;
+      this.#retryTimer ??= setTimeout(() => {
+        this.#retryTimer = undefined;
+        this.#sendInBackground();
+      }, backoff(this.#retries++));
+    } catch (cause) {
+      this.#fail(cause, onUnheard);
+    } finally {
+      this.#isSending = false;
+    }
+  }
+
+  #finishSending(): void {
+    this.#checkSound();
+    if (this.#unsent.length === 0) this.#stopTimers();
+    if (this.#state === "closing") {
+      this.#state = "closed";
+      this.#letGo();
+    }
+    this.#turns.advance();
+  }
+
+  /** `onUnheard` is told if no call is waiting to be rejected. */
+  #fail(cause: unknown, onUnheard?: (error: unknown) => void): void {
+    const isNews = this.#failure === undefined && this.#state !== "freed";
+    const isHeard = this.#turns.waiting > 0;
     this.#failure ??= { cause };
     this.#letGo();
     this.#turns.rejectAll(this.#failure.cause);
+    if (isNews && !isHeard && onUnheard !== undefined) notify(onUnheard, cause);
+  }
+
+  #stopTimers(): void {
+    clearTimeout(this.#flushTimer);
+    clearTimeout(this.#retryTimer);
+    this.#flushTimer = this.#retryTimer = undefined;
   }
 
   #letGo(): void {
+    this.#stopTimers();
     this.#outlet.close();
-    this.#collecting.release();
-    this.#sending.release();
+    this.#unsent.release();
   }
+}
+
+/** Lends a buffer's content if it lies in one piece, and the buffer is neither freed nor busy. */
+function tryLend(buffer: Buffer): Uint8Array | undefined {
+  const queue = currentQueue(buffer);
+  const size = queue.end - queue.start;
+  return size === queue.length && queue.data.length > 0
+    ? queue.range(queue.start, size)
+    : undefined;
 }

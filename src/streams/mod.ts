@@ -1,5 +1,5 @@
 /**
- * Buffered reading and writing, and a bounded pipe, all in pooled storage.
+ * Buffered reading and writing, copying, and a bounded pipe, all in pooled storage.
  *
  * @example
  * ```ts
@@ -13,6 +13,7 @@
  */
 
 export { BufferedReader, type BufferedReaderOptions } from "./buffered_reader.ts";
-export { BufferedWriter } from "./buffered_writer.ts";
+export { BufferedWriter, type BufferedWriterOptions } from "./buffered_writer.ts";
+export { copy, type CopyOptions } from "./copy.ts";
 export { RingBuffer } from "./ring_buffer.ts";
 export type { BufferingOptions } from "./stream_options.ts";

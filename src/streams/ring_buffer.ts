@@ -4,6 +4,7 @@ import { checkBytes, checkInteger, checkOptions } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { abortableReaders } from "../io/feeds.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { Ring } from "./ring.ts";
 
@@ -13,6 +14,9 @@ interface Life {
   error?: unknown;
   readable?: ReadableStream<Uint8Array<ArrayBuffer>>;
   writable?: WritableStream<Uint8Array>;
+  /** Each is set until its stream has ended, and lets the pipe end one that is idle. */
+  reading?: ReadableStreamDefaultController<Uint8Array<ArrayBuffer>>;
+  writing?: WritableStreamDefaultController;
 }
 
 /**
@@ -46,6 +50,7 @@ export class RingBuffer {
     checkOptions(action, options, ["bytes"]);
     checkInteger(action, "capacity", capacity, 1);
     this.#ring = new Ring(storageOf(action, options.bytes), capacity);
+    abortableReaders.add(this);
   }
 
   /** The bytes that wait for a reader. */
@@ -63,47 +68,57 @@ export class RingBuffer {
   /** The reading end as a stream, whose chunks are the reader's own. Cancelling closes the pipe. */
   get readable(): ReadableStream<Uint8Array<ArrayBuffer>> {
     const life = this.#open();
-    let cancelled = false;
-    return life.readable ??= new ReadableStream({
-      pull: async (controller) => {
-        this.#checkCurrent(life);
-        const chunk = await this.#inTurn(this.#readers, undefined, () => {
-          if (this.#ring.length === 0) return this.#endOr(NOT_YET);
-          const chunk = new Uint8Array(this.#ring.length);
-          this.#ring.shift(chunk);
-          return chunk;
-        });
-        if (cancelled) return;
-        if (chunk === null) controller.close();
-        else controller.enqueue(chunk);
-      },
+    const takeAll = (): typeof NOT_YET | void => {
+      if (life.reading === undefined) return;
+      if (this.#ring.length === 0) return life.closed ? undefined : NOT_YET;
+      const chunk = new Uint8Array(this.#ring.length);
+      this.#ring.shift(chunk);
+      // At once, because the end must not overtake it.
+      life.reading.enqueue(chunk);
+    };
+    life.readable ??= new ReadableStream({
+      start: (controller) => void (life.reading = controller),
+      pull: () => this.#inTurn(this.#readers, undefined, takeAll),
       cancel: (reason) => {
-        cancelled = true;
+        life.reading = undefined;
+        // A stream that has closed can still be cancelled while its last chunk waits in it.
         if (this.#life !== life) return;
         this.#ring.clear();
         this.close(reason);
+        this.#advance();
       },
     }, { highWaterMark: 0 });
+    this.#endStreams(life);
+    return life.readable;
   }
 
   /** The writing end as a stream. Closing or aborting it closes the pipe. */
   get writable(): WritableStream<Uint8Array> {
     const life = this.#open();
     const close = (error?: unknown): void => {
+      life.writing = undefined;
       if (this.#life === life) this.close(error);
     };
     // An abort without a reason must not look like a clean end.
     const abort = (reason: unknown): void => close(reason ?? closedError("read", "aborted"));
-    return life.writable ??= new WritableStream({
-      // `abort` itself is only called once the pending write is over, which could be never.
-      start: ({ signal }) => signal?.addEventListener("abort", () => abort(signal.reason)),
-      write: async (chunk) => {
-        this.#checkCurrent(life);
-        await this.write(chunk);
+    life.writable ??= new WritableStream({
+      start(controller) {
+        life.writing = controller;
+        // `abort` itself is only called once the pending write is over, which could be never.
+        const { signal } = controller;
+        signal?.addEventListener("abort", () => abort(signal.reason));
       },
+      write: async (chunk) =>
+        void await this.write(chunk).catch((error) => {
+          // A bad chunk fails the stream, and its reader must hear of that.
+          abort(error);
+          throw error;
+        }),
       close,
       abort,
     });
+    this.#endStreams(life);
+    return life.writable;
   }
 
   /** Copies in as much as fits and returns the count: 0 when full, or while a `write` waits. */
@@ -185,10 +200,6 @@ export class RingBuffer {
     return this.#life;
   }
 
-  #checkCurrent(life: Life): void {
-    if (this.#open() !== life) throw closedError("go on", "reset");
-  }
-
   #checkWritable(bytes: Uint8Array): void {
     const { closed, error } = this.#open();
     checkBytes("write", "bytes", bytes);
@@ -214,13 +225,29 @@ export class RingBuffer {
       this.#readers.advance();
       this.#writers.advance();
     } while (this.#readers.waiting > 0 && this.#ring.length > 0);
+    if (this.#life?.closed) this.#endStreams(this.#life);
+  }
+
+  /** Tells the streams of a closed pipe, which may have no call pending that would find out. */
+  #endStreams(life: Life): void {
+    if (!life.closed) return;
+    life.writing?.error(life.error ?? closedError("write", "closed"));
+    life.writing = undefined;
+    if (this.#ring.length > 0) return;
+    if (life.error === undefined || life.error === null) life.reading?.close();
+    else life.reading?.error(life.error);
+    life.reading = undefined;
   }
 
   #replaceLife(life: Life | undefined, reason: () => PoolError): void {
+    const old = this.#life;
     this.#life = life;
     this.#ring.clear();
     for (const turns of [this.#readers, this.#writers]) {
       if (turns.waiting > 0) turns.rejectAll(reason());
+    }
+    if (old?.reading ?? old?.writing) {
+      this.#endStreams(Object.assign(old!, { closed: true, error: reason() }));
     }
   }
 }

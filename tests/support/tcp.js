@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { connect } from "node:net";
+import { connect, createServer } from "node:net";
 import { ConnectionPool } from "../../src/connections/mod.ts";
 import { BufferedReader } from "../../src/streams/mod.ts";
 
@@ -25,4 +25,19 @@ export function echo(pool, { port }, text) {
     socket.write(`${text}\n`);
     return await reader.readLine() ?? Promise.reject(new Error("The server hung up"));
   });
+}
+
+/** Runs `work` with both ends of a connection on loopback. */
+export async function withSockets(work) {
+  const server = createServer({ allowHalfOpen: true });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const client = connect({ host: "127.0.0.1", port: server.address().port, allowHalfOpen: true });
+  const [[accepted]] = await Promise.all([once(server, "connection"), once(client, "connect")]);
+  try {
+    return await work(client, accepted);
+  } finally {
+    client.destroy();
+    accepted.destroy();
+    await once(server.close(), "close");
+  }
 }

@@ -1,0 +1,67 @@
+import { ByteQueue } from "../bytes/byte_queue.ts";
+import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
+import { signalOf, type WaitOptions } from "../common/abort.ts";
+import { checkInteger, checkLimit } from "../common/check.ts";
+import type { Sink, Source } from "../io/shapes.ts";
+import { type LendOptions, Outlet } from "../io/sink.ts";
+import { Inlet, readUpTo } from "../io/source.ts";
+import { Transfer } from "../io/transfer.ts";
+
+/** The options of {@linkcode copy}. */
+export interface CopyOptions extends StorageOptions, LendOptions, WaitOptions {
+  /** The most bytes to read and write at once. Default 256 KiB. */
+  size?: number;
+  /** The most bytes to copy. A longer source rejects with `"limit"` after that many. */
+  limit?: number;
+}
+
+const OPTIONS = ["bytes", "size", "limit", "lend", "signal"];
+
+/**
+ * Copies a source to a sink through pooled storage, and resolves to the byte count. The sink stays
+ * open. After a failure, the next call on the same source starts with what was not written.
+ *
+ * @example
+ * ```ts
+ * import { copy } from "@x/pool/streams";
+ *
+ * const sink = new WritableStream({ write() {} });
+ * console.log(await copy(new Blob(["hello"]), sink)); // 5
+ * ```
+ *
+ * @throws {PoolError} `"limit"` if the source is longer than `limit`. It also rejects with what the
+ * source or the sink fails with.
+ */
+export async function copy(source: Source, sink: Sink, options: CopyOptions = {}): Promise<number> {
+  const signal = signalOf("copy", options, OPTIONS);
+  const { bytes, size = 256 * 1024, limit = Infinity } = options;
+  checkInteger("copy", "size", size, 1);
+  checkLimit("copy", "limit", limit);
+  const storage = storageOf("copy", bytes);
+  const queue = new ByteQueue({
+    storage,
+    initialSize: size,
+    maxCapacity: size,
+    site: storage.callSite(),
+  });
+  const inlet = new Inlet(source, size);
+  const outlet = new Outlet(sink, options);
+
+  const step = async (max: number): Promise<number> => {
+    const count = await inlet.fill(queue, Math.min(max, size));
+    await outlet.drain(queue, signal);
+    return count;
+  };
+  const letGo = (): void => {
+    outlet.close();
+    try {
+      const unsent = queue.length > 0 ? queue.copy() : undefined;
+      inlet.close(unsent && (outlet.lateCount?.then((count) => unsent.subarray(count)) ?? unsent));
+    } finally {
+      inlet.close();
+      queue.release();
+    }
+  };
+  const work = (): Promise<number> => readUpTo(inlet, limit, `limit (${limit})`, signal, step);
+  return await new Transfer(letGo).run(work, signal);
+}

@@ -1,0 +1,63 @@
+import { ByteQueue, type QueueSettings } from "../bytes/byte_queue.ts";
+import { FULL, WRITE_ACTION } from "../io/drains.ts";
+import { MAX_EMPTY_CALLS, stalled } from "../io/progress.ts";
+import type { Outlet } from "../io/sink.ts";
+
+/** A writer's unsent bytes. Two queues take turns, so new bytes never move those that a sink has. */
+export class Unsent {
+  collecting: ByteQueue;
+  #sending: ByteQueue;
+  /** Positions in the stream of all bytes: where `collecting` starts, what is confirmed and due. */
+  #batched: number = 0;
+  sent: number = 0;
+  due: number = 0;
+
+  constructor(settings: QueueSettings) {
+    this.collecting = new ByteQueue(settings);
+    this.#sending = new ByteQueue(settings);
+  }
+
+  get length(): number {
+    return this.collecting.length + this.#sending.length;
+  }
+
+  get accepted(): number {
+    return this.#batched + this.collecting.length;
+  }
+
+  /** Sends the next batch. */
+  async send(outlet: Outlet): Promise<void> {
+    const count = await outlet.drain(this.#nextBatch());
+    this.sent += count;
+  }
+
+  /** Sends what is due, and says whether the sink had room for all of it. */
+  sendSync(write: (bytes: Uint8Array) => number): boolean {
+    for (let empty = 0; this.sent < this.due;) {
+      const queue = this.#nextBatch();
+      queue.checkAttached();
+      const count = write(queue.front());
+      // The sink's own code has freed the writer.
+      if (queue.length === 0) break;
+      if (count === FULL) return false;
+      empty = count === 0 ? empty + 1 : 0;
+      if (empty === MAX_EMPTY_CALLS) throw stalled(WRITE_ACTION, "sink");
+      queue.skip(count);
+      this.sent += count;
+    }
+    return true;
+  }
+
+  release(): void {
+    this.collecting.release();
+    this.#sending.release();
+  }
+
+  #nextBatch(): ByteQueue {
+    if (this.#sending.length === 0) {
+      this.#batched = this.accepted;
+      [this.#sending, this.collecting] = [this.collecting, this.#sending];
+    }
+    return this.#sending;
+  }
+}

@@ -1,0 +1,77 @@
+import { assert, assertEquals } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { Buffer as NodeBuffer } from "node:buffer";
+import { mkdir, symlink, writeFile } from "node:fs/promises";
+import { connect } from "node:net";
+import { join } from "node:path";
+import { assertBytes, MiB, pattern, sleep, times, until } from "./support/helpers.js";
+import { inTemporaryFolder, startScript } from "./support/process.js";
+
+const files = [0, 1, 300_001, 2 * MiB, 9 * MiB].map(pattern);
+
+const withServers = (work) =>
+  inTemporaryFolder(async (folder) => {
+    const root = join(folder, "www");
+    await mkdir(join(root, "folder"), { recursive: true });
+    await Promise.all(files.map((content, index) => writeFile(join(root, `é ${index}`), content)));
+    await writeFile(join(folder, "www-secret"), "secret");
+    await symlink(join(folder, "www-secret"), join(root, "link"));
+    const { child, output, ended } = startScript(
+      "tests/fixtures/copying_server.js",
+      [root],
+      110_000,
+    );
+    try {
+      await until(() => output.stdout.includes("\n"));
+      await work(JSON.parse(output.stdout.split("\n")[0]), folder);
+      await until(() => output.stdout.endsWith("\n0\n"));
+      assertEquals(output.stderr, "");
+      return output.stdout;
+    } finally {
+      child.kill();
+      await ended;
+    }
+  });
+
+/** A raw client, which sends the path as it is. A slow one pauses, and one that is cut leaves early. */
+async function get(port, path, manner) {
+  const socket = connect({ host: "127.0.0.1", port });
+  socket.write(`GET ${path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n`);
+  const chunks = [];
+  for await (const chunk of socket) {
+    if (chunks.push(chunk) % 8 === 1 && manner === "slow") await sleep(15);
+    if (chunks.length === 2 && manner === "cut") break;
+  }
+  const reply = NodeBuffer.concat(chunks);
+  return {
+    status: Number(reply.toString("latin1", 9, 12)),
+    body: reply.subarray(reply.indexOf("\r\n\r\n") + 4),
+  };
+}
+
+describe("The file server and the proxy", () => {
+  it("give 64 clients at once the right bytes, some slow and some cut off", async () => {
+    const loans = await withServers(async (ports) => {
+      for (const port of Object.values(ports)) {
+        await Promise.all(times(64, async (n) => {
+          const manner = ["fast", "slow", "cut"][n % 3];
+          const { status, body } = await get(port, encodeURI(`/é ${n % 5}?q`), manner);
+          assertEquals(status, 200);
+          assertBytes(body, files[n % 5].subarray(0, manner === "cut" ? body.length : undefined));
+        }));
+      }
+    });
+    assert(/\n[1-9]/.test(loans), "no loan was ever open");
+  });
+
+  it("let no path leave the folder", () =>
+    withServers(async ({ files }, folder) => {
+      const paths = ["/../www-secret", "/%2e%2e%2fwww-secret", "/folder/../../www-secret", "/link"];
+      for (
+        const path of [...paths, `/${folder}/www-secret`, "/", "/folder", "/%", "/a%00b", "/none"]
+      ) {
+        const { status, body } = await get(files, path);
+        assertEquals([path, status, body.includes("secret")], [path, 404, false]);
+      }
+    }));
+});
