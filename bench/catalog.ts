@@ -211,17 +211,22 @@ export const CATALOG: Entry[] = [
     table("A round of 12 headers", "ns", target(/Headers/, 2)),
   ], { quick }),
   entry("connections", "waiting", "connections", [
-    table("Acquire and release", "ns", target(/generic|tarn/, 2), target(/lightning/)),
+    table("Acquire and release", "ns", target(/generic|tarn/, 2), target(/lightning/, 1.5)),
   ], { quick }),
   entry("waiters", "waiting", "waiters", [
     table("Per waiter, served", "ns"),
     table("Per waiter, aborted", "ns"),
   ]),
   entry("workers-small", "waiting", "smallTasks", [
-    table("Small tasks on two workers", "ns", target(/piscina|tinypool/, 1)),
+    table(
+      "Small tasks on two workers, with maxBatch",
+      "ns",
+      target(/piscina|tinypool/, 8),
+      target(/without/, 8, { node: undefined }),
+    ),
   ]),
   entry("workers-cpu", "waiting", "cpuTasks", [
-    table("CPU-bound tasks on two workers", "ns", target(/bare/, 1 / 1.1)),
+    table("CPU-bound tasks on two workers", "ns", target(/bare/, 1 / 1.05)),
   ]),
   entry("server", "server", "compare", [
     table("Example server, time per request", "ns"),

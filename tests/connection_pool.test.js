@@ -3,6 +3,7 @@ import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { getEventListeners } from "node:events";
 import { ConnectionPool } from "../src/connections/mod.ts";
+import { acquireAll, fakePool, freeAll } from "./support/connections.js";
 import {
   assertCode,
   assertRejectsCode,
@@ -17,21 +18,6 @@ import {
 
 const cause = new Error("from the network");
 const EMPTY = { total: 0, idle: 0, inUse: 0, pending: 0, waiting: 0, hosts: {} };
-
-/** A pool of plain objects, and the log of what it opened and closed. */
-function fakePool(options = {}) {
-  const log = [];
-  let count = 0;
-  const pool = new ConnectionPool({
-    connect: (host) => (log.push(`+${host}${++count}`), { name: `${host}${count}`, healthy: true }),
-    close: ({ name }) => log.push(`-${name}`),
-    ...options,
-  });
-  return { pool, log };
-}
-
-const acquireAll = (pool, hosts) => Promise.all([...hosts].map((host) => pool.acquire(host)));
-const freeAll = (leases) => leases.forEach((lease) => lease.free());
 
 describe("ConnectionPool", () => {
   it("reuses by host, last in first out, and counts per host", async () => {

@@ -1,8 +1,9 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import process from "node:process";
 import { startEchoServer } from "../examples/echo_server.ts";
 import { sleep, times, until } from "./support/helpers.js";
-import { runScript } from "./support/process.js";
+import { runScript, startScript } from "./support/process.js";
 import { echo, socketPool } from "./support/tcp.js";
 
 async function assertEchoes(pool, servers, count) {
@@ -45,6 +46,53 @@ describe("ConnectionPool on real sockets", () => {
     assert(second.accepted <= 4);
     await pool.close();
     await second.close();
+  });
+
+  it("neither hangs nor storms while a server freezes, dies and comes back", async () => {
+    const start = async (port) => {
+      const server = startScript("tests/fixtures/echo_process.js", [String(port)]);
+      await until(() => server.output.stdout.includes("\n"));
+      return { ...server, port: Number(server.output.stdout) };
+    };
+    let server = await start(0);
+    let connects = 0;
+    const pool = socketPool({
+      ...{ minPerHost: 3, maxPerHost: 4, healthInterval: 20, healthTimeout: 250, onError() {} },
+      ...{ connectTimeout: 500, acquireTimeout: 1500 },
+      async isHealthy({ socket, reader }) {
+        socket.write("ping\n");
+        return await reader.readLine() === "ping";
+      },
+    }, () => connects++);
+    try {
+      await assertEchoes(pool, [server], 1);
+      await until(() => pool.stats().idle === 3);
+
+      process.kill(server.child.pid, "SIGSTOP");
+      const frozen = times(
+        8,
+        () =>
+          pool.use(
+            String(server.port),
+            ({ reader }) => reader.readLine({ signal: AbortSignal.timeout(50) }),
+          ),
+      );
+      await Promise.all(frozen.map((call) => assertRejects(() => call)));
+      server.child.kill("SIGKILL");
+      await server.ended;
+      await until(() => pool.stats().idle === 0);
+      connects = 0;
+      await sleep(1500);
+      assert(connects >= 1 && connects <= 6, `${connects} connects while it was down`);
+
+      server = await start(server.port);
+      await until(() => pool.stats().idle === 3);
+      await assertEchoes(pool, [server], 20);
+    } finally {
+      await pool.close();
+      server.child.kill("SIGKILL");
+      await server.ended;
+    }
   });
 
   it("lets the process exit after close, as a WorkerPool does", async () => {

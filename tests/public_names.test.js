@@ -104,11 +104,12 @@ const CLASSES = {
   ConnectionPool: {
     members: "acquire use stats close @asyncDispose",
     options: `connect close isHealthy maxPerHost maxTotal maxWaiting acquireTimeout idleTimeout
-      healthInterval onError`,
+      healthInterval onError minPerHost connectTimeout healthTimeout closeTimeout maxLifetime
+      healthAfter`,
   },
   WorkerPool: {
     members: "run tune stats close reboot @asyncDispose",
-    options: "spawn capacity minWorkers maxWaiting idleTimeout onError",
+    options: "spawn capacity minWorkers maxWaiting idleTimeout taskTimeout maxBatch onError",
   },
 };
 

@@ -12,20 +12,9 @@ import {
   until,
 } from "./support/helpers.js";
 import { spawnFixture } from "./support/threads.js";
+import { poolOf, warmUp } from "./support/workers.js";
 
 const cause = new Error("from the caller");
-
-/** A pool, with the count of its spawns and the errors that it reported. */
-function poolOf(options = {}, scriptFor = () => "worker.js") {
-  const seen = { spawns: 0, errors: [] };
-  const pool = new WorkerPool({
-    spawn: () => spawnFixture(scriptFor(seen.spawns++)),
-    onError: (error) => seen.errors.push(error),
-    capacity: 2,
-    ...options,
-  });
-  return Object.assign(pool, { seen });
-}
 
 describe("WorkerPool", () => {
   it("starts workers on demand, up to its capacity", async () => {
@@ -85,7 +74,7 @@ describe("WorkerPool", () => {
       const doomed = assertRejects(() => pool.run([task]), Error, text);
       assertEquals(await Promise.all(times(20, (n) => pool.run(["echo", n]))), times(20, (n) => n));
       await doomed;
-      assertEquals(new Set(await Promise.all(times(2, () => pool.run(["sleep", 10])))).size, 2);
+      await warmUp(pool, 2);
       assertEquals(pool.seen, { spawns: 3, errors: [] });
     });
   }
@@ -157,6 +146,7 @@ describe("WorkerPool", () => {
     assertEquals([await Promise.all(accepted), pool.stats().workers], [[0, 1, 2], 0]);
 
     pool.reboot();
+    await warmUp(pool, 1);
     const before = pool.run(["sleep", 5]);
     pool.reboot();
     assert(await pool.run(["id"]) !== await before);

@@ -102,15 +102,15 @@ export async function waiters(job: Job): Promise<Figures[]> {
   return results;
 }
 
-function twoWorkers(): WorkerPool<number, number> {
+function twoWorkers(maxBatch: number = 1): WorkerPool<number, number> {
   const Thread = globalThis.Worker ?? NodeWorker;
   const spawn = () => new Thread(moduleUrl("bench/cases/task_worker"), { type: "module" });
-  return new WorkerPool({ spawn, capacity: 2, minWorkers: 2 });
+  return new WorkerPool({ spawn, capacity: 2, minWorkers: 2, maxBatch });
 }
 
 export async function smallTasks(job: Job): Promise<Figures> {
   const inputs = times(2000, (i) => i % 10);
-  const ours = twoWorkers();
+  const [ours, unbatched] = [twoWorkers(64), twoWorkers()];
   const options = {
     filename: moduleUrl("bench/cases/task").href,
     minThreads: 2,
@@ -124,6 +124,8 @@ export async function smallTasks(job: Job): Promise<Figures> {
   const result = await race(
     {
       [US]: async () => (await Promise.all(inputs.map((n) => ours.run(n)))).forEach(emit),
+      "the same without maxBatch": async () =>
+        (await Promise.all(inputs.map((n) => unbatched.run(n)))).forEach(emit),
       piscina: piscina &&
         (async () => (await Promise.all(inputs.map((n) => piscina.run(n)))).forEach(emit)),
       tinypool: tinypool &&
@@ -132,13 +134,13 @@ export async function smallTasks(job: Job): Promise<Figures> {
     inputs.length,
     job,
   );
-  await Promise.all([ours.close(), piscina?.destroy(), tinypool?.destroy()]);
+  await Promise.all([ours.close(), unbatched.close(), piscina?.destroy(), tinypool?.destroy()]);
   return result;
 }
 
 export async function cpuTasks(job: Job): Promise<Figures> {
   const inputs = times(16, (i) => 10_000_000 + i);
-  const ours = twoWorkers();
+  const ours = twoWorkers(64);
   const bare = times(2, () => new NodeWorker(moduleUrl("bench/cases/bare_worker")));
   const result = await race(
     {

@@ -29,3 +29,7 @@ export class PoolError extends Error {
     this.code = code;
   }
 }
+
+export function timeoutError(action: string, option: string, delay: number): PoolError {
+  return new PoolError("timeout", `Cannot ${action}: ${option} (${delay} ms) has passed`);
+}

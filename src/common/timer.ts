@@ -20,3 +20,12 @@ export function sleepSync(delay: number): void {
     // A page's main thread, or no shared memory.
   }
 }
+
+/** `setTimeout`, for a delay that may be `Infinity`. */
+export function after(
+  delay: number,
+  callback: () => void,
+  start: typeof setBackgroundTimeout = setTimeout,
+): Timer | undefined {
+  return delay === Infinity ? undefined : start(callback, delay);
+}

@@ -1,42 +1,68 @@
+import type { Errands } from "../common/errands.ts";
+import type { Timer } from "../common/timer.ts";
 import { GRACE } from "../waiting/shutdown.ts";
-import { Connection } from "./connection.ts";
-import type { Caller, Host } from "./host.ts";
-import type { Settings } from "./options.ts";
 
-/**
- * Opens a connection for one caller. If that fails, the caller is rejected with the cause. If the
- * caller gives up, `connect` is aborted, and a connection that comes all the same is closed.
- */
-export function dial<T>(
-  host: Host<T>,
-  caller: Caller<T>,
-  settings: Settings<T>,
-): Promise<Connection<T> | undefined> {
-  return new Promise((resolve) => {
-    const controller = new AbortController();
-    let grace: ReturnType<typeof setTimeout> | undefined;
-    caller.onCancel = (reason) => {
+/** What a dial does with the outcome of its `connect`. */
+export interface DialSteps<T> {
+  connect(signal: AbortSignal): T | Promise<T>;
+  /** One of these two is called, unless the dial was aborted. */
+  onOpen(value: T): void;
+  onFailure(error: unknown): void;
+  /** Closes a connection that came after the abort. */
+  discard(value: T): Promise<void>;
+  /** Called once if nothing came of the dial, when it no longer needs its place. */
+  vacate(): void;
+}
+
+/** One call of `connect`, which holds a place in the pool. */
+export class Dial {
+  readonly #controller = new AbortController();
+  #onAbort: (() => void) | undefined;
+  #isOver = false;
+
+  get isWanted(): boolean {
+    return !this.#isOver;
+  }
+
+  /** Does nothing once `connect` has answered, since its signal may be the socket's too. */
+  abort(reason: unknown): void {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    this.#onAbort?.();
+    // A tick later, so that the user's listeners do not run in the middle of the bookkeeping.
+    queueMicrotask(() => this.#controller.abort(reason));
+  }
+
+  start<T>(errands: Errands, steps: DialSteps<T>): void {
+    let grace: Timer | undefined;
+    let hasPlace = true;
+    const vacate = (): void => {
+      clearTimeout(grace);
+      if (hasPlace) steps.vacate();
+      hasPlace = false;
+    };
+    errands.run(async () => {
+      if (this.#isOver) return vacate();
       // A `connect` that ignores its signal must not hold a place in the pool for ever.
-      grace = setTimeout(() => resolve(undefined), GRACE);
-      controller.abort(reason);
-    };
-    const open = async (): Promise<Connection<T> | undefined> => {
+      this.#onAbort = () => grace = setTimeout(vacate, GRACE);
+      let value: T;
       try {
-        // The user's code must not run in the middle of the pool's bookkeeping.
-        await undefined;
-        if (caller.settled) return undefined;
-        const value = await settings.connect(host.name, controller.signal);
-        const connection = new Connection(host, value, settings);
-        caller.onCancel = undefined;
-        if (!caller.settled) return connection;
-        clearTimeout(grace);
-        await connection.close();
+        value = await steps.connect(this.#controller.signal);
       } catch (error) {
-        caller.reject(error);
-      } finally {
-        clearTimeout(grace);
+        if (this.#finish()) steps.onFailure(error);
+        return vacate();
       }
-    };
-    open().then(resolve);
-  });
+      if (this.#finish()) return steps.onOpen(value);
+      clearTimeout(grace);
+      await steps.discard(value);
+      vacate();
+    });
+  }
+
+  /** Says whether the outcome is still wanted. */
+  #finish(): boolean {
+    const wasOver = this.#isOver;
+    this.#isOver = true;
+    return !wasOver;
+  }
 }

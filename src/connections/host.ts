@@ -1,8 +1,20 @@
-import { type Waiter, WaitQueue } from "../waiting/wait_queue.ts";
-import type { Connection, ConnectionLease } from "./connection.ts";
+import type { Errands } from "../common/errands.ts";
+import { Line } from "../waiting/line.ts";
+import type { Waiter } from "../waiting/wait_queue.ts";
+import type { Connection } from "./connection.ts";
+import type { Dial } from "./dial.ts";
+import type { ConnectionLease } from "./lease.ts";
 
-/** A call to `acquire`. Its job is its place in the order of all calls. */
-export type Caller<T> = Waiter<ConnectionLease<T>, number>;
+export interface Call {
+  /** Its place in the order of all calls. */
+  readonly ticket: number;
+  /** Runs a callback on its behalf in its own asynchronous context. */
+  readonly errands: Errands;
+}
+
+/** A call to `acquire`. */
+export type Caller<T> = Waiter<ConnectionLease<T>, Call>;
+export type HostConnection<T> = Connection<T, Host<T>>;
 
 /** What the pool has for one host. */
 export class Host<T> {
@@ -10,14 +22,27 @@ export class Host<T> {
   /** Connections in any state, which is what `maxPerHost` limits. */
   total: number = 0;
   inUse: number = 0;
+  closing: number = 0;
+  /** Checks that are under way for a caller, and not overdue. */
+  checking: number = 0;
+  /** Set from an overdue check to the next good one. Checks are not counted on meanwhile. */
+  isSuspect: boolean = false;
+  /** The callers that `maxWaiting` counts: those for whom nothing has been started yet. */
+  waiting: number = 0;
   /** The most recently used is last. */
-  readonly idle: Connection<T>[] = [];
-  readonly callers: WaitQueue<ConnectionLease<T>, number> = new WaitQueue();
-  /** Its place in the `HostHeap`, or -1. */
+  readonly idle: HostConnection<T>[] = [];
+  readonly line: Line<ConnectionLease<T>, Call, Dial> = new Line();
+  /** Its place in the `HostHeap`, or -1, and since when it has waited there for a place. */
   heapIndex: number = -1;
+  blockedSince: number = 0;
 
   constructor(name: string) {
     this.name = name;
+  }
+
+  /** How many more connects its callers need. */
+  get shortfall(): number {
+    return Math.max(0, this.line.uncovered.size - (this.isSuspect ? 0 : this.checking));
   }
 }
 
@@ -29,8 +54,9 @@ export class HostHeap<T> {
     return this.#hosts.length > 0 ? this.#hosts[0] : undefined;
   }
 
-  /** Adds a host that has callers, or moves it after its first caller changed. */
+  /** Adds a host that has uncovered callers, or moves it after the first of them changed. */
   update(host: Host<T>): void {
+    if (host.heapIndex < 0) host.blockedSince = performance.now();
     this.#settle(host, host.heapIndex < 0 ? this.#hosts.push(host) - 1 : host.heapIndex);
   }
 
@@ -57,5 +83,5 @@ export class HostHeap<T> {
 }
 
 function isOlder<T>(a: Host<T>, b: Host<T>): boolean {
-  return a.callers.first!.job < b.callers.first!.job;
+  return a.line.uncovered.first!.job.ticket < b.line.uncovered.first!.job.ticket;
 }

@@ -14,6 +14,6 @@
  */
 
 export type { CloseOptions } from "../waiting/shutdown.ts";
-export type { ConnectionLease } from "./connection.ts";
+export type { ConnectionLease } from "./lease.ts";
 export { ConnectionPool, type ConnectionPoolStats, type HostStats } from "./connection_pool.ts";
 export type { ConnectionPoolOptions } from "./options.ts";

@@ -1,3 +1,4 @@
+import { Errands } from "../common/errands.ts";
 import { setBackgroundTimeout, type Timer } from "../common/timer.ts";
 import { Link, LinkedList } from "./linked_list.ts";
 
@@ -10,7 +11,9 @@ export class Expiring extends Link {
 export class ExpiringSet<T extends Expiring> extends LinkedList<T> {
   readonly #timeout: number;
   readonly #onExpiry: (item: T) => void;
+  readonly #errands = new Errands();
   #timer: Timer | undefined;
+  #isTiming = false;
 
   constructor(timeout: number, onExpiry: (item: T) => void) {
     super();
@@ -21,16 +24,22 @@ export class ExpiringSet<T extends Expiring> extends LinkedList<T> {
   override push(item: T): void {
     item.idleSince = performance.now();
     super.push(item);
-    if (this.#timer === undefined) this.#expireIn(this.#timeout);
+    if (!this.#isTiming) this.#startTimer();
   }
 
   stopTimer(): void {
     clearTimeout(this.#timer);
-    this.#timer = undefined;
+    this.#isTiming = false;
+  }
+
+  #startTimer(): void {
+    this.#isTiming = true;
+    if (this.#timeout !== Infinity) this.#errands.run(() => this.#isTiming && this.#expire());
   }
 
   #expireIn(delay: number): void {
-    if (delay !== Infinity) this.#timer = setBackgroundTimeout(() => this.#expire(), delay);
+    clearTimeout(this.#timer);
+    this.#timer = setBackgroundTimeout(() => this.#expire(), delay);
   }
 
   #expire(): void {
@@ -41,6 +50,6 @@ export class ExpiringSet<T extends Expiring> extends LinkedList<T> {
       this.remove(item);
       this.#onExpiry(item);
     }
-    this.#timer = undefined;
+    this.#isTiming = false;
   }
 }

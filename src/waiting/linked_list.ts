@@ -19,6 +19,15 @@ export class LinkedList<T extends Link> {
     this.size++;
   }
 
+  /** The same, at the front. */
+  unshift(item: T): void {
+    item.next = this.first;
+    if (this.first === undefined) this.#last = item;
+    else this.first.previous = item;
+    this.first = item;
+    this.size++;
+  }
+
   /** The item must be in this list or in none. Says which. */
   remove(item: T): boolean {
     const { previous, next } = item;

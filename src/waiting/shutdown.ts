@@ -1,9 +1,13 @@
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkDelay } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
+import type { Timer } from "../common/timer.ts";
 import { Waiter, WaitQueue } from "./wait_queue.ts";
 
-/** The options of a pool's `close`. An abort ends the wait, and the pool goes on closing. */
+/**
+ * The options of a pool's `close`. An abort ends only the wait: the pool goes on closing, and
+ * `timeout` still applies.
+ */
 export interface CloseOptions extends WaitOptions {
   /** Milliseconds after which what is still in use is closed by force. Default `Infinity`. */
   timeout?: number;
@@ -24,6 +28,8 @@ interface Steps {
 export class Shutdown {
   started: boolean = false;
   readonly #steps: Steps;
+  /** Deadlines outlast the callers that set them. */
+  readonly #deadlines = new Set<Timer>();
   readonly #callers = new WaitQueue<void, undefined>();
 
   constructor(steps: Steps) {
@@ -40,34 +46,34 @@ export class Shutdown {
     checkDelay("close pool", "timeout", timeout, 0);
     const caller = new Waiter<void, undefined>(undefined, signal);
     this.#callers.push(caller);
-    let timer = timeout === Infinity ? undefined : setTimeout(() => {
-      timer = setTimeout(() => caller.resolve(), GRACE);
-      this.#steps.force();
-      this.poll();
-    }, timeout);
+    if (timeout !== Infinity) {
+      this.#deadlines.add(setTimeout(() => {
+        this.#deadlines.add(setTimeout(() => caller.resolve(), GRACE));
+        this.#steps.force();
+        this.poll();
+      }, timeout));
+    }
     if (!this.started) {
       this.started = true;
       this.#steps.begin();
     }
     this.poll();
-    try {
-      await caller.promise;
-    } finally {
-      clearTimeout(timer);
-    }
+    await caller.promise;
   }
 
   /** To be called whenever the pool has let go of something. */
   poll(): void {
-    if (this.#callers.size > 0 && this.#steps.isDone()) this.#releaseCallers();
+    if (this.started && this.#steps.isDone()) this.#finish();
   }
 
   reopen(): void {
     this.started = false;
-    this.#releaseCallers();
+    this.#finish();
   }
 
-  #releaseCallers(): void {
+  #finish(): void {
+    this.#deadlines.forEach((timer) => clearTimeout(timer));
+    this.#deadlines.clear();
     while (this.#callers.size > 0) this.#callers.shift().resolve();
   }
 }

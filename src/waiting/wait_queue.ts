@@ -1,6 +1,6 @@
 import { onAbort } from "../common/abort.ts";
 import { PoolError } from "../common/pool_error.ts";
-import type { Timer } from "../common/timer.ts";
+import { after, type Timer } from "../common/timer.ts";
 import { Link, LinkedList } from "./linked_list.ts";
 
 export const DEFAULT_MAX_WAITING = 10_000;
@@ -29,7 +29,7 @@ export class Waiter<Result, Job> extends Link {
   }
 
   expireAfter(delay: number, reason: () => unknown): void {
-    if (delay !== Infinity) this.#timer = setTimeout(() => this.cancel(reason()), delay);
+    this.#timer = after(delay, () => this.cancel(reason()));
   }
 
   resolve(result: Result): void {
@@ -63,6 +63,11 @@ export class WaitQueue<Result, Job> extends LinkedList<Waiter<Result, Job>> {
     super.push(waiter);
   }
 
+  override unshift(waiter: Waiter<Result, Job>): void {
+    waiter.queue = this;
+    super.unshift(waiter);
+  }
+
   /** The queue must not be empty. */
   shift(): Waiter<Result, Job> {
     const waiter = this.first!;
@@ -75,8 +80,6 @@ export class WaitQueue<Result, Job> extends LinkedList<Waiter<Result, Job>> {
   }
 }
 
-export function checkRoomToWait(action: string, waiting: number, maxWaiting: number): void {
-  if (waiting >= maxWaiting) {
-    throw new PoolError("overloaded", `Cannot ${action}: maxWaiting (${maxWaiting}) is reached`);
-  }
+export function overloadedError(action: string, maxWaiting: number): PoolError {
+  return new PoolError("overloaded", `Cannot ${action}: maxWaiting (${maxWaiting}) is reached`);
 }

@@ -6,11 +6,7 @@
  */
 
 export type { CloseOptions } from "../waiting/shutdown.ts";
+export type { WorkerPoolOptions } from "./options.ts";
 export type { Port, WorkerLike } from "./port.ts";
 export { serve, type ServeOptions } from "./serve.ts";
-export {
-  type RunOptions,
-  WorkerPool,
-  type WorkerPoolOptions,
-  type WorkerPoolStats,
-} from "./worker_pool.ts";
+export { type RunOptions, WorkerPool, type WorkerPoolStats } from "./worker_pool.ts";

@@ -51,3 +51,19 @@ export function listen(port: Port, listeners: Listeners): void {
   if (exit !== undefined) shape.addEventListener("close", (e) => exit((e as CloseEvent).code));
   shape.start?.();
 }
+
+/**
+ * Deno sends no event when a worker ends itself. But it then stops refusing a message that cannot
+ * be cloned, so this finds out without sending anything. Gives undefined on other runtimes.
+ */
+export function exitProbeFor(worker: WorkerLike): (() => boolean) | undefined {
+  if (!("Deno" in globalThis && worker instanceof Worker)) return undefined;
+  return () => {
+    try {
+      worker.postMessage(Symbol());
+      return true;
+    } catch {
+      return false;
+    }
+  };
+}

@@ -1,63 +1,75 @@
-// Messages are `[kind, payload]`. The kinds are unlikely numbers, so that a worker's own messages
+// Messages are `[kind, ...payload]`. The kinds are unlikely numbers, so that a worker's own messages
 // pass by unharmed.
 
-/** To the worker: run the handler on the payload. */
-export const TASK = 0x706f6f0;
-/** From the worker: `serve` is listening. */
+/** To the worker: inputs to run the handler on in order, and with the first batch its `Claims`. */
+export const TASKS = 0x706f6f0;
+/** From the worker: `serve` is listening, and whether it has an `onStop`. */
 export const READY = 0x706f6f1;
-export const RESULT = 0x706f6f2;
-/** The payload is what the handler threw, packed by `packThrown`. */
-export const THROWN = 0x706f6f3;
+/**
+ * From the worker: the outcomes of the next tasks, and the indexes of those that are packed errors.
+ * The last such message for a batch also has the milliseconds that it took, and then the tasks that
+ * have no outcome were never started.
+ */
+export const OUTCOMES = 0x706f6f2;
+/** From the worker: a message could not be read, and the packed error. */
+export const UNREADABLE = 0x706f6f3;
 /** The worker is ending itself, which Deno and browsers report in no other way. */
 export const EXITING = 0x706f6f4;
+/** To the worker, and its answer, which has what `onStop` threw. */
+export const STOP = 0x706f6f5;
 
-export type Message = [kind: number, payload?: unknown];
+export type Outcomes = [kind: number, values: unknown[], thrown: number[], elapsed?: number];
+
+/** After this many milliseconds, a worker starts no more tasks of a batch. */
+export const BATCH_BUDGET = 2;
 
 export function kindOf(message: unknown): unknown {
   return Array.isArray(message) ? message[0] : undefined;
 }
 
-export type Thrown =
-  | { value: unknown }
-  | { name: string; message: string; stack?: string; fields: [string, unknown][]; cause?: Thrown };
-
-const MAX_CAUSES = 8;
-
-/** Structured cloning would rename a subclass to `Error`, and drop fields such as `code`. */
-export function packThrown(thrown: unknown, depth: number = 0): Thrown {
-  if (!(thrown instanceof Error)) return { value: cloneable(thrown) ? thrown : describe(thrown) };
-  const { name, message, stack, cause } = thrown;
-  return {
-    name: String(name),
-    message: String(message),
-    stack: typeof stack === "string" ? stack : undefined,
-    fields: Object.entries(thrown).filter(([key, value]) => key !== "cause" && cloneable(value)),
-    cause: cause === undefined || depth === MAX_CAUSES ? undefined : packThrown(cause, depth + 1),
-  };
+/**
+ * A batch is cloned as one value. So without a copy of its own, an object could fail its
+ * neighbours, be shared with them, or be changed by them before it is sent.
+ */
+export function snapshot(value: unknown): unknown {
+  const type = typeof value;
+  return type === "object" || type === "function" || type === "symbol"
+    ? structuredClone(value)
+    : value;
 }
 
-export function unpackThrown(thrown: Thrown): unknown {
-  if ("value" in thrown) return thrown.value;
-  const { name, message, stack, fields, cause } = thrown;
-  const builtIns = [TypeError, RangeError, SyntaxError, ReferenceError, URIError, EvalError];
-  const kind = builtIns.find((kind) => kind.name === name) ?? Error;
-  const error = new kind(message, cause && { cause: unpackThrown(cause) });
-  const define = (key: string, value: unknown, enumerable: boolean): Error =>
-    Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
-  for (const [key, value] of fields) define(key, value, true);
-  define("name", name, false);
-  return stack === undefined ? error : define("stack", stack, false);
-}
+const NEXT = 0;
+const IS_HONOURED = 1;
 
-function cloneable(value: unknown): boolean {
-  try {
-    structuredClone(value);
-    return true;
-  } catch {
-    return false;
+/** Shared memory in which a worker claims each task of a batch, so that the pool can recall the rest. */
+export class Claims {
+  readonly cells: Int32Array;
+
+  /** Gives undefined where there is no shared memory. */
+  static tryCreate(): Claims | undefined {
+    if (typeof SharedArrayBuffer !== "function") return undefined;
+    return new Claims(new Int32Array(new SharedArrayBuffer(8)));
   }
-}
 
-function describe(value: unknown): string {
-  return typeof value === "symbol" ? String(value) : Object.prototype.toString.call(value);
+  constructor(cells: Int32Array) {
+    this.cells = cells;
+  }
+
+  reset(): void {
+    Atomics.store(this.cells, NEXT, 0);
+  }
+
+  /** In the worker: says whether the task may start. */
+  claim(index: number): boolean {
+    if (index === 0) Atomics.store(this.cells, IS_HONOURED, 1);
+    return Atomics.compareExchange(this.cells, NEXT, index, index + 1) === index;
+  }
+
+  /** Lets no more tasks start, and returns how many have. Undefined if that cannot be known. */
+  recall(): number | undefined {
+    // A worker that has only a copy of the memory, as another process would, never shows here.
+    if (Atomics.load(this.cells, IS_HONOURED) === 0) return undefined;
+    const started = Atomics.exchange(this.cells, NEXT, -1);
+    return started < 0 ? undefined : started;
+  }
 }

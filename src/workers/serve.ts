@@ -1,15 +1,8 @@
-import { checkCallback, checkOptions, checkType, isObject } from "../common/check.ts";
+import { checkCallback, checkOptions, checkType } from "../common/check.ts";
+import { BatchRunner } from "./batch_runner.ts";
 import { isPort, listen, type Port } from "./port.ts";
-import {
-  EXITING,
-  kindOf,
-  type Message,
-  packThrown,
-  READY,
-  RESULT,
-  TASK,
-  THROWN,
-} from "./protocol.ts";
+import { Claims, EXITING, kindOf, READY, STOP, TASKS, UNREADABLE } from "./protocol.ts";
+import { packThrown } from "./thrown.ts";
 
 /** The options of {@linkcode serve}. */
 export interface ServeOptions<Output> {
@@ -17,6 +10,11 @@ export interface ServeOptions<Output> {
   port?: Port | null;
   /** Names what to move rather than copy, such as the result's `ArrayBuffer`. */
   transfer?: (result: Output) => readonly object[];
+  /**
+   * Is awaited, for at most 5 seconds, before the pool stops this worker in an orderly way: when it
+   * closes, or no longer needs the worker. What it throws goes to the pool's `onError`.
+   */
+  onStop?: () => unknown;
 }
 
 const serving = /* @__PURE__ */ new WeakSet<Port>();
@@ -34,14 +32,17 @@ const serving = /* @__PURE__ */ new WeakSet<Port>();
  * serve((text: string) => text.toUpperCase(), { port: port1 });
  * port1.close();
  * ```
+ *
+ * @throws {TypeError} Outside a worker, or if the port is served already.
  */
 export function serve<Input, Output>(
   handler: (input: Input) => Output | Promise<Output>,
   options: ServeOptions<Output> = {},
 ): void {
   checkType("serve", "handler", handler, "function");
-  checkOptions("serve", options, ["port", "transfer"]);
+  checkOptions("serve", options, ["port", "transfer", "onStop"]);
   const transfer = checkCallback("serve", "transfer", options.transfer);
+  const onStop = checkCallback("serve", "onStop", options.onStop);
   const port: unknown = options.port ?? globalThis;
   if (!isPort(port)) {
     throw new TypeError("Cannot serve: call it in a worker, and on Node pass parentPort as port");
@@ -50,26 +51,38 @@ export function serve<Input, Output>(
   if (serving.has(port)) throw new TypeError("Cannot serve: this port is served already");
   serving.add(port);
 
-  const fail = (thrown: unknown): void => port.postMessage([THROWN, packThrown(thrown)]);
-  const succeed = (result: Output): void => {
-    if (transfer === undefined) port.postMessage([RESULT, result]);
-    else port.postMessage([RESULT, result], transfer(result));
-  };
+  const runner = new BatchRunner(port, handler, transfer);
   listen(port, {
     message(message) {
-      if (kindOf(message) !== TASK) return;
-      try {
-        const result = handler((message as Message)[1] as Input);
-        if (isObject(result) && "then" in result) Promise.resolve(result).then(succeed).catch(fail);
-        else succeed(result as Output);
-      } catch (thrown) {
-        fail(thrown);
-      }
+      if (kindOf(message) === STOP) void stop(port, onStop);
+      if (kindOf(message) !== TASKS) return;
+      const [, inputs, cells] = message as [number, Input[], Int32Array?];
+      if (cells !== undefined) runner.claims = new Claims(cells);
+      void runner.run(inputs);
     },
-    messageerror: fail,
+    messageerror: (error) => port.postMessage([UNREADABLE, packThrown(error)]),
   });
   announceExit(port);
-  port.postMessage([READY]);
+  port.postMessage([READY, onStop !== undefined]);
+}
+
+async function stop(port: Port, onStop: (() => unknown) | undefined): Promise<void> {
+  const answer: unknown[] = [STOP];
+  try {
+    await onStop?.();
+  } catch (error) {
+    answer.push(packThrown(error));
+  }
+  await Promise.all(["_stdout", "_stderr"].map(flushConsole));
+  port.postMessage(answer);
+}
+
+/** On Node a worker's output goes through its parent, and what has not yet is lost at the stop. */
+function flushConsole(name: string): Promise<unknown> | undefined {
+  const stream:
+    | { writableLength: number; write(text: "", done: (error: unknown) => void): void }
+    | undefined = Reflect.get(console, name);
+  return stream?.writableLength ? new Promise((resolve) => stream.write("", resolve)) : undefined;
 }
 
 /** Deno and browsers send the parent no event when a worker ends itself. */

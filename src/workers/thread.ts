@@ -1,38 +1,67 @@
 import { invalid } from "../common/check.ts";
+import type { Timer } from "../common/timer.ts";
 import { Expiring } from "../waiting/expiring_set.ts";
+import { GRACE } from "../waiting/shutdown.ts";
 import type { Waiter } from "../waiting/wait_queue.ts";
-import { isPort, listen, type WorkerLike } from "./port.ts";
+import { exitProbeFor, isPort, listen, type WorkerLike } from "./port.ts";
 import {
+  Claims,
   EXITING,
   kindOf,
-  type Message,
+  OUTCOMES,
+  type Outcomes,
   READY,
-  RESULT,
-  TASK,
-  THROWN,
-  type Thrown,
-  unpackThrown,
+  STOP,
+  TASKS,
+  UNREADABLE,
 } from "./protocol.ts";
+import { type Thrown, unpackThrown } from "./thrown.ts";
 
-export type Task = Waiter<unknown, { input: unknown; transfer: readonly object[] | undefined }>;
-
-export interface ThreadEvents {
-  /** Its task is settled, and it can take another. */
-  onFree(thread: Thread): void;
-  /** It crashed, exited or failed to load. Its task, if it has one, is not settled yet. */
-  onDeath(thread: Thread, error: unknown): void;
+export interface Work {
+  readonly input: unknown;
+  readonly transfer: readonly object[] | undefined;
+  /** False for one that could not be recalled, or whose abort would cost its neighbours. */
+  readonly mayShare: boolean;
+  /** The worker that it was sent to. */
+  thread: Thread | undefined;
 }
 
-/** One worker, with at most one task. */
+export type Task = Waiter<unknown, Work>;
+
+export interface ThreadEvents {
+  /** Its script has called `serve`. */
+  onReady(thread: Thread): void;
+  /** It has finished `count` tasks in `elapsed` ms. Those that it still has were never started. */
+  onDone(thread: Thread, count: number, elapsed: number): void;
+  /** It crashed, exited or failed to load. Its tasks are not settled yet. */
+  onDeath(thread: Thread, error: unknown, hasExited: boolean): void;
+}
+
+const ON_STOP_TIMEOUT = 5000;
+const PROBE_INTERVAL = 50;
+
+/** One worker, with the tasks of at most one message. */
 export class Thread extends Expiring {
-  task: Task | undefined = undefined;
-  /** Whether its script has called `serve`. Until then its task is held back. */
+  /** The tasks that it was sent and has not answered, in order. */
+  tasks: Task[] = [];
+  /** Whether it owes the end of a batch, and when that was sent, if it has several tasks. */
+  isBusy: boolean = false;
+  batchSince: number | undefined = undefined;
+  deadline: Timer | undefined = undefined;
+  /** Whether its script has called `serve`. */
   ready: boolean = false;
+  /** Whether a task has counted on its start. One that was let down may be stuck. */
+  wasAwaited: boolean = false;
   /** Set by `reboot()`: it takes no further task. */
   outdated: boolean = false;
   readonly #worker: WorkerLike;
   readonly #events: ThreadEvents;
-  #stopped = false;
+  #claims: Claims | undefined;
+  #answered = 0;
+  #hasOnStop = false;
+  #probeTimer: ReturnType<typeof setInterval> | undefined;
+  /** Set once it is told to stop. Ends the wait for its answer. */
+  #endStop: ((failure?: Thrown) => void) | undefined;
 
   constructor(worker: WorkerLike, events: ThreadEvents) {
     super();
@@ -43,53 +72,111 @@ export class Thread extends Expiring {
     this.#events = events;
     listen(worker, {
       message: (message) => this.#receive(message),
-      messageerror: (error) => this.#die(error),
-      error: (error) => this.#die(error),
-      exit: (code) => this.#die(new Error(`The worker exited with code ${code}`)),
+      messageerror: (error) => this.#die(error, false),
+      error: (error) => this.#die(error, false),
+      exit: (code) => this.#die(new Error(`The worker exited with code ${code}`), true),
     });
+    const hasExited = exitProbeFor(worker);
+    if (hasExited === undefined) return;
+    this.#probeTimer = setInterval(() => {
+      if (hasExited()) this.#die(new Error("The worker exited before it called serve"), true);
+    }, PROBE_INTERVAL);
   }
 
-  /** Takes a task. If its input cannot be sent, the task is rejected and this returns false. */
-  assign(task: Task): boolean {
-    this.task = task;
-    if (!this.ready) return true;
-    const { input, transfer } = task.job;
+  /** Sends tasks with these inputs. If they cannot be sent, they are rejected and this is false. */
+  send(tasks: Task[], inputs: unknown[]): boolean {
+    const message = [TASKS, inputs] as unknown[];
+    const isBatch = tasks.length > 1;
+    if (isBatch && this.#claims === undefined) {
+      message.push((this.#claims = Claims.tryCreate())?.cells);
+    }
+    if (isBatch) this.#claims?.reset();
+    const { transfer } = tasks[0].job;
     try {
-      if (transfer === undefined) this.#worker.postMessage([TASK, input]);
-      else this.#worker.postMessage([TASK, input], transfer);
-      return true;
+      if (transfer === undefined) this.#worker.postMessage(message);
+      else this.#worker.postMessage(message, transfer);
     } catch (error) {
-      this.task = undefined;
-      task.reject(error);
+      for (const task of tasks) task.reject(error);
       return false;
     }
+    for (const task of tasks) task.job.thread = this;
+    this.tasks = tasks;
+    this.isBusy = true;
+    this.batchSince = isBatch ? performance.now() : undefined;
+    this.#answered = 0;
+    return true;
   }
 
-  /** Resolves when the thread is gone, where the runtime tells. Later events are ignored. */
-  async stop(): Promise<void> {
-    this.#stopped = true;
-    await this.#worker.terminate();
+  /** Removes and returns the tasks of a batch that it has not started, and now never will. */
+  recall(): Task[] {
+    const started = this.batchSince === undefined ? undefined : this.#claims?.recall();
+    if (started === undefined) return [];
+    this.batchSince = undefined;
+    return this.tasks.splice(started - this.#answered);
+  }
+
+  /**
+   * Resolves when the thread is gone, where the runtime tells. An orderly stop first lets it run
+   * `onStop` and finish its output, and rejects with what that throws.
+   */
+  async stop(isOrderly: boolean): Promise<void> {
+    clearInterval(this.#probeTimer);
+    clearTimeout(this.deadline);
+    let timer: Timer | undefined;
+    const answer = new Promise<Thrown | undefined>((resolve) => this.#endStop = resolve);
+    let failure: Thrown | undefined;
+    try {
+      if (isOrderly && this.ready) {
+        timer = setTimeout(() => this.hurry(), this.#hasOnStop ? ON_STOP_TIMEOUT : GRACE);
+        this.#worker.postMessage([STOP]);
+        failure = await answer;
+      }
+    } finally {
+      clearTimeout(timer);
+      await this.#worker.terminate();
+    }
+    if (failure !== undefined) throw unpackThrown(failure);
+  }
+
+  /** Cuts an orderly stop short. */
+  hurry(): void {
+    this.#endStop?.();
   }
 
   #receive(message: unknown): void {
-    if (this.#stopped) return;
     const kind = kindOf(message);
-    const { task } = this;
-    if (kind === READY && !this.ready) {
+    if (kind === EXITING) return this.#die(new Error("The worker exited"), true);
+    const [, payload] = kind === undefined ? [] : message as unknown[];
+    if (this.#endStop !== undefined) {
+      if (kind === STOP) this.#endStop(payload as Thrown);
+    } else if (kind === READY && !this.ready) {
+      clearInterval(this.#probeTimer);
       this.ready = true;
-      if (task !== undefined && !this.assign(task)) this.#events.onFree(this);
-    } else if ((kind === RESULT || kind === THROWN) && task !== undefined) {
-      const payload = (message as Message)[1];
-      this.task = undefined;
-      if (kind === RESULT) task.resolve(payload);
-      else task.reject(unpackThrown(payload as Thrown));
-      this.#events.onFree(this);
-    } else if (kind === EXITING) {
-      this.#die(new Error("The worker exited"));
+      this.#hasOnStop = payload === true;
+      this.#events.onReady(this);
+    } else if (kind === OUTCOMES && this.isBusy) {
+      this.#settle(message as Outcomes);
+    } else if (kind === UNREADABLE && this.isBusy) {
+      const count = this.tasks.length;
+      this.#settle([OUTCOMES, Array(count).fill(payload), [...this.tasks.keys()], 0]);
     }
   }
 
-  #die(error: unknown): void {
-    if (!this.#stopped) this.#events.onDeath(this, error);
+  #settle([, values, thrown, elapsed]: Outcomes): void {
+    this.tasks.splice(0, values.length).forEach((task, index) => {
+      if (thrown.includes(index)) task.reject(unpackThrown(values[index] as Thrown));
+      else task.resolve(values[index]);
+    });
+    this.#answered += values.length;
+    if (elapsed === undefined) return;
+    clearTimeout(this.deadline);
+    this.isBusy = false;
+    this.batchSince = undefined;
+    this.#events.onDone(this, this.#answered, elapsed);
+  }
+
+  #die(error: unknown, hasExited: boolean): void {
+    if (this.#endStop === undefined) this.#events.onDeath(this, error, hasExited);
+    else this.#endStop(hasExited ? undefined : { value: error });
   }
 }

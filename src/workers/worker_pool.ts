@@ -1,36 +1,10 @@
 import { signalOf, type WaitOptions } from "../common/abort.ts";
-import {
-  checkDelay,
-  checkInteger,
-  checkLimit,
-  checkOptions,
-  checkType,
-  invalid,
-} from "../common/check.ts";
+import { invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
-import { notify } from "../common/notify.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { ExpiringSet } from "../waiting/expiring_set.ts";
-import { closedError, type CloseOptions, Shutdown } from "../waiting/shutdown.ts";
-import { checkRoomToWait, DEFAULT_MAX_WAITING, Waiter, WaitQueue } from "../waiting/wait_queue.ts";
-import type { WorkerLike } from "./port.ts";
-import { type Task, Thread, type ThreadEvents } from "./thread.ts";
-
-/** The options of a {@linkcode WorkerPool}. */
-export interface WorkerPoolOptions {
-  /** Starts a worker whose script calls `serve`. */
-  spawn: () => WorkerLike;
-  /** The most workers. Default: the number of cores, or 4 where the runtime does not tell. */
-  capacity?: number;
-  /** Workers that start with the pool and never expire. Default 0. */
-  minWorkers?: number;
-  /** The most tasks in the queue. One more rejects with `"overloaded"`. Default 10 000. */
-  maxWaiting?: number;
-  /** Milliseconds until an idle worker is stopped. Default 10 000. */
-  idleTimeout?: number;
-  /** Hears of failures that concern no task. Default: `console.error`. */
-  onError?: (error: unknown) => void;
-}
+import type { CloseOptions } from "../waiting/shutdown.ts";
+import { checkCapacity, resolveOptions, type WorkerPoolOptions } from "./options.ts";
+import { Scheduler } from "./scheduler.ts";
 
 /** The options of {@linkcode WorkerPool.run}. */
 export interface RunOptions extends WaitOptions {
@@ -40,11 +14,11 @@ export interface RunOptions extends WaitOptions {
 
 /** A snapshot of a {@linkcode WorkerPool}. */
 export interface WorkerPoolStats {
-  /** The most tasks at once. */
+  /** The most workers. */
   capacity: number;
-  /** Tasks that have a worker. */
+  /** Workers that run a task or a batch, or are starting for one. */
   running: number;
-  /** How many more could have one at once. */
+  /** How many more could do so at once. */
   free: number;
   /** Tasks in the queue. */
   waiting: number;
@@ -56,7 +30,7 @@ const RUN_OPTIONS = ["transfer", "signal"];
 
 /**
  * Runs tasks on threads that start on demand, first come first served. A worker that fails costs
- * only its own task.
+ * only its own task, or those of its batch that it had started.
  *
  * @example
  * ```ts
@@ -72,26 +46,7 @@ const RUN_OPTIONS = ["transfer", "signal"];
  * ```
  */
 export class WorkerPool<Input = unknown, Output = unknown> {
-  readonly #spawn: () => WorkerLike;
-  readonly #onError: (error: unknown) => void;
-  readonly #minWorkers: number;
-  readonly #maxWaiting: number;
-  #capacity: number;
-  readonly #threads = new Set<Thread>();
-  /** The most recently used is last, and goes out first so that the others can expire. */
-  readonly #idle: Thread[] = [];
-  readonly #expiry: ExpiringSet<Thread>;
-  readonly #queue = new WaitQueue<unknown, Task["job"]>();
-  #stopping = 0;
-  readonly #events: ThreadEvents = {
-    onFree: (thread) => this.#onFree(thread),
-    onDeath: (thread, error) => this.#onDeath(thread, error),
-  };
-  readonly #shutdown = new Shutdown({
-    begin: () => this.#stopSurplus(),
-    force: () => this.#abandonTasks(),
-    isDone: () => this.#threads.size === 0 && this.#stopping === 0,
-  });
+  readonly #scheduler: Scheduler;
 
   static {
     showAs(this, "WorkerPool", (pool) => {
@@ -100,61 +55,55 @@ export class WorkerPool<Input = unknown, Output = unknown> {
     });
   }
 
-  /** Creates a pool, and starts `minWorkers`. */
+  /**
+   * Creates a pool, and starts `minWorkers`.
+   *
+   * @throws {TypeError | RangeError} If an option is unknown or not valid.
+   */
   constructor(options: WorkerPoolOptions) {
-    const action = "create worker pool";
-    const known = ["spawn", "capacity", "minWorkers", "maxWaiting", "idleTimeout", "onError"];
-    checkOptions(action, options, known);
-    const { minWorkers = 0, maxWaiting = DEFAULT_MAX_WAITING, idleTimeout = 10_000 } = options;
-    this.#minWorkers = checkInteger(action, "minWorkers", minWorkers);
-    const cores = globalThis.navigator?.hardwareConcurrency ?? 4;
-    const { capacity = Math.max(cores, minWorkers), onError = console.error } = options;
-    this.#capacity = this.#checkCapacity(action, capacity);
-    this.#spawn = checkType(action, "spawn", options.spawn, "function");
-    this.#onError = checkType(action, "onError", onError, "function");
-    this.#maxWaiting = checkLimit(action, "maxWaiting", maxWaiting);
-    this.#expiry = new ExpiringSet(checkDelay(action, "idleTimeout", idleTimeout), (thread) => {
-      if (this.#threads.size > this.#minWorkers) this.#stop(thread);
-    });
-    this.#startAhead();
+    this.#scheduler = new Scheduler(resolveOptions(options));
   }
 
   /**
    * Resolves to what the worker's handler returns for `input`, or rejects with what it throws.
    * Leave `input` alone until then. Aborting a running task replaces its worker.
+   *
+   * @throws {PoolError} `"overloaded"` past `maxWaiting`, `"timeout"` at `taskTimeout`, and
+   * `"closed"` once the pool is closing.
+   * @throws {Error} If the worker exits, fails to load, or crashes. A crash has its `cause`.
    */
   run(input: Input, options?: RunOptions): Promise<Output> {
     try {
-      this.#shutdown.checkOpen("run task");
+      this.#scheduler.shutdown.checkOpen("run task");
       const signal = signalOf("run task", options, RUN_OPTIONS);
       const transfer = options?.transfer;
       if (transfer !== undefined && !Array.isArray(transfer)) {
         throw invalid("run task", "transfer", "an array", transfer);
       }
-      if (!this.#hasFree()) checkRoomToWait("run task", this.#queue.size, this.#maxWaiting);
-      const task: Task = new Waiter({ input, transfer }, signal);
-      this.#queue.push(task);
-      this.#dispatch();
-      return task.promise as Promise<Output>;
+      return this.#scheduler.run(input, transfer, signal) as Promise<Output>;
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
-  /** Changes the capacity. Surplus workers stop once their task is done. */
+  /**
+   * Changes the capacity. Surplus workers stop once their task is done.
+   *
+   * @throws {RangeError} If it is below 1 or `minWorkers`.
+   */
   tune(capacity: number): void {
-    this.#shutdown.checkOpen("tune pool");
-    this.#capacity = this.#checkCapacity("tune pool", capacity);
-    this.#stopSurplus();
-    this.#dispatch();
+    const { settings, shutdown } = this.#scheduler;
+    shutdown.checkOpen("tune pool");
+    settings.capacity = checkCapacity("tune pool", capacity, settings.minWorkers);
+    this.#scheduler.dispatch();
   }
 
   /** Takes a snapshot. */
   stats(): WorkerPoolStats {
-    const capacity = this.#capacity;
-    const running = this.#threads.size - this.#idle.length;
+    const { settings: { capacity }, crew: { threads, idle, spare }, line } = this.#scheduler;
+    const running = threads.size - idle.length - spare.length;
     const free = Math.max(0, capacity - running);
-    return { capacity, running, free, waiting: this.#queue.size, workers: this.#threads.size };
+    return { capacity, running, free, waiting: line.uncovered.size, workers: threads.size };
   }
 
   /**
@@ -162,7 +111,7 @@ export class WorkerPool<Input = unknown, Output = unknown> {
    * worker has stopped. At `timeout`, the tasks that are left reject with `"closed"` too.
    */
   close(options?: CloseOptions): Promise<void> {
-    return this.#shutdown.close(options);
+    return this.#scheduler.shutdown.close(options);
   }
 
   /** The same as `close()`. */
@@ -170,125 +119,19 @@ export class WorkerPool<Input = unknown, Output = unknown> {
     return this.close();
   }
 
-  /** Starts afresh: reopens a closed pool, and replaces each worker once its task is done. */
+  /**
+   * Starts afresh: reopens a closed pool, and replaces each worker once its task is done.
+   *
+   * @throws {PoolError} `"closed"` while the pool is still closing.
+   */
   reboot(): void {
-    if (this.#shutdown.started && this.#threads.size > 0) {
+    const { shutdown, crew } = this.#scheduler;
+    if (shutdown.started && crew.threads.size > 0) {
       throw new PoolError("closed", "Cannot reboot pool: it is still closing");
     }
-    this.#shutdown.reopen();
-    for (const thread of this.#threads) thread.outdated = true;
-    while (this.#idle.length > 0) this.#stop(this.#idle[0]);
-    this.#startAhead();
-  }
-
-  #checkCapacity(action: string, capacity: number): number {
-    if (checkInteger(action, "capacity", capacity, 1) < this.#minWorkers) {
-      const expected = `at least minWorkers (${this.#minWorkers})`;
-      throw invalid(action, "capacity", expected, capacity, RangeError);
-    }
-    return capacity;
-  }
-
-  #hasFree(): boolean {
-    return this.#idle.length > 0 || this.#threads.size < this.#capacity;
-  }
-
-  /** Each start is paid for by one task, so a script that always fails cannot make it loop. */
-  #dispatch(): void {
-    while (this.#queue.size > 0 && this.#hasFree()) {
-      const task = this.#queue.shift();
-      let thread: Thread;
-      try {
-        thread = this.#idle.pop() ?? this.#start();
-      } catch (error) {
-        task.reject(error);
-        continue;
-      }
-      this.#expiry.remove(thread);
-      if (!this.#assign(thread, task)) this.#rest(thread);
-    }
-  }
-
-  #assign(thread: Thread, task: Task): boolean {
-    task.onCancel = () => {
-      thread.task = undefined;
-      // A worker that is still loading never saw the task.
-      if (thread.ready) thread.outdated = true;
-      this.#onFree(thread);
-    };
-    return !task.settled && thread.assign(task);
-  }
-
-  #onFree(thread: Thread): void {
-    if (thread.outdated || this.#threads.size > this.#capacity) return this.#replace(thread);
-    while (this.#queue.size > 0) {
-      if (this.#assign(thread, this.#queue.shift())) return;
-    }
-    this.#rest(thread);
-  }
-
-  #onDeath(thread: Thread, error: unknown): void {
-    const { task, ready } = thread;
-    if (task === undefined) notify(this.#onError, error);
-    else task.reject(error);
-    // A worker that dies of itself is not started again until a task asks for it.
-    if (task !== undefined && ready) return this.#replace(thread);
-    this.#stop(thread);
-    this.#dispatch();
-  }
-
-  #replace(thread: Thread): void {
-    this.#stop(thread);
-    this.#dispatch();
-    this.#startAhead();
-  }
-
-  #start(): Thread {
-    const thread = new Thread(this.#spawn(), this.#events);
-    this.#threads.add(thread);
-    return thread;
-  }
-
-  #startAhead(): void {
-    try {
-      while (!this.#shutdown.started && this.#threads.size < this.#minWorkers) {
-        this.#rest(this.#start());
-      }
-    } catch (error) {
-      notify(this.#onError, error);
-    }
-  }
-
-  #rest(thread: Thread): void {
-    if (this.#shutdown.started) return this.#stop(thread);
-    this.#idle.push(thread);
-    this.#expiry.push(thread);
-  }
-
-  #stop(thread: Thread): void {
-    const index = this.#idle.indexOf(thread);
-    if (index >= 0) this.#idle.splice(index, 1);
-    this.#expiry.remove(thread);
-    this.#threads.delete(thread);
-    this.#stopping++;
-    thread.stop().catch((error) => notify(this.#onError, error)).then(() => {
-      this.#stopping--;
-      this.#shutdown.poll();
-    });
-  }
-
-  #stopSurplus(): void {
-    const allowed = this.#shutdown.started ? 0 : this.#capacity;
-    while (this.#idle.length > 0 && this.#threads.size > allowed) this.#stop(this.#idle[0]);
-    if (allowed === 0) this.#expiry.stopTimer();
-  }
-
-  #abandonTasks(): void {
-    const error = closedError("finish task");
-    this.#queue.rejectAll(error);
-    for (const thread of this.#threads) {
-      thread.task?.reject(error);
-      this.#stop(thread);
-    }
+    shutdown.reopen();
+    for (const thread of crew.threads) thread.outdated = true;
+    crew.shrinkTo(0);
+    crew.startAhead();
   }
 }

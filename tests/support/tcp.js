@@ -4,9 +4,10 @@ import { ConnectionPool } from "../../src/connections/mod.ts";
 import { BufferedReader } from "../../src/streams/mod.ts";
 
 /** A pool of sockets to loopback, whose hosts are port numbers. */
-export function socketPool(options) {
+export function socketPool(options, onConnect = () => {}) {
   return new ConnectionPool({
     async connect(port, signal) {
+      onConnect();
       const socket = connect({ host: "127.0.0.1", port: Number(port), signal }).on(
         "error",
         () => {},

@@ -1,0 +1,51 @@
+import { showAs } from "../common/inspect.ts";
+import { freedError, type Lease } from "../common/lease.ts";
+import { closedError } from "../waiting/shutdown.ts";
+import type { Connection } from "./connection.ts";
+
+/** The use of one connection. `free()` returns it to the pool. */
+export interface ConnectionLease<T> extends Lease<T> {
+  /** Ends the lease and closes the connection. Does nothing once the lease has ended. */
+  destroy(): void;
+}
+
+export class Loan<T, H> implements ConnectionLease<T> {
+  #connection: Connection<T, H> | undefined;
+  readonly #giveBack: (connection: Connection<T, H>, reusable: boolean) => void;
+
+  static {
+    showAs(this, "ConnectionLease", (lease) => ({ freed: lease.#connection === undefined }));
+  }
+
+  constructor(
+    connection: Connection<T, H>,
+    giveBack: (connection: Connection<T, H>, reusable: boolean) => void,
+  ) {
+    this.#connection = connection;
+    this.#giveBack = giveBack;
+  }
+
+  get value(): T {
+    if (this.#connection === undefined) throw freedError("lease");
+    if (this.#connection.closed !== undefined) throw closedError("use connection");
+    return this.#connection.value;
+  }
+
+  free(): void {
+    this.#end(true);
+  }
+
+  destroy(): void {
+    this.#end(false);
+  }
+
+  [Symbol.dispose](): void {
+    this.#end(true);
+  }
+
+  #end(reusable: boolean): void {
+    const connection = this.#connection;
+    this.#connection = undefined;
+    if (connection?.leased) this.#giveBack(connection, reusable);
+  }
+}

@@ -1,0 +1,30 @@
+/** Below this, ordinary pauses of a process would look like stalls. */
+const MIN_PATIENCE = 50;
+/** One long stall must not teach it to sit out the next. */
+const MAX_USUAL = 250;
+const FACTOR = 4;
+
+/** Tells when a check or a close is so much slower than the last that callers should not wait. */
+export class Patience {
+  readonly #most: number;
+  #lastDuration: number = 0;
+
+  constructor(acquireTimeout: number) {
+    this.#most = acquireTimeout / FACTOR;
+  }
+
+  /** Resolves to true if `work` settles in time, and else to false. It must not reject. */
+  isPrompt(work: Promise<unknown>): Promise<boolean> {
+    const start = performance.now();
+    const delay = Math.min(Math.max(MIN_PATIENCE, FACTOR * this.#lastDuration), this.#most);
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, delay, false);
+      work.then((outcome) => {
+        // A check that failed may have run into its timeout.
+        if (outcome !== false) this.#lastDuration = Math.min(performance.now() - start, MAX_USUAL);
+        clearTimeout(timer);
+        resolve(true);
+      });
+    });
+  }
+}

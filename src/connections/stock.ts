@@ -1,0 +1,208 @@
+import { Errands } from "../common/errands.ts";
+import { notify } from "../common/notify.ts";
+import { timeoutError } from "../common/pool_error.ts";
+import { after, setBackgroundTimeout, type Timer } from "../common/timer.ts";
+import { ExpiringSet } from "../waiting/expiring_set.ts";
+import { Connection } from "./connection.ts";
+import { Dial } from "./dial.ts";
+import { Host, type HostConnection } from "./host.ts";
+import type { Settings } from "./options.ts";
+import { Warmer } from "./warmer.ts";
+
+export interface StockEvents<T> {
+  /** A new connection is ready. */
+  onOpen(connection: HostConnection<T>): void;
+  /** A host has lost a connection, a place or a caller. */
+  onChange(host: Host<T>): void;
+}
+
+/** Opens, keeps and closes a pool's connections, and counts their places. It serves no caller. */
+export class Stock<T> {
+  readonly hosts: Map<string, Host<T>> = new Map();
+  readonly idle: ExpiringSet<HostConnection<T>>;
+  /** For what belongs to no caller. */
+  readonly errands: Errands = new Errands();
+  /** Connections in any state, which is what `maxTotal` limits. */
+  total: number = 0;
+  readonly #settings: Settings<T>;
+  readonly #events: StockEvents<T>;
+  readonly #open = new Set<HostConnection<T>>();
+  readonly #dials = new Set<Dial>();
+  readonly #warmer: Warmer | undefined;
+  #isPatrolling = false;
+  #patrolTimer: Timer | undefined;
+  /** Set once the pool closes. */
+  #closing: { reason: unknown } | undefined;
+
+  constructor(settings: Settings<T>, events: StockEvents<T>) {
+    const { idleTimeout, minPerHost, maxTotal } = this.#settings = settings;
+    this.#events = events;
+    this.idle = new ExpiringSet(idleTimeout, (connection) => this.#expire(connection));
+    if (minPerHost === 0) return;
+    this.#warmer = new Warmer(Math.floor(maxTotal / minPerHost), (name) => this.#warm(name));
+  }
+
+  hostNamed(name: string): Host<T> {
+    return this.hosts.get(name) ?? this.hosts.set(name, new Host(name)).get(name)!;
+  }
+
+  /** Starts a dial whose places are counted already. `onDone` hears whether it succeeded. */
+  connect(
+    host: Host<T>,
+    dial: Dial,
+    errands: Errands,
+    onDone?: (succeeded: boolean) => void,
+  ): void {
+    const settings = this.#settings;
+    const { acquireTimeout, connectTimeout, onError } = settings;
+    const fail = (error: unknown): void => {
+      if (!host.line.fail(dial, error)) notify(onError, error);
+    };
+    const deadline = after(connectTimeout ?? acquireTimeout, () => {
+      const error = connectTimeout === undefined
+        ? timeoutError("connect", "acquireTimeout", acquireTimeout)
+        : timeoutError("connect", "connectTimeout", connectTimeout);
+      // Without that option, a caller that it covers by now has time left for another try.
+      if (connectTimeout === undefined) host.line.withdraw(dial);
+      else if (dial.isWanted) fail(error);
+      dial.abort(error);
+      this.#events.onChange(host);
+    });
+    const finish = (succeeded: boolean): void => {
+      clearTimeout(deadline);
+      this.#dials.delete(dial);
+      onDone?.(succeeded);
+    };
+    this.#dials.add(dial);
+    if (this.#closing !== undefined) dial.abort(this.#closing.reason);
+    dial.start(errands, {
+      connect: (signal) => settings.connect(host.name, signal),
+      onOpen: (value) => {
+        finish(true);
+        host.line.withdraw(dial);
+        this.#events.onOpen(this.#adopt(host, value));
+        if (onDone === undefined) this.#upkeep(() => this.#warmer!.add(host.name));
+      },
+      onFailure: fail,
+      discard: (value) => new Connection(host, value, settings).close(this.errands),
+      vacate: () => {
+        finish(false);
+        this.vacate(host);
+      },
+    });
+  }
+
+  shelve(connection: HostConnection<T>): void {
+    connection.host.idle.push(connection);
+    this.idle.push(connection);
+    if (!this.#isPatrolling) this.#startPatrol();
+  }
+
+  unshelve(connection: HostConnection<T>): void {
+    const { idle } = connection.host;
+    if (idle[idle.length - 1] === connection) idle.pop();
+    else idle.splice(idle.indexOf(connection), 1);
+    this.idle.remove(connection);
+  }
+
+  /** Closes a connection and frees its place at its host. The caller sees to that in the total. */
+  async close(connection: HostConnection<T>): Promise<void> {
+    const { host } = connection;
+    this.#open.delete(connection);
+    host.closing++;
+    await connection.close(this.errands);
+    host.closing--;
+    host.total--;
+  }
+
+  /** Closes a connection that is not idle, and frees both its places. */
+  discard(connection: HostConnection<T>): void {
+    if (connection.leased) connection.host.inUse--;
+    connection.leased = false;
+    this.close(connection).then(() => this.vacateTotal(connection.host));
+  }
+
+  vacate(host: Host<T>): void {
+    host.total--;
+    this.vacateTotal(host);
+  }
+
+  vacateTotal(host: Host<T>): void {
+    this.total--;
+    this.#events.onChange(host);
+    this.#upkeep(() => this.#warmer!.topUp());
+  }
+
+  /** Gives up all that is not leased. */
+  beginClosing(reason: unknown): void {
+    this.#closing = { reason };
+    clearTimeout(this.#patrolTimer);
+    this.idle.stopTimer();
+    this.#warmer?.stop();
+    for (const dial of this.#dials) dial.abort(reason);
+    for (const connection of this.idle.toArray()) this.#discardIdle(connection);
+    // Those being checked: closing ends the check, and whoever began it then discards them.
+    for (const connection of this.#open) if (!connection.leased) connection.close(this.errands);
+  }
+
+  discardLeased(): void {
+    for (const connection of this.#open) if (connection.leased) this.discard(connection);
+  }
+
+  #adopt(host: Host<T>, value: T): HostConnection<T> {
+    const connection = new Connection(host, value, this.#settings);
+    this.#open.add(connection);
+    connection.lifeTimer = after(this.#settings.maxLifetime, () => {
+      connection.isTooOld = true;
+      if (this.idle.remove(connection)) this.#discardIdle(connection);
+    }, setBackgroundTimeout);
+    return connection;
+  }
+
+  #discardIdle(connection: HostConnection<T>): void {
+    this.unshelve(connection);
+    this.discard(connection);
+  }
+
+  #expire(connection: HostConnection<T>): void {
+    const { name, total, closing } = connection.host;
+    if (!this.#warmer?.has(name) || total - closing > this.#settings.minPerHost) {
+      return this.#discardIdle(connection);
+    }
+    connection.wasKeptWarm = true;
+    this.idle.push(connection);
+  }
+
+  #upkeep(work: () => void): void {
+    if (this.#warmer !== undefined) this.errands.run(() => this.#closing === undefined && work());
+  }
+
+  /** Takes only a place that is free, which means that no caller wants it. */
+  #warm(name: string): Promise<boolean> | undefined {
+    const { minPerHost, maxPerHost, maxTotal } = this.#settings;
+    const { total = 0, closing = 0 } = this.hosts.get(name) ?? {};
+    if (total - closing >= minPerHost || total >= maxPerHost || this.total >= maxTotal) return;
+    const host = this.hostNamed(name);
+    host.total++;
+    this.total++;
+    return new Promise((resolve) => this.connect(host, new Dial(), this.errands, resolve));
+  }
+
+  #startPatrol(): void {
+    this.#isPatrolling = true;
+    if (this.#settings.healthInterval !== Infinity) this.errands.run(() => this.#patrolLater());
+  }
+
+  #patrolLater(): void {
+    if (this.#closing !== undefined) return;
+    this.#patrolTimer = setBackgroundTimeout(() => {
+      this.#isPatrolling = this.idle.size > 0;
+      if (this.#isPatrolling) this.#patrolLater();
+      this.idle.toArray().forEach(async (connection) => {
+        if (await connection.isHealthy(this.errands)) return;
+        // A caller who took it meanwhile gets the same answer, and acts on it.
+        if (this.idle.remove(connection)) this.#discardIdle(connection);
+      });
+    }, this.#settings.healthInterval);
+  }
+}
