@@ -4,6 +4,6 @@ import process from "node:process";
 import { install, run, usePinnedRuntimes } from "./tools.js";
 
 usePinnedRuntimes();
-install("tests/release");
+install("tests");
 const flags = ["--test-reporter=spec", ...process.argv.slice(2)];
 process.exitCode = run("node", [...flags, "tests/release/all.js"]);

@@ -7,8 +7,8 @@ import { join } from "node:path";
 import process from "node:process";
 import { install, root } from "./tools.js";
 
-install("tests/release");
-const wabt = await createRequire(join(root, "tests/release/package.json"))("wabt")();
+install("tests");
+const wabt = await createRequire(join(root, "tests/package.json"))("wabt")();
 const assembled = wabt.parseWat(
   "merge.wat",
   readFileSync(join(root, "src/json/merge.wat"), "utf8"),

@@ -207,6 +207,33 @@ export const CATALOG: Entry[] = [
   entry("writes", "streams", "writes", [
     table("100-byte writes", "ns", target(/WritableStream/, 5)),
   ], { quick }),
+  entry("protobuf", "binary", "messages", [
+    table("Writing a log record as protobuf", "ns", target(/protobuf/, 1.2)),
+    table("Reading a log record from protobuf", "ns", target(/protobuf/, 1)),
+  ]),
+  entry("fixed-widths", "binary", "fixedWidths", [
+    table("Writing four fixed-width numbers", "ns", target(/DataView/, 1 / 1.5)),
+  ]),
+  entry("frames", "binary", "frames", [
+    table(
+      "A frame of 100 KB in chunks of 1400 bytes",
+      "ns",
+      target(/each chunk/, 2),
+      target(/concat/),
+    ),
+    table("A frame of 100 bytes in such chunks", "ns", target(/concat/)),
+  ]),
+  entry("shared-loans", "shared", "loans", [
+    table("SharedBytePool: getUnsafe, view and put", "ns", target(/single/, 1 / 8)),
+  ]),
+  entry(
+    "shared-tasks",
+    "shared",
+    "tasks",
+    [4, 64].map((size) =>
+      table(`A worker's task with ${size} KiB in a SharedBytePool`, "ns", target(/new array/, 3))
+    ),
+  ),
   entry("headers", "streams", "headers", [
     table("A round of 12 headers", "ns", target(/Headers/, 2)),
   ], { quick }),

@@ -1,7 +1,5 @@
 import { serve } from "../src/workers/mod.ts";
-
-// Node's threads have no Web worker scope, and talk through `parentPort`.
-const port = "postMessage" in globalThis ? null : (await import("node:worker_threads")).parentPort;
+import { port } from "./worker_port.ts";
 
 serve((image: Uint8Array) => {
   for (let i = 0; i < image.length; i++) image[i] = 255 - image[i];

@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { open } from "node:fs/promises";
+import { open, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { Buffer, BytePool } from "../mod.ts";
 import { assertBytes, concat, pattern, times } from "./support/helpers.js";
@@ -9,6 +9,7 @@ import { inTemporaryFolder, runScript } from "./support/process.js";
 describe("The other examples", () => {
   const outputs = {
     connections: "100 right replies over 4 connections\n",
+    frames: "2000 right replies from 0 allocations\n",
     workers: "20 right images from 2 allocations, 0 still in use\n",
   };
   for (const [name, stdout] of Object.entries(outputs)) {
@@ -16,6 +17,13 @@ describe("The other examples", () => {
       assertEquals(await runScript(`examples/${name}.ts`), { code: 0, stdout, stderr: "" });
     });
   }
+
+  it("runs shared on a file larger than its pool", () =>
+    inTemporaryFolder(async (folder) => {
+      await writeFile(join(folder, "text"), "a line of text\n".repeat(700_001));
+      const { stdout } = await runScript("examples/shared.ts", [join(folder, "text")]);
+      assertEquals(stdout, "700001 lines, 0 loans still open\n");
+    }));
 });
 
 describe("A real file", () => {

@@ -21,10 +21,12 @@ describe("The manifests", () => {
     assertEquals(Object.keys(npm.devDependencies), ["typescript"]);
   });
 
-  it("pin one version of fast-check", () => {
-    const specifier = `npm:fast-check@${read("tests/package.json").dependencies["fast-check"]}`;
-    for (const { imports } of [deno, read("tests/import_map.json")]) {
-      assertEquals(imports["fast-check"], specifier);
+  it("pin one version of each package that the suite imports", () => {
+    for (const name of ["fast-check", "protobufjs"]) {
+      const specifier = `npm:${name}@${read("tests/package.json").dependencies[name]}`;
+      for (const { imports } of [deno, read("tests/import_map.json")]) {
+        assertEquals(imports[name], specifier);
+      }
     }
   });
 });

@@ -5,9 +5,11 @@ import { describe, it } from "@std/testing/bdd";
 import { readFileSync } from "node:fs";
 import { inspect } from "node:util";
 import * as core from "../mod.ts";
+import * as binary from "../src/binary/mod.ts";
 import * as connections from "../src/connections/mod.ts";
 import * as headers from "../src/headers/mod.ts";
 import * as json from "../src/json/mod.ts";
+import * as shared from "../src/shared/mod.ts";
 import * as streams from "../src/streams/mod.ts";
 import * as workers from "../src/workers/mod.ts";
 import { projectPath } from "./support/process.js";
@@ -27,15 +29,26 @@ const ENTRY_POINTS = {
     values: "JsonEncoder appendJson",
     types: "JsonEncoderOptions JsonKind JsonRecord JsonShape JsonValueOf",
   },
+  "./binary": {
+    module: binary,
+    values: "BinaryReader BinaryWriter",
+    types: "BinaryOptions LengthPrefix",
+  },
   "./streams": {
     module: streams,
     values: "BufferedReader BufferedWriter RingBuffer copy",
-    types: "BufferedReaderOptions BufferedWriterOptions BufferingOptions CopyOptions",
+    types:
+      "BufferedReaderOptions BufferedWriterOptions BufferingOptions CopyOptions FrameOptions LengthPrefix",
   },
   "./headers": {
     module: headers,
     values: "HeaderList HeaderPool equalFoldAscii",
     types: "HeaderListInit HeaderPoolOptions",
+  },
+  "./shared": {
+    module: shared,
+    values: "SharedBytePool",
+    types: "SharedBytePoolOptions SharedBytePoolStats",
   },
   "./connections": {
     module: connections,
@@ -50,6 +63,9 @@ const ENTRY_POINTS = {
 };
 
 const RETAINING = "trim clear configure stats resetStats outstanding";
+const BINARY =
+  `uint8 uint16 uint32 int8 int16 int32 float32 float64 bigUint64 bigInt64 varint zigzag
+  bigVarint bigZigzag string bytes raw`;
 const HANDLE = "free @dispose";
 
 /** `after` counts the arguments that come before the options. */
@@ -77,8 +93,15 @@ const CLASSES = {
   Arena: { members: `alloc allocArray reset ${HANDLE}`, options: "bytes" },
   PoolRegistry: { members: "bytes buffers register stats memory trim clear", options: "maxTags" },
   JsonEncoder: { members: "append appendLines appendArray", options: "compile", after: 1 },
+  BinaryWriter: { members: `${BINARY} begin end`, options: "littleEndian", after: 1 },
+  BinaryReader: { members: `${BINARY} skip position remaining`, options: "littleEndian", after: 1 },
+  SharedBytePool: {
+    members: "memory get getUnsafe tryGet view retain put stats",
+    options: "capacity maxSize",
+  },
   BufferedReader: {
-    members: `read readByte readExactly peek readUntil readLine readLines lines ${HANDLE}`,
+    members:
+      `read readByte readExactly peek readUntil readLine readLines lines readFrame frames ${HANDLE}`,
     options: "bytes size maxCapacity maxLineLength",
     after: 1,
   },

@@ -7,14 +7,14 @@ import { emit, race } from "../timing.ts";
 import { KiB, MiB, readLog } from "../workload.ts";
 import type { Figures, Job } from "../types.ts";
 
-function chunksOf(bytes: Uint8Array, size: number): Uint8Array[] {
+export function chunksOf(bytes: Uint8Array, size: number): Uint8Array[] {
   return Array.from(
     { length: Math.ceil(bytes.length / size) },
     (_, i) => bytes.subarray(i * size, (i + 1) * size),
   );
 }
 
-function streamOf(chunks: Uint8Array[]): ReadableStream {
+export function streamOf(chunks: Uint8Array[]): ReadableStream {
   let next = 0;
   return new ReadableStream({
     pull: (controller) =>

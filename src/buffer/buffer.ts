@@ -228,13 +228,13 @@ export class Buffer {
   /** Keeps only the first `length` bytes. */
   truncate(length: number): this {
     const queue = this.#openToShorten();
-    queue.truncate(checkInteger("truncate buffer", "length", length, 0, queue.length));
+    queue.cut(checkInteger("truncate buffer", "length", length, 0, queue.length));
     return this;
   }
 
   /** Empties the buffer, and keeps its storage. */
   reset(): this {
-    this.#openToShorten().truncate(0);
+    this.#openToShorten().cut(0);
     this.#interruption = undefined;
     return this;
   }
@@ -256,7 +256,7 @@ export class Buffer {
   trimNewline(): this {
     const queue = this.#openToShorten();
     if (queue.end === queue.start) queue.flatten();
-    if (queue.end > queue.start && queue.data[queue.end - 1] === 0x0a) queue.end--;
+    if (queue.end > queue.start && queue.data[queue.end - 1] === 0x0a) queue.cut(queue.length - 1);
     return this;
   }
 
@@ -331,13 +331,14 @@ export class Buffer {
    * `free()` may be used.
    */
   async writeTo(sink: Sink, options?: WaitOptions & LendOptions): Promise<number> {
-    const queue = this.#open();
+    const queue = this.#openToShorten();
     const signal = signalOf("write to sink", options, ["lend", "signal"]);
     const outlet = new Outlet(sink, options);
-    this.#peak = Math.max(this.#peak, queue.length);
     if (this.#interruption?.sink !== sink) this.#interruption = undefined;
     const work = async (): Promise<number> => {
-      const taken = this.#interruption === undefined ? 0 : await this.#interruption.takenSince();
+      const taken = this.#interruption === undefined
+        ? 0
+        : await this.#interruption.takenSince(queue);
       if (outlet.isClosed) return 0;
       this.#interruption = undefined;
       queue.discard(taken);
@@ -346,7 +347,7 @@ export class Buffer {
     try {
       return await this.#runIo(outlet, work, signal);
     } catch (error) {
-      this.#interruption ??= Interruption.of(sink, outlet);
+      this.#interruption ??= Interruption.of(sink, outlet, queue);
       throw error;
     }
   }
@@ -376,7 +377,6 @@ export class Buffer {
   #openToShorten(): ByteQueue {
     const queue = this.#open();
     this.#peak = Math.max(this.#peak, queue.length);
-    if (this.#interruption !== undefined) this.#interruption.isDisturbed = true;
     return queue;
   }
 

@@ -20,25 +20,25 @@ export function readAll(
 
 /** Where a `writeTo` that did not finish has left its sink. */
 export class Interruption {
-  /** Set once the buffer's content is shortened, which may have moved its start. */
-  isDisturbed: boolean = false;
   readonly sink: Sink;
   readonly #outlet: Outlet;
+  readonly #cuts: number;
 
-  static of(sink: Sink, outlet: Outlet): Interruption | undefined {
+  static of(sink: Sink, outlet: Outlet, queue: ByteQueue): Interruption | undefined {
     const matters = outlet.lateCount !== undefined || (outlet.replaces && outlet.hasWritten);
-    return matters ? new Interruption(sink, outlet) : undefined;
+    return matters ? new Interruption(sink, outlet, queue.cuts) : undefined;
   }
 
-  constructor(sink: Sink, outlet: Outlet) {
+  constructor(sink: Sink, outlet: Outlet, cuts: number) {
+    this.#cuts = cuts;
     this.sink = sink;
     this.#outlet = outlet;
   }
 
   /** Waits for the write that was under way, and resolves to the bytes that the sink took of it. */
-  async takenSince(): Promise<number> {
+  async takenSince(queue: ByteQueue): Promise<number> {
     const count = await this.#outlet.lateCount ?? 0;
-    if (this.#outlet.replaces || (count > 0 && this.isDisturbed)) {
+    if (this.#outlet.replaces || (count > 0 && queue.cuts !== this.#cuts)) {
       const reason = "an earlier writeTo was cut short, and where to go on cannot be known";
       throw new PoolError("closed", `Cannot write to sink: ${reason}`);
     }

@@ -35,6 +35,8 @@ export class ByteQueue {
   start: number = 0;
   end: number = 0;
   settings: QueueSettings;
+  /** Counts the times that content was removed, so that a position in it can tell it is stale. */
+  cuts: number = 0;
   #block: Block | undefined = undefined;
   /** Never empty. */
   #chain: Chain | undefined = undefined;
@@ -140,6 +142,7 @@ export class ByteQueue {
   take(): Uint8Array<ArrayBuffer> {
     const { length } = this;
     this.#chain?.checkAttached();
+    this.cuts++;
     // Engines copy on any transfer that changes the size, so only a full block is worth one.
     const full = this.#chain === undefined && length === this.#block?.size;
     const moved = full && length >= MIN_TRANSFER ? tryTransfer(this.#block!.buffer) : undefined;
@@ -177,6 +180,7 @@ export class ByteQueue {
   /** Consumes bytes that `front` would lend. A drained queue gives its storage back. */
   skip(count: number): void {
     const chain = this.#chain;
+    if (count > 0) this.cuts++;
     if (chain === undefined) {
       this.start += count;
     } else {
@@ -192,12 +196,24 @@ export class ByteQueue {
   /** Moves a queue that is mostly read to a smaller class. */
   shrink(): void {
     const { length } = this;
-    if (this.start < 3 * length || length === 0 || this.#promised() > 0) return;
+    if (this.start >= 3 * length && length > 0 && this.#promised() === 0) this.fit();
+  }
+
+  /** Moves the content to the class for twice its length, if that is a smaller one. */
+  fit(): void {
+    const { length } = this;
     if (this.settings.storage.capacityFor(2 * length) < this.data.length) {
       this.#moveTo(2 * length, []);
     }
   }
 
+  /** Keeps the first `length` bytes, at the user's wish. */
+  cut(length: number): void {
+    if (length < this.length) this.cuts++;
+    this.truncate(length);
+  }
+
+  /** The same for a call that takes its own bytes back. */
   truncate(length: number): void {
     const promised = this.#promised();
     while (this.#chain !== undefined && length <= this.#chain.length) this.#reopenLast(this.#chain);

@@ -17,6 +17,10 @@ export function decodeAll(bytes: Uint8Array): string {
     const text = decoder.decode(bytes);
     if (text !== "" || bytes.length === 0) return text;
   } catch (error) {
+    // Browsers refuse shared and resizable memory.
+    if (!(bytes.buffer instanceof ArrayBuffer) || bytes.buffer.resizable) {
+      return decodeAll(new Uint8Array(bytes));
+    }
     cause = error;
   }
   const message = `Cannot decode ${bytes.length} bytes: no string of this engine can be that long`;

@@ -27,6 +27,9 @@ export class Inlet {
   /** Whether the source has ended or failed, and so has no more to lose. */
   #isFinished: boolean = false;
   #isClosed: boolean = false;
+  /** The last call to the source. While it is reading, a later inlet must wait for it. */
+  #inFlight: Promise<unknown> | undefined = undefined;
+  #isReading: boolean = false;
 
   /** `readSize` is the room to make for a source that reads into the queue, once that has none. */
   constructor(source: Source, readSize: number) {
@@ -35,7 +38,12 @@ export class Inlet {
     this.#readSize = readSize;
   }
 
-  /** Whether the source gives chunks, and bytes that `close` is given can go back to it. */
+  /** Whether the source gives chunks, and so needs no room in the queue while we wait. */
+  get givesChunks(): boolean {
+    return "next" in this.#feed;
+  }
+
+  /** Whether it gives chunks, and bytes that `close` is given can go back to it. */
   get takesBack(): boolean {
     return "next" in this.#feed && this.#feed.leaves === "rest";
   }
@@ -48,7 +56,7 @@ export class Inlet {
     const feed = this.#feed;
     if (chunks.length === 0) {
       if ("read" in feed) return await this.#readInto(queue, max, feed);
-      await this.#takeChunk(feed);
+      await (this.#inFlight = this.#takeChunk(feed));
     }
     if (this.#isClosed || chunks.length === 0) return 0;
     const [chunk] = chunks;
@@ -67,12 +75,11 @@ export class Inlet {
     const feed = this.#feed;
     if (chunks.length > 0 || this.#isClosed) return chunks.length > 0;
     if ("next" in feed) {
-      await this.#takeChunk(feed);
+      await (this.#inFlight = this.#takeChunk(feed));
     } else if (abortableReaders.has(this.#source) && hasMethod(this.#source, "peek")) {
       return await (this.#source as never as { peek(size: 1): Promise<unknown> }).peek(1) !== null;
     } else {
-      const byte = new Uint8Array(1);
-      await this.#track(feed.read(byte).then((count) => count > 0 && chunks.push(byte)));
+      await (this.#inFlight = this.#probe(feed));
     }
     return chunks.length > 0;
   }
@@ -90,8 +97,8 @@ export class Inlet {
     if (backlog === undefined) return;
     const leaves = "next" in feed ? feed.leaves : "rest";
     if (leaves === "nothing") backlog.hasGap = !this.#isFinished || unused !== undefined;
-    if (leaves !== "rest") backlog.chunks.length = 0;
-    else if (unused !== undefined) this.#putFirst(backlog, unused);
+    if (leaves === "rest") this.#leave(backlog, unused);
+    else backlog.chunks.length = 0;
     if (backlog.pending === undefined) {
       while (backlog.chunks.length > 0 && feed.unread?.(backlog.chunks.at(-1)!)) {
         backlog.chunks.pop();
@@ -113,38 +120,52 @@ export class Inlet {
     return this.#backlog = backlog;
   }
 
-  #putFirst(backlog: Backlog, bytes: Uint8Array | Promise<Uint8Array>): void {
-    const add = (bytes: Uint8Array): unknown => bytes.length > 0 && backlog.chunks.unshift(bytes);
-    if (bytes instanceof Promise) this.#track(Promise.all([bytes.then(add), backlog.pending]));
-    else add(bytes);
-  }
-
-  /** Makes a later inlet wait for work that this one may leave behind. */
-  #track<T>(work: Promise<T>): Promise<T> {
-    const backlog = this.#backlog!;
-    const settle = (): void => {
+  #leave(backlog: Backlog, unused: Uint8Array | Promise<Uint8Array> | undefined): void {
+    const putFirst = (bytes: Uint8Array): unknown =>
+      bytes.length > 0 && backlog.chunks.unshift(bytes);
+    if (unused instanceof Uint8Array) putFirst(unused);
+    const late = unused instanceof Promise ? unused.then(putFirst) : undefined;
+    if (late === undefined && !this.#isReading) return;
+    // A tick later, because the source's own code may be what has closed this inlet.
+    const inFlight = Promise.resolve().then(() => this.#inFlight);
+    const pending: Promise<unknown> = backlog.pending = Promise.allSettled([
+      backlog.pending,
+      late,
+      inFlight,
+    ]).then(() => {
       if (backlog.pending === pending) backlog.pending = undefined;
-    };
-    const pending: Promise<void> = backlog.pending = work.then(settle, settle);
-    return work;
+    });
   }
 
   /** Borrows nothing while it waits. */
   async #takeChunk(feed: ChunkFeed): Promise<void> {
     const { chunks } = this.#backlog!;
-    const keep = ({ done, value }: { done?: boolean; value?: Uint8Array }): void => {
-      if (done) return this.#finish(feed);
-      checkBytes(READ_ACTION, "each chunk", value!);
-      if (value!.length > 0) chunks.push(value!);
-    };
-    const fail = (error: unknown): never => {
-      this.#finish(feed);
-      throw error;
-    };
     // Empty chunks are legal and cheap, so they get more patience than empty reads.
     for (let empty = 0; chunks.length === 0 && !this.#isClosed && !this.#isFinished; empty++) {
       if (empty === 100 * MAX_EMPTY_CALLS) throw stalled(READ_ACTION, "source");
-      await this.#track(Promise.resolve(feed.next()).then(keep, fail));
+      let step;
+      try {
+        this.#isReading = true;
+        step = await feed.next();
+      } catch (error) {
+        this.#finish(feed);
+        throw error;
+      } finally {
+        this.#isReading = false;
+      }
+      if (step.done) return this.#finish(feed);
+      checkBytes(READ_ACTION, "each chunk", step.value!);
+      if (step.value!.length > 0) chunks.push(step.value!);
+    }
+  }
+
+  async #probe(feed: ReadFeed): Promise<void> {
+    const byte = new Uint8Array(1);
+    this.#isReading = true;
+    try {
+      if (await feed.read(byte) > 0) this.#backlog!.chunks.push(byte);
+    } finally {
+      this.#isReading = false;
     }
   }
 
@@ -161,8 +182,14 @@ export class Inlet {
     if (queue.end === queue.data.length) queue.reserve(Math.min(max, this.#readSize));
     const { data } = queue;
     const target = queue.range(queue.end, Math.min(max, data.length - queue.end));
-    return await this.#track(queue.whilePinned(target, async () => {
-      const count = await feed.read(target);
+    return await (this.#inFlight = queue.whilePinned(target, async () => {
+      let count: number;
+      try {
+        this.#isReading = true;
+        count = await feed.read(target);
+      } finally {
+        this.#isReading = false;
+      }
       if (count === 0) this.#pacer.stop();
       if (this.#isClosed) {
         if (count > 0) this.#backlog!.chunks.push(target.slice(0, count));

@@ -4,10 +4,12 @@ import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
+import type { LengthPrefix } from "../format/length_prefix.ts";
 import { abortableReaders } from "../io/feeds.ts";
 import type { Source } from "../io/shapes.ts";
 import { Inlet } from "../io/source.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
+import { type FrameOptions, Framer } from "./framer.ts";
 import { Scanner } from "./scanner.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
 
@@ -18,6 +20,7 @@ export interface BufferedReaderOptions extends BufferingOptions {
 }
 
 const ACTION = "read";
+const TRICKLE = 256;
 
 /**
  * Reads bytes and lines from a source, and holds pooled storage only while it has unread data.
@@ -38,6 +41,8 @@ export class BufferedReader {
   readonly #inlet: Inlet;
   readonly #scanner: Scanner;
   readonly #turns = new Turns();
+  /** The bytes of a frame that `frames` has lent. They stay in the queue until the next call. */
+  #lent = 0;
   #filling = false;
   #ended = false;
   #freed = false;
@@ -48,7 +53,9 @@ export class BufferedReader {
       this,
       "BufferedReader",
       (reader) =>
-        reader.#freed ? { freed: true } : { unread: reader.#queue.length, ended: reader.#ended },
+        reader.#freed
+          ? { freed: true }
+          : { unread: reader.#queue.length - reader.#lent, ended: reader.#ended },
     );
   }
 
@@ -149,12 +156,46 @@ export class BufferedReader {
             return Promise.reject(error);
           }
         }
-        return this.readLine(options).then((line) =>
-          line === null ? { done: true, value: undefined } : { done: false, value: line }
-        );
+        return this.readLine(options).then(stepOf);
       },
     };
     return lines;
+  }
+
+  /**
+   * Resolves to the next message that has its length in front, without that prefix, or to `null` at
+   * the end. Memory is taken as the bytes arrive, and not for the length that a peer announces.
+   *
+   * @throws {PoolError} `"limit"` for a length over `maxLength`, and `"closed"` if the source ends
+   * inside a frame. Either way, the bytes stay readable.
+   */
+  readFrame(prefix: LengthPrefix, options?: FrameOptions): Promise<Uint8Array<ArrayBuffer> | null> {
+    return promiseOf(() => this.#readFrame(new Framer(prefix, options), false));
+  }
+
+  /**
+   * Iterates over the remaining messages, and fails as `readFrame` does. Each is only lent, until
+   * the next step or any other call, so copy what you keep. Leaving the loop early leaves the rest
+   * readable.
+   */
+  frames(
+    prefix: LengthPrefix,
+    options?: FrameOptions,
+  ): AsyncIterableIterator<Uint8Array<ArrayBuffer>> {
+    const framer = new Framer(prefix, options);
+    const frames: AsyncIterableIterator<Uint8Array<ArrayBuffer>> = {
+      [Symbol.asyncIterator]: () => frames,
+      next: () => {
+        const value = this.#tryLendFrame(framer);
+        if (value !== undefined) return Promise.resolve({ done: false, value });
+        return this.#readFrame(framer, true).then(stepOf);
+      },
+      return: () => {
+        this.#endLoan();
+        return Promise.resolve({ done: true, value: undefined });
+      },
+    };
+    return frames;
   }
 
   /**
@@ -165,6 +206,7 @@ export class BufferedReader {
   free(): void {
     if (this.#freed) return;
     this.#freed = true;
+    this.#endLoan();
     const queue = this.#queue;
     const isKept = this.#inlet.takesBack && queue.length > 0 && !queue.settings.storage.wipe;
     this.#inlet.close(isKept && queue.data.length > 0 ? queue.copy() : undefined);
@@ -176,6 +218,50 @@ export class BufferedReader {
   /** The same as `free()`. */
   [Symbol.dispose](): void {
     this.free();
+  }
+
+  #readFrame(framer: Framer, lends: boolean): Promise<Uint8Array<ArrayBuffer> | null> {
+    return this.#run(framer.wait, undefined, () => {
+      const queue = this.#queue;
+      if (framer.measure(queue)) {
+        // As in `peek`, the storage could move before the caller gets to look.
+        if (lends && this.#turns.waiting <= 1 && !this.#filling) return this.#lendFrame(framer);
+        queue.skip(framer.prefixSize);
+        return this.#consume(framer.size);
+      }
+      if (this.#ended && queue.length === 0) return null;
+      if (this.#ended) {
+        throw new PoolError("closed", "Cannot read frame: the source ended inside it");
+      }
+      // A peer that announces much and sends little must not hold a whole block either.
+      const isTrickle = queue.length < TRICKLE && framer.size > queue.capacity;
+      if (isTrickle && !this.#filling && this.#inlet.givesChunks) queue.fit();
+      return NOT_YET;
+    });
+  }
+
+  /** The usual case: the next frame is there already. Anything else is left to the general path. */
+  #tryLendFrame(framer: Framer): Uint8Array<ArrayBuffer> | undefined {
+    if (this.#turns.waiting > 0 || this.#filling || framer.wait?.signal?.aborted) return undefined;
+    this.#endLoan();
+    try {
+      return this.#queue.data.length > 0 && framer.measure(this.#queue)
+        ? this.#lendFrame(framer)
+        : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  #lendFrame({ prefixSize, size }: Framer): Uint8Array<ArrayBuffer> {
+    this.#scanner.forget();
+    this.#lent = prefixSize + size;
+    return this.#queue.range(this.#queue.start + prefixSize, size);
+  }
+
+  #endLoan(): void {
+    if (this.#lent > 0) this.#queue.skip(this.#lent);
+    this.#lent = 0;
   }
 
   #checkSize(size: number): void {
@@ -199,6 +285,7 @@ export class BufferedReader {
       checkArguments?.();
       return this.#turns.run(() => {
         this.#queue.checkAttached();
+        this.#endLoan();
         const result = attempt();
         if (result === NOT_YET) this.#askForMore();
         return result;
@@ -231,4 +318,8 @@ export class BufferedReader {
     if (queue.length === 0) queue.release();
     this.#turns.advance();
   }
+}
+
+function stepOf<T>(value: T | null): IteratorResult<T> {
+  return value === null ? { done: true, value: undefined } : { done: false, value };
 }

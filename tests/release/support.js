@@ -11,7 +11,7 @@ import { root } from "../../.ci/tools.js";
 const scratch = mkdtempSync(join(tmpdir(), "pool-release-"));
 process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
 
-export const tool = (name) => join(root, "tests/release/node_modules/.bin", name);
+export const tool = (name) => join(root, "tests/node_modules/.bin", name);
 export const fixture = (name) => join(root, "tests/release/fixtures", name);
 
 /** Runs a command that must succeed, and returns its output. */

@@ -6,9 +6,9 @@ import process from "node:process";
 import { fileURLToPath } from "node:url";
 
 const cwd = fileURLToPath(new URL("..", import.meta.url));
-if (!existsSync(`${cwd}node_modules/fast-check`)) {
+if (!existsSync(`${cwd}node_modules/protobufjs`)) {
   const bun = (args, cwd) =>
     spawnSync(process.execPath, args, { cwd, stdio: "inherit" }).status ?? 1;
   // This process has already noted that there are no packages, so a new one runs the whole suite.
-  process.exit(bun(["install", "--no-save"], cwd) || bun(["test"]));
+  process.exit(bun(["install", "--no-save", "--production"], cwd) || bun(["test"]));
 }

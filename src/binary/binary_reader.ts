@@ -1,0 +1,220 @@
+import { checkBytes, checkInteger } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
+import { readUint } from "../format/length_prefix.ts";
+import { MAX_VARINT_LENGTH, varintEnd, varintValue } from "../format/varint.ts";
+import { type BinaryOptions, isLittleEndian } from "./options.ts";
+import { decodeRange } from "./decode.ts";
+
+/** Floats pass through here, since a `DataView` of each input would cost more than its reads. */
+const wide = /* @__PURE__ */ new DataView(new ArrayBuffer(8));
+
+/**
+ * Reads what a `BinaryWriter` writes from a `Uint8Array`, from its start onwards.
+ *
+ * A read past the end, or of a varint that is too long or too large, throws `RangeError` and leaves
+ * `position` as it was.
+ *
+ * @example
+ * ```ts
+ * import { BinaryReader } from "@x/pool/binary";
+ *
+ * const input = new BinaryReader(Uint8Array.of(172, 2, 2, 195, 169));
+ * console.log(input.varint(), input.string(), input.remaining); // 300 é 0
+ * ```
+ */
+export class BinaryReader {
+  readonly #bytes: Uint8Array;
+  readonly #littleEndian: boolean;
+  #position: number = 0;
+
+  static {
+    showAs(this, "BinaryReader", ({ position, remaining }) => ({ position, remaining }));
+  }
+
+  /** Creates a reader of `bytes`, which it does not copy. */
+  constructor(bytes: Uint8Array, options?: BinaryOptions) {
+    this.#littleEndian = isLittleEndian("create binary reader", options);
+    checkBytes("create binary reader", "bytes", bytes);
+    this.#bytes = bytes;
+  }
+
+  /** The bytes that have been read. */
+  get position(): number {
+    return this.#position;
+  }
+
+  /** The bytes that are left. */
+  get remaining(): number {
+    return Math.max(0, this.#bytes.length - this.#position);
+  }
+
+  /** Reads one byte, 0 to 255. */
+  uint8(): number {
+    return this.#bytes[this.#advance(1)];
+  }
+
+  /** Reads an unsigned integer of two bytes. */
+  uint16(): number {
+    return readUint(this.#bytes, this.#advance(2), 2, this.#littleEndian);
+  }
+
+  /** Reads an unsigned integer of four bytes. */
+  uint32(): number {
+    return readUint(this.#bytes, this.#advance(4), 4, this.#littleEndian);
+  }
+
+  /** Reads one byte, -128 to 127. */
+  int8(): number {
+    return this.uint8() << 24 >> 24;
+  }
+
+  /** Reads a signed integer of two bytes. */
+  int16(): number {
+    return this.uint16() << 16 >> 16;
+  }
+
+  /** Reads a signed integer of four bytes. */
+  int32(): number {
+    return this.uint32() | 0;
+  }
+
+  /** Reads a float of four bytes. */
+  float32(): number {
+    wide.setUint32(0, this.uint32());
+    return wide.getFloat32(0);
+  }
+
+  /** Reads a float of eight bytes. */
+  float64(): number {
+    return this.#eight().getFloat64(0, this.#littleEndian);
+  }
+
+  /** Reads an unsigned integer of eight bytes. */
+  bigUint64(): bigint {
+    return this.#eight().getBigUint64(0, this.#littleEndian);
+  }
+
+  /** Reads a signed integer of eight bytes. */
+  bigInt64(): bigint {
+    return this.#eight().getBigInt64(0, this.#littleEndian);
+  }
+
+  /** Reads an unsigned varint that is a safe integer. */
+  varint(): number {
+    const bytes = this.#bytes;
+    const at = this.#position;
+    if (at < bytes.length && bytes[at] < 0x80) {
+      this.#position = at + 1;
+      return bytes[at];
+    }
+    return this.#longVarint();
+  }
+
+  /** Reads a signed varint that is a safe integer. */
+  zigzag(): number {
+    const at = this.#position;
+    const end = this.#varintEnd();
+    // The sign is taken off first, because twice the value may not be exact.
+    const first = this.#bytes[at] & 0x7f;
+    const half = varintValue(this.#bytes, at + 1, end) * 0x40 + (first >> 1);
+    const value = (first & 1) === 0 ? half : -half - 1;
+    if (!Number.isSafeInteger(value)) throw this.#refusal("a varint is no safe integer");
+    this.#position = end;
+    return value;
+  }
+
+  /** Reads an unsigned varint of up to 64 bits. */
+  bigVarint(): bigint {
+    const at = this.#position;
+    const end = this.#varintEnd();
+    const middle = Math.min(at + 4, end);
+    const high = varintValue(this.#bytes, middle, end);
+    if (high >= 2 ** 36) throw this.#refusal("a varint has over 64 bits");
+    this.#position = end;
+    return (BigInt(high) << 28n) | BigInt(varintValue(this.#bytes, at, middle));
+  }
+
+  /** Reads a signed varint of up to 64 bits. */
+  bigZigzag(): bigint {
+    const value = this.bigVarint();
+    return (value >> 1n) ^ -(value & 1n);
+  }
+
+  /** Reads a varint length and that much UTF-8. Bytes that are not valid become U+FFFD. */
+  string(): string {
+    const at = this.#advancePrefixed();
+    return decodeRange(this.#bytes, at, this.#position);
+  }
+
+  /** Reads a varint length and that many bytes. The result is a view of the input, not a copy. */
+  bytes(): Uint8Array {
+    return this.#viewFrom(this.#advancePrefixed());
+  }
+
+  /** Reads `size` bytes that have no length in front. The result is a view of the input. */
+  raw(size: number): Uint8Array {
+    return this.#viewFrom(this.#advance(checkInteger("read bytes", "size", size)));
+  }
+
+  /** Passes over `size` bytes, and returns the reader. */
+  skip(size: number): this {
+    this.#advance(checkInteger("skip bytes", "size", size));
+    return this;
+  }
+
+  /** Moves on, and returns the position from before. */
+  #advance(size: number): number {
+    const at = this.#position;
+    if (at + size > this.#bytes.length) throw this.#tooShort(size);
+    this.#position = at + size;
+    return at;
+  }
+
+  /** Moves past a length and its content, and returns where the content starts. */
+  #advancePrefixed(): number {
+    const before = this.#position;
+    const size = this.varint();
+    const at = this.#position;
+    if (at + size <= this.#bytes.length) return this.#advance(size);
+    this.#position = before;
+    throw this.#tooShort(at - before + size);
+  }
+
+  #viewFrom(at: number): Uint8Array {
+    const { buffer, byteOffset } = this.#bytes;
+    return new Uint8Array(buffer, byteOffset + at, this.#position - at);
+  }
+
+  #eight(): DataView {
+    const at = this.#advance(8);
+    wide.setUint32(0, readUint(this.#bytes, at, 4, false));
+    wide.setUint32(4, readUint(this.#bytes, at + 4, 4, false));
+    return wide;
+  }
+
+  #longVarint(): number {
+    const bytes = this.#bytes;
+    const at = this.#position;
+    const end = this.#varintEnd();
+    const value = varintValue(bytes, at, end);
+    if (value > Number.MAX_SAFE_INTEGER) throw this.#refusal("a varint is no safe integer");
+    this.#position = end;
+    return value;
+  }
+
+  #varintEnd(): number {
+    const at = this.#position;
+    const end = varintEnd(this.#bytes, at, this.#bytes.length);
+    if (end - at > MAX_VARINT_LENGTH) throw this.#refusal("a varint has over ten bytes");
+    if (end > this.#bytes.length) throw this.#refusal("the input ends inside a varint");
+    return end;
+  }
+
+  #tooShort(size: number): RangeError {
+    return this.#refusal(`${size} bytes are needed, and ${this.remaining} are left`);
+  }
+
+  #refusal(reason: string): RangeError {
+    return new RangeError(`Cannot read at position ${this.#position}: ${reason}`);
+  }
+}

@@ -1,0 +1,300 @@
+import { type Buffer, checkBuffer, currentQueue, openQueue } from "../buffer/buffer.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
+import { checkBytes, checkType, invalid, invalidNumber } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
+import { PoolError } from "../common/pool_error.ts";
+import { type LengthPrefix, prefixWidth } from "../format/length_prefix.ts";
+import { MAX_VARINT_LENGTH, varintLength, writeVarint } from "../format/varint.ts";
+import {
+  appendPrefixedBytes,
+  appendPrefixedText,
+  fillInFixed,
+  fillInVarint,
+  tryAppendPrefixedText,
+} from "./prefixed.ts";
+import { type BinaryOptions, isLittleEndian } from "./options.ts";
+
+const { MAX_SAFE_INTEGER } = Number;
+/** From here on, the nearest float of four bytes is infinite. */
+const FLOAT32_OVERFLOW = 2 ** 128 - 2 ** 103;
+
+/**
+ * Appends numbers, varints, strings and length-prefixed messages to a `Buffer`. Each call returns
+ * the writer.
+ *
+ * A value of the wrong type throws `TypeError`, and one that is out of range throws `RangeError`
+ * rather than wrap around. The buffer's own rules apply: a `PoolError` with `"limit"` past its
+ * `maxCapacity`, and `"released"` once it is freed. A call that fails leaves the content as it was.
+ *
+ * @example
+ * ```ts
+ * import { Buffer } from "@x/pool";
+ * import { BinaryWriter } from "@x/pool/binary";
+ *
+ * const buffer = new Buffer();
+ * new BinaryWriter(buffer).begin("uint16").varint(300).string("é").end();
+ * console.log(buffer.bytes().join(" ")); // 0 5 172 2 2 195 169
+ * buffer.free();
+ * ```
+ */
+export class BinaryWriter {
+  readonly #buffer: Buffer;
+  readonly #littleEndian: boolean;
+  /** For each open message, where its content starts and its prefix's width, negative for a varint. */
+  readonly #open: number[] = [];
+  #openEnd: number = 0;
+  /** Whether the last varint prefix had over one byte. Guessing so for the next saves a move. */
+  #wasLong: boolean = false;
+  /** The queue's count of cuts, for as long as those positions hold. */
+  #cuts: number = 0;
+
+  static {
+    showAs(
+      this,
+      "BinaryWriter",
+      (writer) => ({ length: writer.#buffer.length, open: writer.#openEnd / 2 }),
+    );
+  }
+
+  /** Creates a writer that appends to `buffer`. Other appends may come between its calls. */
+  constructor(buffer: Buffer, options?: BinaryOptions) {
+    this.#littleEndian = isLittleEndian("create binary writer", options);
+    this.#buffer = checkBuffer("create binary writer", buffer);
+  }
+
+  /** Appends one byte, 0 to 255. */
+  uint8(value: number): this {
+    if (typeof value !== "number" || (value & 0xff) !== value) {
+      throw outOfRange("uint8", value, 0, 0xff);
+    }
+    const queue = this.#roomFor(1);
+    const at = queue.end;
+    queue.end = at + 1;
+    queue.words.setUint8(at, value);
+    return this;
+  }
+
+  /** Appends an unsigned integer of two bytes. */
+  uint16(value: number): this {
+    if (typeof value !== "number" || (value & 0xffff) !== value) {
+      throw outOfRange("uint16", value, 0, 0xffff);
+    }
+    const queue = this.#roomFor(2);
+    const at = queue.end;
+    queue.end = at + 2;
+    queue.words.setUint16(at, value, this.#littleEndian);
+    return this;
+  }
+
+  /** Appends an unsigned integer of four bytes. */
+  uint32(value: number): this {
+    if (typeof value !== "number" || value >>> 0 !== value) {
+      throw outOfRange("uint32", value, 0, 0xffffffff);
+    }
+    const queue = this.#roomFor(4);
+    const at = queue.end;
+    queue.end = at + 4;
+    queue.words.setUint32(at, value, this.#littleEndian);
+    return this;
+  }
+
+  /** Appends one byte, -128 to 127. */
+  int8(value: number): this {
+    if (typeof value !== "number" || value << 24 >> 24 !== value) {
+      throw outOfRange("int8", value, -0x80, 0x7f);
+    }
+    const queue = this.#roomFor(1);
+    const at = queue.end;
+    queue.end = at + 1;
+    queue.words.setInt8(at, value);
+    return this;
+  }
+
+  /** Appends a signed integer of two bytes. */
+  int16(value: number): this {
+    if (typeof value !== "number" || value << 16 >> 16 !== value) {
+      throw outOfRange("int16", value, -0x8000, 0x7fff);
+    }
+    const queue = this.#roomFor(2);
+    const at = queue.end;
+    queue.end = at + 2;
+    queue.words.setInt16(at, value, this.#littleEndian);
+    return this;
+  }
+
+  /** Appends a signed integer of four bytes. */
+  int32(value: number): this {
+    if (typeof value !== "number" || (value | 0) !== value) {
+      throw outOfRange("int32", value, -0x80000000, 0x7fffffff);
+    }
+    const queue = this.#roomFor(4);
+    const at = queue.end;
+    queue.end = at + 4;
+    queue.words.setInt32(at, value, this.#littleEndian);
+    return this;
+  }
+
+  /** Appends the nearest float of four bytes. A finite value that is too large for one is refused. */
+  float32(value: number): this {
+    if (
+      typeof value !== "number" || (Math.abs(value) >= FLOAT32_OVERFLOW && Number.isFinite(value))
+    ) {
+      throw invalidNumber("write float32", "value", "a number within its range", value);
+    }
+    const queue = this.#roomFor(4);
+    const at = queue.end;
+    queue.end = at + 4;
+    queue.words.setFloat32(at, value, this.#littleEndian);
+    return this;
+  }
+
+  /** Appends a float of eight bytes. */
+  float64(value: number): this {
+    if (typeof value !== "number") throw invalid("write float64", "value", "a number", value);
+    const queue = this.#roomFor(8);
+    const at = queue.end;
+    queue.end = at + 8;
+    queue.words.setFloat64(at, value, this.#littleEndian);
+    return this;
+  }
+
+  /** Appends an unsigned integer of eight bytes. */
+  bigUint64(value: bigint): this {
+    return this.#bits64(checkBig("bigUint64", value, false));
+  }
+
+  /** Appends a signed integer of eight bytes. */
+  bigInt64(value: bigint): this {
+    return this.#bits64(checkBig("bigInt64", value, true));
+  }
+
+  /** Appends a safe integer that is not negative, in one to eight bytes, as protobuf does. */
+  varint(value: number): this {
+    if (!(Number.isSafeInteger(value) && value >= 0)) {
+      throw outOfRange("varint", value, 0, MAX_SAFE_INTEGER);
+    }
+    let queue = currentQueue(this.#buffer);
+    if (queue.end + MAX_VARINT_LENGTH > queue.data.length) queue = this.#grow(varintLength(value));
+    queue.end = writeVarint(queue.data, queue.end, value);
+    return this;
+  }
+
+  /** Appends a safe integer of either sign, as protobuf's `sint64` and Go's `PutVarint` do. */
+  zigzag(value: number): this {
+    if (!Number.isSafeInteger(value)) {
+      throw outOfRange("zigzag", value, -MAX_SAFE_INTEGER, MAX_SAFE_INTEGER);
+    }
+    // Twice a larger value would no longer be exact.
+    if (Math.abs(value) >= 2 ** 52) return this.bigZigzag(BigInt(value));
+    return this.varint(value < 0 ? -2 * value - 1 : 2 * value);
+  }
+
+  /** The same as `varint`, for all 64 bits. */
+  bigVarint(value: bigint): this {
+    if (checkBig("bigVarint", value, false) <= MAX_SAFE_INTEGER) return this.varint(Number(value));
+    const high = Number(value >> 28n);
+    const queue = this.#roomFor(4 + varintLength(high));
+    const low = Number(value & 0xfffffffn);
+    for (let shift = 0; shift < 28; shift += 7) queue.data[queue.end++] = (low >> shift) | 0x80;
+    queue.end = writeVarint(queue.data, queue.end, high);
+    return this;
+  }
+
+  /** The same as `zigzag`, for all 64 bits. */
+  bigZigzag(value: bigint): this {
+    return this.bigVarint((checkBig("bigZigzag", value, true) << 1n) ^ (value >> 63n));
+  }
+
+  /** Appends the text's length in bytes as a varint, and then the text as UTF-8. */
+  string(text: string): this {
+    if (typeof text !== "string" || !tryAppendPrefixedText(currentQueue(this.#buffer), text)) {
+      appendPrefixedText(
+        openQueue(this.#buffer),
+        checkType("write string", "text", text, "string"),
+      );
+    }
+    return this;
+  }
+
+  /** Appends the array's length as a varint, and then its bytes. */
+  bytes(bytes: Uint8Array): this {
+    checkBytes("write bytes", "bytes", bytes);
+    appendPrefixedBytes(openQueue(this.#buffer), bytes);
+    return this;
+  }
+
+  /** Appends bytes without a length. */
+  raw(bytes: Uint8Array): this {
+    this.#buffer.appendBytes(bytes);
+    return this;
+  }
+
+  /** Starts a message, whose length `end()` will put in front of it. Messages nest. */
+  begin(prefix: LengthPrefix): this {
+    // A wrong guess must not be what passes `maxCapacity`.
+    const width = prefixWidth("begin message", prefix) ||
+      (this.#wasLong && openQueue(this.#buffer).headroom > 0x81 ? -2 : -1);
+    const queue = this.#roomFor(Math.abs(width));
+    // Zeros until then, rather than an earlier borrower's bytes.
+    for (let i = Math.abs(width); i > 0; i--) queue.data[queue.end++] = 0;
+    const at = this.#cuts === queue.cuts ? this.#openEnd : 0;
+    this.#open[at] = queue.length;
+    this.#open[at + 1] = width;
+    this.#openEnd = at + 2;
+    this.#cuts = queue.cuts;
+    return this;
+  }
+
+  /**
+   * Ends the message that was begun last.
+   *
+   * @throws {RangeError} If the message is too long for its prefix.
+   * @throws {PoolError} `"closed"` if no message is open, or if the buffer was read, truncated or
+   * reset since `begin`.
+   */
+  end(): this {
+    const queue = openQueue(this.#buffer);
+    const at = this.#openEnd - 2;
+    if (at < 0 || this.#cuts !== queue.cuts) {
+      const reason = at < 0 ? "none was begun" : "the buffer was shortened after begin";
+      throw new PoolError("closed", `Cannot end message: ${reason}`);
+    }
+    const size = queue.length - this.#open[at];
+    const width = this.#open[at + 1];
+    if (width > 0) fillInFixed(queue, size, width, this.#littleEndian);
+    else fillInVarint(queue, size, -width);
+    this.#wasLong = size > 0x7f;
+    this.#openEnd = at;
+    return this;
+  }
+
+  #roomFor(size: number): ByteQueue {
+    const queue = currentQueue(this.#buffer);
+    return queue.end + size <= queue.data.length ? queue : this.#grow(size);
+  }
+
+  #grow(size: number): ByteQueue {
+    const queue = openQueue(this.#buffer);
+    queue.reserve(size);
+    return queue;
+  }
+
+  #bits64(value: bigint): this {
+    const queue = this.#roomFor(8);
+    const at = queue.end;
+    queue.end = at + 8;
+    queue.words.setBigUint64(at, value, this.#littleEndian);
+    return this;
+  }
+}
+
+function outOfRange(type: string, value: unknown, min: number, max: number): Error {
+  return invalidNumber(`write ${type}`, "value", `an integer from ${min} to ${max}`, value);
+}
+
+function checkBig(type: string, value: bigint, isSigned: boolean): bigint {
+  if (typeof value !== "bigint") throw invalid(`write ${type}`, "value", "a bigint", value);
+  if ((isSigned ? BigInt.asIntN(64, value) : BigInt.asUintN(64, value)) === value) return value;
+  const expected = `${isSigned ? "a signed" : "an unsigned"} integer of 64 bits`;
+  throw invalid(`write ${type}`, "value", expected, value, RangeError);
+}

@@ -1,0 +1,87 @@
+// Content with its length in front. A call that fails leaves the queue as it was.
+
+import { appendText } from "../buffer/append.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
+import { encoder, SHORT_TEXT, tryWriteAscii, utf8Length } from "../format/text.ts";
+import { MAX_VARINT_LENGTH, varintLength, writeVarint } from "../format/varint.ts";
+
+const prefix = /* @__PURE__ */ new Uint8Array(MAX_VARINT_LENGTH);
+
+/** The usual case, with room for any outcome. Says whether it applied. */
+export function tryAppendPrefixedText(queue: ByteQueue, text: string): boolean {
+  const { data, end } = queue;
+  const { length } = text;
+  if (end + MAX_VARINT_LENGTH + 3 * length > data.length) return false;
+  if (length < SHORT_TEXT && tryWriteAscii(data, end + 1, text, length)) {
+    data[end] = length;
+    queue.end = end + 1 + length;
+    return true;
+  }
+  // The prefix for one byte a character is nearly always the right one.
+  const guessed = end + varintLength(length);
+  const { written } = encoder.encodeInto(text, queue.range(guessed, 3 * length));
+  const start = end + varintLength(written);
+  if (start !== guessed) data.copyWithin(start, guessed, guessed + written);
+  queue.end = writeVarint(data, end, written) + written;
+  return true;
+}
+
+export function appendPrefixedText(queue: ByteQueue, text: string): void {
+  const before = queue.length;
+  queue.checkLimit(before + text.length);
+  const size = utf8Length(text);
+  queue.checkLimit(before + varintLength(size) + size);
+  queue.reserve(varintLength(size));
+  queue.end = writeVarint(queue.data, queue.end, size);
+  try {
+    appendText(queue, text);
+  } catch (error) {
+    queue.truncate(before);
+    throw error;
+  }
+}
+
+/** The bytes may be a view of the queue. */
+export function appendPrefixedBytes(queue: ByteQueue, bytes: Uint8Array): void {
+  const { data, end } = queue;
+  const size = bytes.length;
+  const width = varintLength(size);
+  if (end + width + size > data.length) {
+    return queue.append([prefix.subarray(0, writeVarint(prefix, 0, size)), bytes], width + size);
+  }
+  data.set(bytes, end + width);
+  queue.end = writeVarint(data, end, size) + size;
+}
+
+/** Writes `size` into the `width` bytes before the queue's last `size` bytes. */
+export function fillInFixed(
+  queue: ByteQueue,
+  size: number,
+  width: number,
+  littleEndian: boolean,
+): void {
+  if (size > (0xffffffff >>> (32 - 8 * width))) {
+    throw new RangeError(
+      `Cannot end message: ${size} bytes are too many for the prefix uint${8 * width}`,
+    );
+  }
+  const at = startOfLast(queue, width + size);
+  if (width === 4) queue.words.setUint32(at, size, littleEndian);
+  else if (width === 2) queue.words.setUint16(at, size, littleEndian);
+  else queue.data[at] = size;
+}
+
+/** The same for a varint. If the `room` that was left for it is wrong, the content moves. */
+export function fillInVarint(queue: ByteQueue, size: number, room: number): void {
+  const width = varintLength(size);
+  if (width > room) queue.promise(width - room);
+  const at = startOfLast(queue, room + size);
+  if (width !== room) queue.data.copyWithin(at + width, at + room, queue.end);
+  queue.end = writeVarint(queue.data, at, size) + size;
+}
+
+/** Brings the queue's last `count` bytes into `data`, and returns where they start. */
+function startOfLast(queue: ByteQueue, count: number): number {
+  if (queue.end - queue.start < count) queue.flatten();
+  return queue.end - count;
+}

@@ -1,0 +1,31 @@
+import { invalid } from "../common/check.ts";
+
+/** How a message's length is written in front of it. A varint always has its shortest form. */
+export type LengthPrefix = "uint8" | "uint16" | "uint32" | "varint";
+
+/** The bytes of a prefix, or 0 for a varint. */
+export function prefixWidth(action: string, prefix: LengthPrefix): number {
+  if (prefix === "varint") return 0;
+  if (prefix === "uint32") return 4;
+  if (prefix === "uint16") return 2;
+  if (prefix === "uint8") return 1;
+  throw invalid(action, "prefix", "one of uint8, uint16, uint32, varint", prefix);
+}
+
+/** Reads an unsigned integer of 1, 2 or 4 bytes. */
+export function readUint(
+  bytes: Uint8Array,
+  at: number,
+  width: number,
+  littleEndian: boolean,
+): number {
+  const a = bytes[at];
+  if (width === 1) return a;
+  const b = bytes[at + 1];
+  if (width === 2) return littleEndian ? a | (b << 8) : (a << 8) | b;
+  const c = bytes[at + 2];
+  const d = bytes[at + 3];
+  return (littleEndian
+    ? a | (b << 8) | (c << 16) | (d << 24)
+    : (a << 24) | (b << 16) | (c << 8) | d) >>> 0;
+}
