@@ -8,6 +8,7 @@ import { CATALOG } from "./catalog.ts";
 import { rewriteDocs } from "./docs.ts";
 import { renderTable, runtimesIn, tabulate } from "./report.ts";
 import { runJob, RUNTIMES, versionOf } from "./runtimes.ts";
+import { PUBLISHED } from "./summary.ts";
 import type { ByRuntime, Figures, Runtime } from "./types.ts";
 
 const HELP = `Usage: pool-bench [options]
@@ -16,11 +17,11 @@ Benchmarks @x/pool against its peers on each of Deno, Bun and Node that it finds
 
   --runtime NAME   only this runtime: deno, bun or node (repeat it, or use commas)
   --filter TEXT    only the cases whose name holds TEXT (repeat it, or use commas)
-  --quick          the headline cases, roughly, in under a minute
+  --quick          a few short cases, roughly, in about a minute
   --input FILE     an Apache access log to work on (default: a generated one)
   --targets        also show the ratios that this project aims for, and whether it reaches them
   --json           print JSON instead of a table
-  --docs FILE      also rewrite the results in this Markdown page, and its chart
+  --docs FILE      the cases that the manual shows; rewrites this Markdown page and its chart
   --help           print this
 
 Cases:
@@ -61,7 +62,11 @@ async function main(): Promise<void> {
 
   const filters = list(values.filter);
   const cases = CATALOG.filter(({ id, quick }) =>
-    filters.length > 0 ? filters.some((filter) => id.includes(filter)) : quick || !values.quick
+    filters.length > 0
+      ? filters.some((filter) => id.includes(filter))
+      : values.quick
+      ? quick
+      : values.docs === undefined || PUBLISHED.has(id)
   );
   if (cases.length === 0) throw new Error(`no case matches ${filters}: --help lists them`);
   const versions = findRuntimes(list(values.runtime) as Runtime[]);

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
-import { CATALOG } from "./catalog.ts";
-import { formatRatio, NAMES, renderTable, runtimesIn } from "./report.ts";
-import type { ByRuntime, Results, Table } from "./types.ts";
+import { formatRatio, formatValue, markdownTable, NAMES, runtimesIn } from "./report.ts";
+import { summarize } from "./summary.ts";
+import type { Results } from "./types.ts";
 
 const SECTION = /(<!-- results -->)[^]*(<!-- \/results -->)/;
 const COLORS = { deno: "#3b6fb6", bun: "#d9822b", node: "#2e8b6b" };
@@ -12,7 +12,7 @@ export function rewriteDocs(path: string, results: Results): void {
   if (!path.endsWith(".md") || !SECTION.test(page)) {
     throw new Error(`${path} must be Markdown with <!-- results --> and <!-- /results -->`);
   }
-  const table = renderTable(results, false);
+  const table = renderSummary(results);
   writeFileSync(path, page.replace(SECTION, (_, open, close) => `${open}\n\n${table}\n\n${close}`));
   writeFileSync(path.replace(/\.md$/, ".svg"), renderChart(results));
 }
@@ -20,30 +20,34 @@ export function rewriteDocs(path: string, results: Results): void {
 const escape = (text: string): string =>
   text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
 
-/** Of all the rivals that a table's targets name, the ratio to each runtime's fastest. */
-function againstStrongest(
-  { title, rows, targets }: Table,
-): { title: string; ratios: ByRuntime<number>; rivals: string[] } {
-  const named = rows.filter(({ name }) => targets.some(({ against }) => against.includes(name)));
-  const ratios: ByRuntime<number> = {};
-  const strongest: ByRuntime<string> = {};
-  for (const row of named) {
-    for (const runtime of runtimesIn(row.ratios)) {
-      const ratio = row.ratios[runtime]!;
-      if (ratio >= (ratios[runtime] ?? Infinity)) continue;
-      ratios[runtime] = ratio;
-      strongest[runtime] = row.name;
-    }
-  }
-  return { title, ratios, rivals: [...new Set(Object.values(strongest))] };
+function renderSummary(results: Results): string {
+  const { versions, hardware, input } = results;
+  const runtimes = runtimesIn(versions);
+  const sections = summarize(results).filter(([, rows]) => rows.length > 0).flatMap((
+    [title, rows],
+  ) => [
+    `### ${title}`,
+    markdownTable([
+      ["Work", "Rival", ...runtimes.map((runtime) => NAMES[runtime])],
+      ...rows.map(({ work, rival, unit, ours, ratios }) => [
+        work,
+        rival,
+        ...runtimes.map((at) =>
+          at in ratios ? `${formatRatio(ratios[at]!)} (${formatValue(ours[at]!, unit)})` : "-"
+        ),
+      ]),
+    ]),
+  ]);
+  const measuredOn = runtimes.map((runtime) => `${NAMES[runtime]} ${versions[runtime]}`).join(", ");
+  return [...sections, `Runtimes: ${measuredOn}.`, `Hardware: ${hardware}. Input: ${input}.`].join(
+    "\n\n",
+  );
 }
 
 /** Bars from 1× on a logarithmic axis, so that a loss is as visible as a win. */
-function renderChart({ versions, hardware, tables }: Results): string {
-  const shown = new Set(CATALOG.filter(({ quick }) => quick).map(({ id }) => id));
-  const groups = tables.filter(({ id, unit, targets }) =>
-    shown.has(id) && unit === "ns" && targets.length > 0
-  ).map(againstStrongest);
+function renderChart(results: Results): string {
+  const { versions, hardware } = results;
+  const [[, groups]] = summarize(results);
   const runtimes = runtimesIn(versions);
   const ratios = groups.flatMap(({ ratios }) => Object.values(ratios));
   const low = Math.min(-1, Math.floor(Math.log2(Math.min(...ratios))));
@@ -62,7 +66,7 @@ function renderChart({ versions, hardware, tables }: Results): string {
     text(
       16,
       26,
-      "How many times as fast as the strongest rival",
+      "Whole programs: the rival's cost divided by ours",
       'font-size="16" font-weight="bold"',
     ),
     text(16, bottom + 22, `Logarithmic axis. Left of 1× is a loss. ${hardware}`, 'fill="#666"'),
@@ -77,12 +81,11 @@ function renderChart({ versions, hardware, tables }: Results): string {
       text(x(2 ** power), top - 12, `${2 ** power}×`, 'text-anchor="middle" fill="#666"'),
     );
   }
-  groups.forEach(({ title, rivals, ratios }, index) => {
+  groups.forEach(({ work, rival, ratios }, index) => {
     const y = top + index * step;
-    const rival = rivals.length === 1 ? rivals[0] : `the best of ${rivals.length} rivals`;
     parts.push(
-      text(16, y + 15, title, 'font-size="13"'),
-      text(16, y + 31, `against ${rival}`, 'fill="#666"'),
+      text(16, y + 15, work, 'font-size="13"'),
+      text(16, y + 31, rival.replaceAll("`", ""), 'fill="#666"'),
     );
     runtimes.forEach((runtime, row) => {
       const ratio = ratios[runtime];

@@ -48,7 +48,7 @@ export function tabulate({ id, tables }: Entry, measured: ByRuntime<Figures | Fi
 const rounded = (value: number): string => String(Number(value.toPrecision(3)));
 export const formatRatio = (ratio: number): string => `${ratio.toFixed(ratio < 10 ? 2 : 0)}×`;
 
-function formatValue(value: number, unit: Unit): string {
+export function formatValue(value: number, unit: Unit): string {
   if (unit === "count") return rounded(value);
   if (unit === "percent") return `${rounded(value)}%`;
   const step = unit === "ns" ? 1000 : 1024;
@@ -63,7 +63,6 @@ function formatVerdict({ ratio, needed, met }: Verdict): string {
   return `${formatRatio(ratio)} ${met ? "meets" : "MISSES"} ${Number(needed.toFixed(2))}×`;
 }
 
-/** One Markdown table, padded so that it reads well in a terminal too. */
 export function renderTable(results: Results, showsTargets: boolean): string {
   const { versions, hardware, input, tables } = results;
   const runtimes = runtimesIn(versions);
@@ -87,15 +86,17 @@ export function renderTable(results: Results, showsTargets: boolean): string {
       addLine(`_Target against ${rival}_`, mapRuntimes(results, formatVerdict));
     }
   }
-  const widths = lines[0].map((_, column) => Math.max(...lines.map((line) => line[column].length)));
-  lines.splice(1, 0, widths.map((width) => "-".repeat(width)));
   return [
-    ...lines.map((line) =>
-      `| ${line.map((cell, column) => cell.padEnd(widths[column])).join(" | ")} |`
-    ),
-    "",
+    markdownTable(lines),
     "A ratio is that row's cost divided by the first row's. Above 1×, the first row wins.",
-    "",
     `Hardware: ${hardware}. Input: ${input}.`,
-  ].join("\n");
+  ].join("\n\n");
+}
+
+/** The first line is the heading. It is padded so that it reads well in a terminal too. */
+export function markdownTable(lines: string[][]): string {
+  const widths = lines[0].map((_, column) => Math.max(...lines.map((line) => line[column].length)));
+  return lines.toSpliced(1, 0, widths.map((width) => "-".repeat(width)))
+    .map((line) => `| ${line.map((cell, column) => cell.padEnd(widths[column])).join(" | ")} |`)
+    .join("\n");
 }

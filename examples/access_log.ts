@@ -1,7 +1,7 @@
 // Turns an access log of any size into JSON lines, in constant memory. `--help` says how.
 
 import process from "node:process";
-import { defaultBufferPool, defaultBytePool, PoolError } from "../mod.ts";
+import { BufferPool, defaultBytePool, PoolError } from "../mod.ts";
 import { JsonEncoder } from "../src/json/mod.ts";
 import { BufferedReader } from "../src/streams/mod.ts";
 import { type LogRecord, parseLine, RECORD_SHAPE, sampleLog } from "./apache_log.ts";
@@ -22,6 +22,8 @@ The exit code is 1 if a line was malformed, and 2 if reading or writing failed.`
 
 const MAX_MESSAGES = 10;
 const encoder = new JsonEncoder(RECORD_SHAPE);
+/** Room for the JSON of one batch of lines, so that it need not grow. */
+const buffers = new BufferPool({ initialSize: 256 * 1024 });
 
 /** Resolves to the number of malformed lines. */
 async function convert(input: Chunks, name: string): Promise<number> {
@@ -47,7 +49,7 @@ async function convert(input: Chunks, name: string): Promise<number> {
   using reader = new BufferedReader(toUtf8(input, warn));
   try {
     for (let lines; (lines = await reader.readLines()) !== null;) {
-      using json = defaultBufferPool.get();
+      using json = buffers.get();
       await encoder.appendLines(json, parseAll(lines)).writeTo(process.stdout, { lend: true });
     }
   } catch (error) {

@@ -18,7 +18,7 @@ export interface PoolRegistryOptions {
 export interface RetainingPool {
   /** Takes a snapshot of the counters. */
   stats(): PoolStats;
-  /** Ends a generation. */
+  /** Drops what nobody has used since the last call. */
   trim(): void;
   /** Drops what is idle. */
   clear(): void;
@@ -35,8 +35,9 @@ type AnyPool = Partial<Pick<RetainingPool, "trim" | "clear">> & { stats(): objec
  * import { type BytePool, PoolRegistry } from "@x/pool";
  *
  * const pools = new PoolRegistry<{ uploads: BytePool }>();
- * using lease = pools.bytes("uploads", { maxIdleBytes: 1 << 20 }).lease(4096);
+ * const lease = pools.bytes("uploads", { maxIdleBytes: 1 << 20 }).lease(4096);
  * console.log(pools.stats().uploads.inUseBytes); // 4096
+ * lease.free();
  * ```
  */
 export class PoolRegistry<
@@ -59,7 +60,12 @@ export class PoolRegistry<
     this.#maxTags = checkLimit("create registry", "maxTags", maxTags);
   }
 
-  /** Gets or creates a `BytePool`. An option that differs from the existing pool's is an error. */
+  /**
+   * Gets or creates the `BytePool` with this tag.
+   *
+   * @throws {TypeError} If the tag names another kind of pool, or one with different options.
+   * @throws {PoolError} `"limit"` past `maxTags`.
+   */
   bytes(tag: string, options?: BytePoolOptions): BytePool {
     const pool = this.#find(tag, BytePool, "BytePool");
     if (pool === undefined) return this.register(tag, new BytePool(options));
@@ -69,7 +75,7 @@ export class PoolRegistry<
     return pool;
   }
 
-  /** Gets or creates a `BufferPool`. An option that differs from the existing pool's is an error. */
+  /** Gets or creates the `BufferPool` with this tag. It throws as `bytes` does. */
   buffers(tag: string, options?: BufferOptions): BufferPool {
     const pool = this.#find(tag, BufferPool, "BufferPool");
     if (pool === undefined) return this.register(tag, new BufferPool(options));
@@ -113,7 +119,7 @@ export class PoolRegistry<
     return total;
   }
 
-  /** Ends one generation in every pool of memory. Connections and workers are left alone. */
+  /** Calls `trim()` on every pool of memory. Connections and workers are left alone. */
   trim(): void {
     for (const pool of this.#holders()) pool.trim?.();
   }
@@ -131,15 +137,12 @@ export class PoolRegistry<
 
   /** Each pool that holds idle items, once, however many tags lead to it. */
   #holders(): Set<AnyPool> {
-    return new Set(Array.from(this.#pools.values(), holderOf));
+    const pools: AnyPool[] = [...this.#pools.values()];
+    return new Set(pools.map((pool) => pool instanceof BufferPool ? pool.bytes : pool));
   }
 }
 
 const ACTION = "get named pool";
-
-function holderOf(pool: AnyPool): AnyPool {
-  return pool instanceof BufferPool ? pool.bytes : pool;
-}
 
 function checkAgreement(tag: string, given: object, current: object, unset: string[] = []): void {
   checkOptions(ACTION, given, [...new Set([...Object.keys(current), ...unset])]);

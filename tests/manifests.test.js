@@ -12,7 +12,7 @@ describe("The manifests", () => {
     for (const key of ["name", "version", "license"]) assertEquals(npm[key], jsr[key]);
     const built = Object.entries(jsr.exports).map((
       [name, path],
-    ) => [name, path.replace(/^\.(.*)\.ts$/, "./dist$1.js")]);
+    ) => [name, { bun: path, default: path.replace(/^\.(.*)\.ts$/, "./dist$1.js") }]);
     assertEquals(Object.entries(npm.exports), built);
   });
 

@@ -30,7 +30,7 @@ import {
   appendTimeFields,
   checkTextFits,
 } from "./append.ts";
-import { Interruption, readAll } from "./buffer_io.ts";
+import { type Interruption, interruptionOf, readAll, takenSince } from "./buffer_io.ts";
 import { ByteQueue, DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/byte_queue.ts";
 import {
   tryAppendArray,
@@ -46,8 +46,8 @@ import {
 /** The options of a {@linkcode Buffer} or a `BufferPool`. */
 export interface BufferOptions extends StorageOptions {
   /**
-   * The bytes to borrow at the start. Without it a `Buffer` borrows at its first append, and a
-   * `BufferPool` calibrates.
+   * The bytes of storage to borrow at the start. Without it, a `Buffer` borrows at its first
+   * append, and a `BufferPool` learns a size from the buffers that it has lent.
    */
   initialSize?: number;
   /** The longest content. Going past it throws `"limit"`. Default 1 GiB. */
@@ -93,25 +93,29 @@ export let openQueue: (buffer: Buffer) => ByteQueue;
 export let currentQueue: (buffer: Buffer) => ByteQueue;
 
 /**
- * A growable run of bytes in pooled storage. Once freed it stays dead, whoever uses that storage
- * next. A call that fails leaves the content as it was.
+ * A growable run of bytes in pooled storage. It is not Node's `Buffer`, and not a `Uint8Array`.
+ *
+ * A call that fails leaves the content as it was. An argument of the wrong type throws `TypeError`.
+ * A `PoolError` has the code `"limit"` if the content would pass `maxCapacity`, `"released"` after
+ * `free()`, and `"overloaded"` while `readFrom` or `writeTo` is pending.
  *
  * @example
  * ```ts
  * import { Buffer } from "@x/pool";
  *
- * using buffer = new Buffer();
+ * const buffer = new Buffer();
  * buffer.appendString("took=").appendFloat(1.5).appendString("ms");
  * console.log(buffer.toString()); // took=1.5ms
+ * buffer.free();
  * ```
  */
 export class Buffer {
   #queue: ByteQueue;
   /** Why `#queue` is unavailable: pending I/O, or in debug mode the stack of `free()`. */
-  #absence: { queue: ByteQueue; transfer: Transfer } | string | undefined = undefined;
+  #absence: { queue: ByteQueue; transfer: Transfer } | string | undefined;
   /** The greatest length before the content last got shorter. */
   #peak: number = 0;
-  #interruption: Interruption | undefined = undefined;
+  #interruption: Interruption | undefined;
   readonly #supplier: BufferSupplier | undefined;
 
   static {
@@ -126,7 +130,11 @@ export class Buffer {
     });
   }
 
-  /** Creates an empty buffer. */
+  /**
+   * Creates an empty buffer.
+   *
+   * @throws {TypeError | RangeError} If an option is unknown or not valid.
+   */
   constructor(options: BufferOptions = {}) {
     if (options instanceof BufferSupplier) {
       this.#supplier = options;
@@ -142,18 +150,22 @@ export class Buffer {
     return this.#inspect().length;
   }
 
-  /** The bytes that the current storage holds. */
+  /** The bytes of storage that the buffer holds now. */
   get capacity(): number {
     return this.#inspect().capacity;
   }
 
-  /** Appends one byte, 0 to 255. */
+  /**
+   * Appends one byte.
+   *
+   * @throws {RangeError} If it is not an integer from 0 to 255.
+   */
   appendByte(byte: number): this {
     if (!tryAppendByte(this.#queue, byte)) appendAnyByte(this.#open(), byte);
     return this;
   }
 
-  /** Appends all the arrays, or none. They may be views of this buffer. */
+  /** Appends all the arrays, or none if they do not all fit. They may be views of this buffer. */
   appendBytes(...arrays: Uint8Array[]): this {
     if (arrays.length !== 1 || !tryAppendArray(this.#queue, arrays[0])) {
       appendArrays(this.#open(), arrays);
@@ -161,7 +173,11 @@ export class Buffer {
     return this;
   }
 
-  /** Appends the bytes that `TextEncoder` gives. */
+  /**
+   * Appends the text as UTF-8, exactly as `TextEncoder` would.
+   *
+   * @throws {TypeError} If it is given another encoding, such as Node's `"hex"`.
+   */
   appendString(text: string, encoding?: "utf8" | "utf-8"): this {
     if (encoding !== undefined) checkEncoding("append string", encoding);
     if (!tryAppendAscii(this.#queue, text)) appendText(this.#open(), text);
@@ -180,13 +196,21 @@ export class Buffer {
     return this;
   }
 
-  /** Appends a safe integer or a bigint, in decimal. */
+  /**
+   * Appends an integer in decimal.
+   *
+   * @throws {RangeError} If it is a number that is not a safe integer.
+   */
   appendInt(value: number | bigint): this {
     if (!tryAppendInteger(this.#queue, value)) appendAnyInteger(this.#open(), value, true);
     return this;
   }
 
-  /** The same as `appendInt`, but refuses a negative value. */
+  /**
+   * The same as `appendInt`.
+   *
+   * @throws {RangeError} Also if the value is negative.
+   */
   appendUint(value: number | bigint): this {
     if (typeof value === "number" && value >= 0) return this.appendInt(value);
     appendAnyInteger(this.#open(), value, false);
@@ -207,8 +231,12 @@ export class Buffer {
   }
 
   /**
-   * Appends a time in one of Go's layouts, as it reads `offsetMinutes` east of UTC. The default
-   * equals `toISOString()` for the years 0 to 9999.
+   * Appends a time as it reads `offsetMinutes` east of UTC. The default layout equals
+   * `toISOString()` for the years 0 to 9999.
+   *
+   * @param layout One of `TimeLayout`, or Go's reference time in the form that you want, such as
+   * `"2006-01-02 15:04"`. A pattern such as `"YYYY-MM-DD"` is not a layout, and is copied as it is.
+   * @throws {RangeError} If the time or the offset is not valid.
    */
   appendTime(time: Time, layout: string = TimeLayout.ISO, offsetMinutes: number = 0): this {
     if (layout !== TimeLayout.ISO || offsetMinutes !== 0 || !tryAppendIsoTime(this.#queue, time)) {
@@ -219,13 +247,17 @@ export class Buffer {
     return this;
   }
 
-  /** Makes room, so that the next `size` bytes need no new storage. */
+  /** Makes room, so that appending the next `size` bytes needs no new storage, even after reads. */
   grow(size: number): this {
     this.#open().promise(checkInteger("grow buffer", "size", size));
     return this;
   }
 
-  /** Keeps only the first `length` bytes. */
+  /**
+   * Keeps only the first `length` bytes.
+   *
+   * @throws {RangeError} If the content is shorter than that.
+   */
   truncate(length: number): this {
     const queue = this.#openToShorten();
     queue.cut(checkInteger("truncate buffer", "length", length, 0, queue.length));
@@ -239,7 +271,7 @@ export class Buffer {
     return this;
   }
 
-  /** Replaces the content, which may be with a view of this buffer. */
+  /** Replaces the content with text or bytes. The bytes may be a view of this buffer. */
   set(content: Uint8Array | string, encoding?: "utf8" | "utf-8"): this {
     checkEncoding("set buffer", encoding);
     const queue = this.#open();
@@ -260,31 +292,38 @@ export class Buffer {
     return this;
   }
 
-  /** Lends the content until the buffer next changes. */
+  /**
+   * Returns the content without a copy. The array is valid only until the buffer next changes or is
+   * freed, so use `take()` or `toBytes()` for anything that keeps it, such as a `Response`.
+   */
   bytes(): Uint8Array<ArrayBuffer> {
     return this.#open().view();
   }
 
-  /** Copies the content. */
+  /** Returns a copy of the content, which is yours to keep. */
   toBytes(): Uint8Array<ArrayBuffer> {
     return this.#open().copy();
   }
 
-  /** Hands the content over for good, and leaves the buffer empty and without storage. */
+  /**
+   * Returns the content as an array that is yours to keep, and leaves the buffer empty and without
+   * storage.
+   */
   take(): Uint8Array<ArrayBuffer> {
     const content = this.#openToShorten().take();
     this.#interruption = undefined;
     return content;
   }
 
-  /** Decodes the content as UTF-8. */
+  /**
+   * Decodes the content as UTF-8. Bytes that are not valid become U+FFFD.
+   *
+   * @throws {TypeError} If it is given another encoding, such as Node's `"hex"`, or a range.
+   * @throws {PoolError} `"limit"` if the content is too long for a string.
+   */
   toString(encoding?: "utf8" | "utf-8", ...range: never[]): string {
     checkEncoding("decode buffer", encoding);
-    if (range.length > 0) {
-      throw new TypeError(
-        "Cannot decode buffer: toString takes no range, so decode a part of bytes()",
-      );
-    }
+    if (range.length > 0) throw invalid("decode buffer", "a range", "left out", range[0]);
     return decodeAll(this.bytes());
   }
 
@@ -313,8 +352,11 @@ export class Buffer {
   }
 
   /**
-   * Appends all of `source`, and resolves to the byte count. After a failure, what was read stays.
-   * Until it settles, only `length`, `capacity` and `free()` may be used.
+   * Appends all of `source`, and resolves to the byte count. Until it settles, only `length`,
+   * `capacity` and `free()` may be used. After a failure, what was read stays in the buffer.
+   *
+   * @throws {PoolError} `"limit"` if the source has more than `limit` or `maxCapacity` allows. It
+   * also rejects with what the source fails with.
    */
   async readFrom(source: Source, options?: ReadFromOptions): Promise<number> {
     const queue = this.#open();
@@ -326,28 +368,31 @@ export class Buffer {
   }
 
   /**
-   * Consumes the content into `sink`, which stays open, and resolves to the byte count. After a
-   * failure, what the sink did not confirm stays. Until it settles, only `length`, `capacity` and
-   * `free()` may be used.
+   * Moves the content to `sink`, which stays open, and resolves to the byte count. Until it
+   * settles, only `length`, `capacity` and `free()` may be used. It rejects with what the sink
+   * fails with. What the sink did not confirm then stays in the buffer, and a second call goes on
+   * where this one stopped.
+   *
+   * @throws {PoolError} `"closed"` if such a second call cannot know where that was.
    */
   async writeTo(sink: Sink, options?: WaitOptions & LendOptions): Promise<number> {
     const queue = this.#openToShorten();
     const signal = signalOf("write to sink", options, ["lend", "signal"]);
     const outlet = new Outlet(sink, options);
-    if (this.#interruption?.sink !== sink) this.#interruption = undefined;
+    if (this.#interruption?.outlet.sink !== sink) this.#interruption = undefined;
     const work = async (): Promise<number> => {
       const taken = this.#interruption === undefined
         ? 0
-        : await this.#interruption.takenSince(queue);
+        : await takenSince(this.#interruption, queue);
       if (outlet.isClosed) return 0;
       this.#interruption = undefined;
       queue.discard(taken);
-      return taken + await outlet.drain(queue, signal);
+      return taken + await outlet.send(queue, signal);
     };
     try {
       return await this.#runIo(outlet, work, signal);
     } catch (error) {
-      this.#interruption ??= Interruption.of(sink, outlet, queue);
+      this.#interruption ??= interruptionOf(outlet, queue);
       throw error;
     }
   }
@@ -436,6 +481,6 @@ export function checkBuffer(action: string, buffer: Buffer): Buffer {
 function checkEncoding(action: string, encoding: unknown): void {
   // `forEach` passes an index.
   if (typeof encoding === "string" && !/^utf-?8$/i.test(encoding)) {
-    throw invalid(action, "encoding", "UTF-8, the only one that this Buffer has", encoding);
+    throw invalid(action, "encoding", "UTF-8", encoding);
   }
 }

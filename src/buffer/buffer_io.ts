@@ -1,6 +1,6 @@
 import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { PoolError } from "../common/pool_error.ts";
-import type { Sink } from "../io/shapes.ts";
+import { WRITE_ACTION } from "../io/drains.ts";
 import type { Outlet } from "../io/sink.ts";
 import { type Inlet, readUpTo } from "../io/source.ts";
 
@@ -18,30 +18,28 @@ export function readAll(
   return readUpTo(inlet, allowed, bound, signal, (max) => inlet.fill(queue, max));
 }
 
-/** Where a `writeTo` that did not finish has left its sink. */
-export class Interruption {
-  readonly sink: Sink;
-  readonly #outlet: Outlet;
-  readonly #cuts: number;
+/** Where a `writeTo` that did not finish has left its sink, and the queue's `cuts` at that time. */
+export interface Interruption {
+  readonly outlet: Outlet;
+  readonly cuts: number;
+}
 
-  static of(sink: Sink, outlet: Outlet, queue: ByteQueue): Interruption | undefined {
-    const matters = outlet.lateCount !== undefined || (outlet.replaces && outlet.hasWritten);
-    return matters ? new Interruption(sink, outlet, queue.cuts) : undefined;
-  }
+export function interruptionOf(outlet: Outlet, { cuts }: ByteQueue): Interruption | undefined {
+  const matters = outlet.lateCount !== undefined || (outlet.drain.replaces && outlet.hasWritten);
+  return matters ? { outlet, cuts } : undefined;
+}
 
-  constructor(sink: Sink, outlet: Outlet, cuts: number) {
-    this.#cuts = cuts;
-    this.sink = sink;
-    this.#outlet = outlet;
+/** Waits for the write that was under way, and resolves to the bytes that the sink took of it. */
+export async function takenSince(
+  { outlet, cuts }: Interruption,
+  queue: ByteQueue,
+): Promise<number> {
+  const count = await outlet.lateCount ?? 0;
+  if (outlet.drain.replaces || (count > 0 && queue.cuts !== cuts)) {
+    throw new PoolError(
+      "closed",
+      `Cannot ${WRITE_ACTION}: where to go on cannot be known`,
+    );
   }
-
-  /** Waits for the write that was under way, and resolves to the bytes that the sink took of it. */
-  async takenSince(queue: ByteQueue): Promise<number> {
-    const count = await this.#outlet.lateCount ?? 0;
-    if (this.#outlet.replaces || (count > 0 && queue.cuts !== this.#cuts)) {
-      const reason = "an earlier writeTo was cut short, and where to go on cannot be known";
-      throw new PoolError("closed", `Cannot write to sink: ${reason}`);
-    }
-    return count;
-  }
+  return count;
 }

@@ -22,7 +22,8 @@ export interface BufferPoolStats extends PoolStats {
 
 const UNCALIBRATED_SIZE = 1024;
 
-let optionsIn: (pool: BufferPool) => BufferOptions;
+/** The options in force, defaults included. */
+export let bufferOptionsOf: (pool: BufferPool) => BufferOptions;
 
 /**
  * Lends buffers that start at the right size. Without `initialSize` it learns that size from the
@@ -50,7 +51,7 @@ export class BufferPool {
   #inUseAtReset: number = 0;
 
   static {
-    optionsIn = (pool) => ({
+    bufferOptionsOf = (pool) => ({
       bytes: pool.#bytes,
       maxCapacity: pool.#settings.maxCapacity,
       initialSize: pool.#calibrator === undefined ? pool.#settings.initialSize : undefined,
@@ -61,7 +62,11 @@ export class BufferPool {
     });
   }
 
-  /** Creates a pool. It holds no storage of its own. */
+  /**
+   * Creates a pool. It borrows all storage from its `BytePool`.
+   *
+   * @throws {TypeError | RangeError} If an option is unknown or not valid.
+   */
   constructor(options: BufferOptions = {}) {
     const settings = this.#settings = settingsFor("create buffer pool", options);
     this.#bytes = options.bytes ?? defaultBytePool;
@@ -77,12 +82,17 @@ export class BufferPool {
     return this.#bytes;
   }
 
-  /** Lends an empty buffer until its `free()`. */
+  /** Lends an empty buffer. Call its `free()` when you are done. */
   get(): Buffer {
     return new Buffer(this.#supplier as BufferOptions);
   }
 
-  /** Frees a buffer, but throws `"released"` if it was freed before. */
+  /**
+   * The same as the buffer's `free()`, except that it notices a second call. `null` and `undefined`
+   * are ignored.
+   *
+   * @throws {PoolError} `"released"` if the buffer was freed before.
+   */
   put(buffer: Buffer | null | undefined): void {
     if (buffer === null || buffer === undefined) return;
     if (!(buffer instanceof Buffer)) throw invalid("put buffer", "buffer", "a Buffer", buffer);
@@ -93,7 +103,10 @@ export class BufferPool {
     }
   }
 
-  /** Lends a buffer to `work` until it returns or throws, or the promise that it returns settles. */
+  /**
+   * Calls `work` with a buffer, and returns its result. The buffer is freed when `work` returns or
+   * throws, or when the promise that it returns settles.
+   */
   use<R>(work: (buffer: Buffer) => R): R {
     checkType("use buffer", "work", work, "function");
     return useLoan(this.get(), work, (buffer) => buffer.free());
@@ -145,10 +158,5 @@ export class BufferPool {
   }
 }
 
-/** The options in force, defaults included. */
-export function bufferOptionsOf(pool: BufferPool): BufferOptions {
-  return optionsIn(pool);
-}
-
-/** A calibrating pool on `defaultBytePool`. */
+/** The `BufferPool` for programs that need only one. It borrows from `defaultBytePool`. */
 export const defaultBufferPool: BufferPool = /* @__PURE__ */ new BufferPool();

@@ -25,17 +25,18 @@ const ALIGNMENT = 8;
  * ```ts
  * import { Arena } from "@x/pool";
  *
- * using arena = new Arena();
+ * const arena = new Arena();
  * const key = arena.alloc(32);
  * const weights = arena.allocArray(Float32Array, 100);
  * console.log(key.length, weights.length); // 32 100
+ * arena.free();
  * ```
  */
 export class Arena {
   readonly #storage: Storage;
   /** Undefined once freed. */
   #blocks: Block[] | undefined = [];
-  #chunk: Block | undefined = undefined;
+  #chunk: Block | undefined;
   #used: number = 0;
   /** Where in its block the latest allocation starts. */
   #offset: number = 0;
@@ -50,13 +51,18 @@ export class Arena {
     this.#storage = storageOf("create arena", options.bytes);
   }
 
-  /** Lends `size` zero bytes, aligned to 8, until `reset()` or `free()`. */
+  /**
+   * Lends `size` zero bytes, aligned to 8, until `reset()` or `free()`.
+   *
+   * @throws {RangeError} If `size` is negative or no integer.
+   * @throws {PoolError} `"released"` after `free()`.
+   */
   alloc(size: number): Uint8Array<ArrayBuffer> {
     const buffer = this.#cut(checkInteger("allocate bytes", "size", size));
     return new Uint8Array(buffer, this.#offset, size);
   }
 
-  /** Lends a typed array of `length` zeros until `reset()` or `free()`. */
+  /** The same as `alloc`, for a typed array of `length` elements. */
   allocArray<T>(type: TypedArrayConstructor<T>, length: number): T {
     if (typeof type !== "function" || !(type.BYTES_PER_ELEMENT > 0)) {
       throw invalid("allocate array", "type", "a typed array's constructor", type);
@@ -73,7 +79,7 @@ export class Arena {
     while (blocks.length > 0) this.#storage.release(blocks.pop()!);
   }
 
-  /** The same as `reset()`, but for good. Safe to repeat. */
+  /** The same as `reset()`, but the arena cannot be used again. Safe to repeat. */
   free(): void {
     if (this.#blocks !== undefined) this.reset();
     this.#blocks = undefined;

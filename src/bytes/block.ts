@@ -23,14 +23,14 @@ export class Block {
   readonly data: Uint8Array<ArrayBuffer>;
   readonly words: DataView;
   /** The array of the latest bare loan, and whether a later one may be the same object. */
-  view: Uint8Array<ArrayBuffer> | undefined = undefined;
+  view: Uint8Array<ArrayBuffer> | undefined;
   #isViewReusable: boolean = false;
   /** When it last came back, by the clock of its pool's `Admission`. */
   returnedAt: number = 0;
   /** The lease that covers the current loan. */
-  lease: object | undefined = undefined;
+  lease: object | undefined;
   /** The latest loan, if that was tracked. */
-  loan: Loan | undefined = undefined;
+  loan: Loan | undefined;
   poisoned: boolean = false;
 
   constructor(owner: object, stack: IdleStack<Block>, buffer: ArrayBuffer) {

@@ -9,7 +9,7 @@ import {
   historyOf,
   type LoanInfo,
 } from "../pools/loan_tracker.ts";
-import { canTransfer, isArrayBuffer } from "./array_buffer.ts";
+import { isArrayBuffer } from "./array_buffer.ts";
 import { Block, BufferStamp, HELD, LENT, RETURNED, ViewStamp } from "./block.ts";
 import { type BytePoolOptions, Storage } from "./storage.ts";
 
@@ -41,8 +41,8 @@ const SIZING = ["minSize", "maxSize", "classesPerDoubling", "sizes"];
 let storageIn: (pool: object) => Storage | undefined;
 
 /**
- * Lends byte arrays from size classes. An array is no handle: do not touch it after `put`. Only
- * debug mode catches that mistake.
+ * Lends byte arrays, and rounds their storage up to one of a few sizes, its size classes. The pool
+ * cannot tell when you use an array after `put`, except in debug mode.
  *
  * @example
  * ```ts
@@ -67,35 +67,54 @@ export class BytePool {
     });
   }
 
-  /** Creates an empty pool. */
+  /**
+   * Creates an empty pool.
+   *
+   * @throws {TypeError | RangeError} If an option is unknown or not valid.
+   */
   constructor(options: BytePoolOptions = {}) {
     const action = "create byte pool";
     checkOptions(action, options, [...SIZING, ...LIMITS, "wipe", ...DEBUG_OPTIONS]);
     this.#storage = new Storage(action, options);
   }
 
-  /** Lends `size` zero bytes. The rest of the array's `buffer` is zero too. */
+  /**
+   * Lends a new array of `size` zero bytes. The rest of its `buffer` is zero too.
+   *
+   * @throws {RangeError} If `size` is negative or no integer.
+   */
   get(size: number): Uint8Array<ArrayBuffer> {
     checkSize(size);
     return lend(this.#storage.borrowZeroed(size)).newView(size, false);
   }
 
-  /** Lends `size` bytes that may still hold what an earlier borrower wrote. */
+  /**
+   * The same as `get`, but faster, in two ways that can hurt. The bytes may still hold what an
+   * earlier borrower wrote. The array may also be the very object that an earlier `getUnsafe`
+   * returned, so a second `put` of that one would end this loan.
+   */
   getUnsafe(size: number): Uint8Array<ArrayBuffer> {
     checkSize(size);
     return lend(this.#storage.borrowFixed(size)).reusableView(size);
   }
 
   /**
-   * Takes back a lent array, or any subarray of it, and says whether its storage was kept. Throws
-   * `"released"` if it is already back.
+   * Takes back a lent array, or any subarray of it, and says whether its storage was kept for
+   * reuse. An array that this pool did not lend is ignored.
+   *
+   * @throws {PoolError} `"released"` if the array is already back.
    */
   put(view: Uint8Array | null | undefined): boolean {
     const block = this.#loanOf(view, "put bytes");
     return block !== undefined && this.#storage.release(block);
   }
 
-  /** Ends the loan and never reuses the storage. The array stays intact, unless `wipe` is on. */
+  /**
+   * Ends the loan, but leaves the array to you and never reuses its storage. With `wipe`, it is
+   * zeroed.
+   *
+   * @throws {PoolError} `"released"` if the array is already back.
+   */
   drop(view: Uint8Array | null | undefined): void {
     const block = this.#loanOf(view, "drop bytes");
     if (block === undefined) return;
@@ -103,7 +122,7 @@ export class BytePool {
     this.#storage.scrub(block);
   }
 
-  /** Lends `size` zero bytes until the lease is freed. */
+  /** The same as `get`, but the loan ends with the lease's `free()`, or with `using`. */
   lease(size: number): Lease<Uint8Array<ArrayBuffer>> {
     const view = this.get(size);
     return new SimpleLease(view, ViewStamp.get(view)!, this.#giveBack);
@@ -127,9 +146,7 @@ export class BytePool {
     if (lent && (loan.owner !== storage || loan.state === HELD)) return false;
     if (!idle.hasRoom(stack)) return false;
 
-    let moved = canTransfer()
-      ? buffer.transferToFixedLength()
-      : structuredClone(buffer, { transfer: [buffer] });
+    let moved = buffer.transferToFixedLength?.() ?? structuredClone(buffer, { transfer: [buffer] });
     if (lent) storage.abandon(loan);
     if (storage.wipe) new Uint8Array(moved).fill(0);
     if (length !== stack.itemBytes || moved.resizable) moved = moved.slice(0, stack.itemBytes);
@@ -138,14 +155,18 @@ export class BytePool {
   }
 
   /**
-   * The size class for `size`. From 256 KiB up, a pool with over a quarter of its budget idle lends
-   * idle storage of up to twice that rather than allocate.
+   * The bytes of storage behind an array of `size`. A large array can get up to twice that, if such
+   * storage is idle.
    */
   capacityFor(size: number): number {
     return this.#storage.capacityFor(checkInteger("find capacity", "size", size));
   }
 
-  /** Allocates until `count` arrays for `size` are idle, or a limit is reached. */
+  /**
+   * Allocates until `count` arrays of `size` are idle, or a limit is reached.
+   *
+   * @throws {RangeError} If `size` is over `maxSize`.
+   */
   prewarm(size: number, count: number): void {
     const storage = this.#storage;
     checkInteger("prewarm pool", "size", size, 0, storage.classes.maxSize);
@@ -156,7 +177,10 @@ export class BytePool {
     }
   }
 
-  /** Ends a generation: drops the storage that has been idle since the last one ended. */
+  /**
+   * Drops the storage that nobody has used since the last `trim`. A timer calls it every
+   * `idleTimeout`.
+   */
   trim(): void {
     this.#storage.idle.trim();
   }

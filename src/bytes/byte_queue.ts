@@ -37,11 +37,11 @@ export class ByteQueue {
   settings: QueueSettings;
   /** Counts the times that content was removed, so that a position in it can tell it is stale. */
   cuts: number = 0;
-  #block: Block | undefined = undefined;
+  #block: Block | undefined;
   /** Never empty. */
-  #chain: Chain | undefined = undefined;
+  #chain: Chain | undefined;
   /** The block that a pending read or write can still reach. */
-  #pinned: Block | undefined = undefined;
+  #pinned: Block | undefined;
   /** Up to here in `data`, the room that `promise` made must outlast reads. */
   #promisedEnd: number = 0;
   /** Set once the content was needed in one piece, which it then probably will be again. */

@@ -20,8 +20,7 @@ export function showAs<T>(
       return error instanceof PoolError ? `${name} { freed: true }` : `${name} {}`;
     }
   }
-  const property = { value: inspect, writable: true, configurable: true };
-  Object.defineProperty(type.prototype, Symbol.for("nodejs.util.inspect.custom"), property);
+  (type.prototype as Record<symbol, unknown>)[Symbol.for("nodejs.util.inspect.custom")] = inspect;
 }
 
 /** The start of a text, short enough for a log. */

@@ -1,4 +1,8 @@
-/** Why a {@linkcode PoolError} was thrown. */
+/**
+ * Why a {@linkcode PoolError} was thrown: something was already `"released"`, a size `"limit"`
+ * would be passed, something is `"closed"` or ended too soon, a `"timeout"` has passed, or a queue
+ * or buffer is `"overloaded"`.
+ */
 export type PoolErrorCode = "released" | "limit" | "closed" | "timeout" | "overloaded";
 
 /**
@@ -9,12 +13,13 @@ export type PoolErrorCode = "released" | "limit" | "closed" | "timeout" | "overl
  * ```ts
  * import { Buffer, PoolError } from "@x/pool";
  *
- * using buffer = new Buffer({ maxCapacity: 4 });
+ * const buffer = new Buffer({ maxCapacity: 4 });
  * try {
  *   buffer.appendString("too long");
  * } catch (error) {
  *   if (error instanceof PoolError) console.log(error.code); // limit
  * }
+ * buffer.free();
  * ```
  */
 export class PoolError extends Error {

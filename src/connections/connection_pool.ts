@@ -34,12 +34,14 @@ export interface ConnectionPoolStats extends HostStats {
  * ```ts
  * import { ConnectionPool } from "@x/pool/connections";
  *
- * await using pool = new ConnectionPool({
+ * const pool = new ConnectionPool({
  *   connect: (host) => ({ host, open: true }),
  *   close: (connection) => connection.open = false,
  * });
- * using lease = await pool.acquire("db-1");
+ * const lease = await pool.acquire("db-1");
  * console.log(lease.value.host); // db-1
+ * lease.free();
+ * await pool.close();
  * ```
  */
 export class ConnectionPool<T> {

@@ -1,13 +1,15 @@
 /**
  * The usual layouts for `Buffer.appendTime`. A layout spells out Go's reference time,
- * `Mon Jan 2 15:04:05 MST 2006`, in the wanted form.
+ * `Mon Jan 2 15:04:05 MST 2006`, in the wanted form. A pattern such as `"YYYY-MM-DD"` is not a
+ * layout: write `"2006-01-02"`.
  *
  * @example
  * ```ts
  * import { Buffer, TimeLayout } from "@x/pool";
  *
- * using buffer = new Buffer();
+ * const buffer = new Buffer();
  * console.log(buffer.appendTime(0, TimeLayout.HTTP).toString()); // Thu, 01 Jan 1970 00:00:00 GMT
+ * buffer.free();
  * ```
  */
 export const TimeLayout = {

@@ -18,7 +18,9 @@ const ABOVE_ASCII = /[\x80-\xff]/;
 
 /**
  * HTTP headers in the order and spelling that they were given, looked up without regard to case.
- * It refuses what `Headers` refuses, and CR or LF even at the ends of a value.
+ *
+ * A name or value that `Headers` refuses throws `TypeError`, and so does CR or LF at the ends of a
+ * value. Any call after `free()` throws a `PoolError` with the code `"released"`.
  *
  * @example
  * ```ts
@@ -121,7 +123,10 @@ export class HeaderList {
     return this;
   }
 
-  /** Sets each name in `init` to its values there, and keeps the other names. All or nothing. */
+  /**
+   * Sets each name in `init` to its values there, and keeps the other names. An empty array removes
+   * its name. If any header is not valid, nothing changes.
+   */
   assign(init: HeaderListInit): this {
     const replaced = new Set<string>();
     const added = parse(init, replaced);

@@ -20,8 +20,9 @@ const MAX_KEPT_HEADERS = 128;
  * import { HeaderPool } from "@x/pool/headers";
  *
  * const pool = new HeaderPool();
- * using headers = pool.get();
+ * const headers = pool.get();
  * console.log(headers.set("ETag", '"7"').get("etag")); // "7"
+ * headers.free();
  * ```
  */
 export class HeaderPool {
@@ -31,7 +32,11 @@ export class HeaderPool {
     showAs(this, "HeaderPool", (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }));
   }
 
-  /** Creates an empty pool. */
+  /**
+   * Creates an empty pool.
+   *
+   * @throws {TypeError | RangeError} If an option is unknown or not valid.
+   */
   constructor(options: HeaderPoolOptions = {}) {
     checkOptions("create header pool", options, ["maxIdle", "idleTimeout", ...DEBUG_OPTIONS]);
     this.#pool = new Pool<HeaderSlots>({
@@ -47,7 +52,10 @@ export class HeaderPool {
     return listOn(this.#pool.get());
   }
 
-  /** Ends a generation: drops the storage that has been idle since the last one ended. */
+  /**
+   * Drops the storage that nobody has used since the last `trim`. A timer calls it every
+   * `idleTimeout`.
+   */
   trim(): void {
     this.#pool.trim();
   }

@@ -5,9 +5,10 @@
  * ```ts
  * import { HeaderPool } from "@x/pool/headers";
  *
- * using headers = new HeaderPool().get();
+ * const headers = new HeaderPool().get();
  * headers.set("Content-Type", "text/plain");
  * console.log(new Response("hi", { headers: headers.toHeaders() }).status); // 200
+ * headers.free();
  * ```
  *
  * @module

@@ -37,9 +37,9 @@ export class Pacer {
   #calls: number = 0;
   #since: number = NaN;
   /** Set while a timer waits to prove that the event loop still turns. */
-  #probe: Promise<void> | undefined = undefined;
-  #timer: Timer | undefined = undefined;
-  #endProbe: (() => void) | undefined = undefined;
+  #probe: Promise<void> | undefined;
+  #timer: Timer | undefined;
+  #endProbe: (() => void) | undefined;
 
   /** To be awaited before each call, if it gives a promise. */
   step(): Promise<void> | undefined {

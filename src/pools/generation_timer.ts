@@ -6,12 +6,6 @@ const RETRY_AFTER = 64;
 
 const errands = /* @__PURE__ */ new Errands();
 
-interface Listeners {
-  onGeneration(): void;
-  /** `started` has turned false again, and a later `start` may succeed. */
-  onRefusal(): void;
-}
-
 /** Ends one generation per `start()`, without keeping its pool or the process alive. */
 export class GenerationTimer {
   /** True while a timer runs, or if none ever should. */
@@ -20,10 +14,13 @@ export class GenerationTimer {
   /** Counts the stops, so that a timer which was stopped too late does nothing. */
   #turn: number = 0;
   #startsToSkip: number = 0;
-  readonly #listeners: Listeners;
+  readonly #onGeneration: () => void;
+  readonly #onRefusal: () => void;
 
-  constructor(listeners: Listeners) {
-    this.#listeners = listeners;
+  /** At `onRefusal`, `started` has turned false again, and a later `start` may succeed. */
+  constructor(onGeneration: () => void, onRefusal: () => void) {
+    this.#onGeneration = onGeneration;
+    this.#onRefusal = onRefusal;
   }
 
   /** Returns `started`. */
@@ -47,7 +44,7 @@ export class GenerationTimer {
   fire(turn: number): void {
     if (turn !== this.#turn) return;
     this.stop();
-    this.#listeners.onGeneration();
+    this.#onGeneration();
   }
 
   #arm(wait: typeof waitOnTimer, period: number, turn: number): void {
@@ -58,7 +55,7 @@ export class GenerationTimer {
       // Edge runtimes refuse timers in global scope, or lack `WeakRef`. The limits still apply.
       this.started = false;
       this.#startsToSkip = RETRY_AFTER;
-      this.#listeners.onRefusal();
+      this.#onRefusal();
     }
   }
 }

@@ -15,8 +15,7 @@ export interface PoolStats {
   /** The `puts` whose item was not kept. */
   drops: number;
   /**
-   * Idle items that were given up because of age, `clear()`, a lowered limit, damage, or a size
-   * class that needed the room.
+   * Idle items that were dropped: for age, for room, by `clear()`, or because they were detached.
    */
   evictions: number;
   /** Items that wait for a borrower. */
@@ -29,7 +28,10 @@ export interface PoolStats {
 export interface PoolLimits {
   /** The most idle items: 1024 in a `Pool`, and 16 384 per size class in a `BytePool`. */
   maxIdle?: number;
-  /** One generation, in ms. An idle item survives one and is gone after two. Default 10 000. */
+  /**
+   * Milliseconds between the pool's looks for unused items. An item that nobody uses is dropped
+   * after one to two such periods. Default 10 000.
+   */
   idleTimeout?: number;
 }
 
@@ -56,10 +58,10 @@ export class IdleStore<T> {
   #maxIdleBytes: number = 0;
   #maxFootprint: number = 0;
   readonly #onEviction: ((items: T[]) => void) | undefined;
-  readonly #timer = new GenerationTimer({
-    onGeneration: () => this.trim(),
-    onRefusal: () => this.stacks.forEach((stack) => stack.checkedSize = 0),
-  });
+  readonly #timer = new GenerationTimer(
+    () => this.trim(),
+    () => this.stacks.forEach((stack) => stack.checkedSize = 0),
+  );
 
   /** `configure` must follow. */
   constructor(

@@ -128,7 +128,10 @@ export class Pool<T extends object> {
     return true;
   }
 
-  /** Lends an item to `work` until it returns or throws, or the promise that it returns settles. */
+  /**
+   * Calls `work` with an item, and returns its result. The item goes back when `work` returns or
+   * throws, or when the promise that it returns settles.
+   */
   use<R>(work: (item: T) => R): R {
     checkType("use item", "work", work, "function");
     const lease = this.lease();
@@ -154,7 +157,10 @@ export class Pool<T extends object> {
     }
   }
 
-  /** Ends a generation: drops the items that have been idle since the last one ended. */
+  /**
+   * Drops the items that nobody has used since the last `trim`. A timer calls it every
+   * `idleTimeout`.
+   */
   trim(): void {
     this.#idle.trim();
   }
@@ -206,7 +212,7 @@ export class Pool<T extends object> {
     if (item === null || item === undefined) return false;
     if (!isObject(item)) throw invalid("put item", "item", "an object", item);
     if (SimpleLease.isFrom(item, this.#giveBack)) {
-      throw new TypeError("Cannot put item: it is a lease, which ends by its free()");
+      throw new TypeError("Cannot put item: it is a lease, so call its free()");
     }
     const record = this.#tracker.debug ? this.#recordOf(item) : this.#records.get(item);
     if (record !== undefined) this.#closeLoan(item, record);

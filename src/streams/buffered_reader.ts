@@ -5,11 +5,11 @@ import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { LengthPrefix } from "../format/length_prefix.ts";
-import { abortableReaders } from "../io/feeds.ts";
 import type { Source } from "../io/shapes.ts";
 import { Inlet } from "../io/source.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { type FrameOptions, Framer } from "./framer.ts";
+import { markAbortable } from "./own_feed.ts";
 import { Scanner } from "./scanner.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
 
@@ -26,14 +26,18 @@ const TRICKLE = 256;
  * Reads bytes and lines from a source, and holds pooled storage only while it has unread data.
  * Calls that overlap are served in order. One that is aborted or refused consumes nothing.
  *
+ * A call rejects with what the source fails with, and with a `PoolError` whose code is `"limit"` past
+ * `maxLineLength` or `maxCapacity`, or `"released"` after `free()`.
+ *
  * A stream stays locked from the first read until it ends or fails, or the reader is freed.
  *
  * @example
  * ```ts
  * import { BufferedReader } from "@x/pool/streams";
  *
- * using reader = new BufferedReader(new Response("one\r\ntwo\n").body!);
+ * const reader = new BufferedReader(new Blob(["one\r\ntwo\n"]));
  * for await (const line of reader.lines()) console.log(line);
+ * reader.free();
  * ```
  */
 export class BufferedReader {
@@ -59,7 +63,11 @@ export class BufferedReader {
     );
   }
 
-  /** Creates a reader. It does not touch the source before the first read. */
+  /**
+   * Creates a reader. It does not touch the source before the first read.
+   *
+   * @throws {TypeError | RangeError} If the source or an option is not valid.
+   */
   constructor(source: Source, options: BufferedReaderOptions = {}) {
     const settings = bufferingSettings("create reader", options, ["maxLineLength"]);
     const { maxLineLength = 16 * 2 ** 20 } = options;
@@ -67,7 +75,7 @@ export class BufferedReader {
     this.#queue = new ByteQueue(settings);
     this.#scanner = new Scanner(this.#queue, maxLineLength);
     this.#inlet = new Inlet(source, settings.initialSize);
-    abortableReaders.add(this);
+    markAbortable(this);
   }
 
   /** Moves some bytes into `target` and resolves to their count, or to `null` at the end. */
@@ -105,8 +113,8 @@ export class BufferedReader {
   }
 
   /**
-   * Lends the next `size` bytes until the reader's next call, without consuming them. Near the end
-   * there are fewer, and at the end it resolves to `null`.
+   * Resolves to the next `size` bytes without consuming them. The array is valid only until the
+   * reader's next call. Near the end it is shorter, and at the end the result is `null`.
    */
   peek(size: number, options?: WaitOptions): Promise<Uint8Array<ArrayBuffer> | null> {
     return this.#run(options, () => this.#checkSize(size), () => {
@@ -208,8 +216,11 @@ export class BufferedReader {
     this.#freed = true;
     this.#endLoan();
     const queue = this.#queue;
-    const isKept = this.#inlet.takesBack && queue.length > 0 && !queue.settings.storage.wipe;
-    this.#inlet.close(isKept && queue.data.length > 0 ? queue.copy() : undefined);
+    const { feed } = this.#inlet;
+    const takesBack = "next" in feed && feed.leaves === "rest";
+    const isKept = takesBack && queue.length > 0 && !queue.settings.storage.wipe;
+    const unread = isKept && queue.data.length > 0 ? queue.copy() : undefined;
+    this.#inlet.close(unread && ((chunks) => void chunks.unshift(unread)));
     this.#scanner.forget();
     queue.release();
     if (this.#turns.waiting > 0) this.#turns.rejectAll(freedError("reader"));
@@ -235,7 +246,7 @@ export class BufferedReader {
       }
       // A peer that announces much and sends little must not hold a whole block either.
       const isTrickle = queue.length < TRICKLE && framer.size > queue.capacity;
-      if (isTrickle && !this.#filling && this.#inlet.givesChunks) queue.fit();
+      if (isTrickle && !this.#filling && "next" in this.#inlet.feed) queue.fit();
       return NOT_YET;
     });
   }

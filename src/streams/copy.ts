@@ -49,14 +49,20 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
 
   const step = async (max: number): Promise<number> => {
     const count = await inlet.fill(queue, Math.min(max, size));
-    await outlet.drain(queue, signal);
+    await outlet.send(queue, signal);
     return count;
   };
   const letGo = (): void => {
     outlet.close();
     try {
-      const unsent = queue.length > 0 ? queue.copy() : undefined;
-      inlet.close(unsent && (outlet.lateCount?.then((count) => unsent.subarray(count)) ?? unsent));
+      if (queue.length === 0) return;
+      const unsent = queue.copy();
+      inlet.close((chunks) => {
+        const putBack = (sent: number): void => {
+          if (sent < unsent.length) chunks.unshift(unsent.subarray(sent));
+        };
+        return outlet.lateCount?.then(putBack) ?? putBack(0);
+      });
     } finally {
       inlet.close();
       queue.release();

@@ -5,8 +5,9 @@
  * ```ts
  * import { BufferedReader } from "@x/pool/streams";
  *
- * using reader = new BufferedReader(new Response("PING\r\nrest").body!);
+ * const reader = new BufferedReader(new Blob(["PING\r\nrest"]));
  * console.log(await reader.readLine()); // PING
+ * reader.free();
  * ```
  *
  * @module

@@ -4,8 +4,8 @@ import { checkBytes, checkInteger, checkOptions } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { abortableReaders } from "../io/feeds.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
+import { markAbortable } from "./own_feed.ts";
 import { Ring } from "./ring.ts";
 
 /** One life of a pipe, up to a `reset()`. Its streams cannot reach a later one. */
@@ -23,14 +23,18 @@ interface Life {
  * A bounded pipe: writers wait for room and readers for data, each in the order of their calls. It
  * holds pooled storage only while it is not empty.
  *
+ * A write after `close()` throws a `PoolError` with the code `"closed"`, and any call after `free()`
+ * one with `"released"`.
+ *
  * @example
  * ```ts
  * import { RingBuffer } from "@x/pool/streams";
  *
- * using pipe = new RingBuffer(4);
+ * const pipe = new RingBuffer(4);
  * const writing = pipe.write(new TextEncoder().encode("more than four")).then(() => pipe.close());
  * console.log(await new Response(pipe.readable).text()); // more than four
  * await writing;
+ * pipe.free();
  * ```
  */
 export class RingBuffer {
@@ -50,7 +54,7 @@ export class RingBuffer {
     checkOptions(action, options, ["bytes"]);
     checkInteger(action, "capacity", capacity, 1);
     this.#ring = new Ring(storageOf(action, options.bytes), capacity);
-    abortableReaders.add(this);
+    markAbortable(this);
   }
 
   /** The bytes that wait for a reader. */
@@ -65,7 +69,10 @@ export class RingBuffer {
     return this.#ring.capacity;
   }
 
-  /** The reading end as a stream, whose chunks are the reader's own. Cancelling closes the pipe. */
+  /**
+   * The reading end as a stream, whose chunks are yours to keep. Cancelling it drops the unread
+   * bytes, and fails the writing end.
+   */
   get readable(): ReadableStream<Uint8Array<ArrayBuffer>> {
     const life = this.#open();
     const takeAll = (): typeof NOT_YET | void => {

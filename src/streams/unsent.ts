@@ -27,7 +27,7 @@ export class Unsent {
 
   /** Sends the next batch. */
   async send(outlet: Outlet): Promise<void> {
-    const count = await outlet.drain(this.#nextBatch());
+    const count = await outlet.send(this.#nextBatch());
     this.sent += count;
   }
 

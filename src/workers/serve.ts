@@ -29,7 +29,7 @@ const serving = /* @__PURE__ */ new WeakSet<Port>();
  *
  * // A worker's script leaves `port` out. This one serves a channel instead.
  * const { port1 } = new MessageChannel();
- * serve((text: string) => text.toUpperCase(), { port: port1 });
+ * serve((text) => String(text).toUpperCase(), { port: port1 });
  * port1.close();
  * ```
  *

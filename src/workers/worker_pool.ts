@@ -41,8 +41,9 @@ const RUN_OPTIONS = ["transfer", "signal"];
  *   serve((n) => n * n);`;
  * const url = URL.createObjectURL(new Blob([script], { type: "text/javascript" }));
  *
- * await using workers = new WorkerPool({ spawn: () => new Worker(url, { type: "module" }) });
+ * const workers = new WorkerPool({ spawn: () => new Worker(url, { type: "module" }) });
  * console.log(await workers.run(12)); // 144
+ * await workers.close();
  * ```
  */
 export class WorkerPool<Input = unknown, Output = unknown> {

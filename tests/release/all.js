@@ -2,6 +2,7 @@
 
 import "./jsr.js";
 import "./npm.js";
+import "./docs.js";
 import "./browser.js";
 import "./edge.js";
 import "./bench_tool.js";

@@ -1,14 +1,14 @@
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
+import { cpSync, existsSync, readFileSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { delimiter, join } from "node:path";
 import process from "node:process";
 import { it } from "node:test";
 import { chromium } from "playwright-core";
-import { freshClone, npmProject, run } from "./support.js";
+import { bundle, fixture, freshClone, npmProject, run } from "./support.js";
 
 const findChromium = () =>
   process.env.CHROMIUM ??
@@ -21,11 +21,34 @@ function installChromium() {
   return findChromium();
 }
 
-/** Serves the examples, and the installed package's modules as a CDN would. */
+/** The headers of the pages that run `fixtures/page.js`. */
+const POLICIES = {
+  "/strict": { "Content-Security-Policy": "default-src 'self'" },
+  "/isolated": {
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Embedder-Policy": "require-corp",
+  },
+};
+
+/** Serves those pages, the examples, and the installed package's modules as a CDN would. */
 async function serveFiles() {
   const installed = join(npmProject(), "node_modules/@x/pool");
+  cpSync(
+    join(freshClone(), "tests/support/shared_traffic.js"),
+    join(npmProject(), "shared_traffic.js"),
+  );
+  const script = await bundle(readFileSync(fixture("page.js"), "utf8"));
   const server = createServer(async (request, response) => {
     const { pathname } = new URL(request.url, "http://localhost");
+    const policy = POLICIES[pathname.replace(".js", "")];
+    if (policy !== undefined) {
+      const isScript = pathname.endsWith(".js");
+      return response.writeHead(200, {
+        ...policy,
+        "Content-Type": isScript ? "text/javascript" : "text/html",
+      })
+        .end(isScript ? script : `<script type="module" src="${pathname}.js"></script>`);
+    }
     const folder = pathname.startsWith("/dist/") ? installed : freshClone();
     const body = await readFile(join(folder, pathname)).catch(() => undefined);
     const type = pathname.endsWith(".html") ? "text/html" : "text/javascript";
@@ -57,4 +80,21 @@ it("The built modules work in Chromium", async (test) => {
   assert.deepEqual(verdicts, Array(5).fill("works"));
   const ratios = await page.locator("#timings td:last-child").allTextContents();
   assert.deepEqual(ratios.map((ratio) => parseFloat(ratio) > 0), Array(4).fill(true));
+
+  const check = (name) =>
+    page.evaluate(async (name) => {
+      // The policy does not apply within the turn that Playwright starts.
+      await new Promise((resolve) => setTimeout(resolve));
+      return globalThis.checks[name]();
+    }, name);
+  await page.goto(`http://127.0.0.1:${server.address().port}/strict`);
+  // One attempt each at generated code and WebAssembly, and then no more.
+  assert.deepEqual(await check("useJsonBothWays"), [0, 2, 2]);
+  assert.match(await check("useEveryEntryPoint"), /Opener-Policy.*Embedder-Policy/);
+  assert.equal(await check("useBatches"), true);
+
+  await page.goto(`http://127.0.0.1:${server.address().port}/isolated`);
+  assert.deepEqual([await check("useEveryEntryPoint"), await check("useBatches")], ["ok", true]);
+  assert.deepEqual(await check("useThreads"), { corrupt: 0, inUse: 0, oneWinner: true });
+  assert.deepEqual(errors, []);
 });

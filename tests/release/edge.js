@@ -23,8 +23,10 @@ for (const date of ["2024-01-01", "2026-01-01"]) {
       "worker.js": await bundle(readFileSync(fixture("edge_worker.js"), "utf8")),
     });
     const args = ["serve", "config.capnp", "--control-fd=3"];
-    const stdio = ["ignore", 2, 2, "pipe"];
+    const stdio = ["ignore", 2, "pipe", "pipe"];
     const workerd = spawn(tool("workerd"), args, { cwd, stdio, timeout: 60_000 });
+    let warnings = "";
+    workerd.stderr.on("data", (text) => warnings += text);
     test.after(() => workerd.kill("SIGKILL"));
     const [message] = await Promise.race([once(workerd.stdio[3], "data"), once(workerd, "exit")]);
     const url = `http://127.0.0.1:${JSON.parse(message).port}/`;
@@ -37,5 +39,7 @@ for (const date of ["2024-01-01", "2026-01-01"]) {
     const { hits, misses, inUse } = await (await fetch(url)).json();
     assert.ok(hits > 4 * misses, `${hits} hits and ${misses} misses`);
     assert.equal(inUse, 0);
+    assert.equal(await (await fetch(url, { method: "PUT" })).text(), "ok");
+    assert.equal(warnings, "");
   });
 }

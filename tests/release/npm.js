@@ -8,17 +8,20 @@ import { gzipSync } from "node:zlib";
 import { installCompiler } from "../../.ci/tools.js";
 import {
   bundle,
+  copyEntryPoints,
   fixture,
   freshClone,
+  newFolder,
   npmProject,
   projectWith,
   run,
+  sourceFiles,
   tarball,
   tool,
 } from "./support.js";
 
 function runEveryEntryPoint(project) {
-  copyFileSync(fixture("entry_points.js"), join(project, "entry_points.js"));
+  copyEntryPoints(project);
   const reports = [tool("node"), "node", "bun"]
     .map((runtime) => run(project, runtime, "entry_points.js").stdout.trim());
   assert.deepEqual(reports, ["ok on Node 20", "ok on Node 24", "ok on Bun"]);
@@ -27,17 +30,27 @@ function runEveryEntryPoint(project) {
 }
 
 describe("The npm package", () => {
-  it("holds each module with its declarations and source map, and little else", () => {
+  it("holds each module with its declarations, source map and source, and little else", () => {
     const { files } = tarball();
     const modules = files.filter((path) => /^dist\/.*\.js$/.test(path));
     const built = modules.flatMap((path) => [path, `${path}.map`, path.replace(/js$/, "d.ts")]);
-    assert.deepEqual(files.toSorted(), ["LICENSE", "README.md", "package.json", ...built].sort());
+    // Bun loads the sources.
+    const others = ["LICENSE", "README.md", "package.json", ...sourceFiles()];
+    assert.deepEqual(files.toSorted(), [...others, ...built].sort());
   });
 
   it("runs from its tarball", () => runEveryEntryPoint(npmProject()));
 
   it("runs from a git URL", () => {
     runEveryEntryPoint(projectWith("from-git", `git+${pathToFileURL(freshClone())}`));
+  });
+
+  it("runs on Bun from a git URL, where nothing is built", () => {
+    const project = newFolder("bun-from-git", { "package.json": '{ "type": "module" }' });
+    run(project, "bun", "add", `git+${pathToFileURL(freshClone())}`);
+    assert.ok(!readdirSync(join(project, "node_modules/@x/pool")).includes("dist"));
+    copyEntryPoints(project);
+    assert.equal(run(project, "bun", "entry_points.js").stdout.trim(), "ok on Bun");
   });
 
   it("is clean for publint and attw", () => {

@@ -2,7 +2,15 @@
 
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
-import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import process from "node:process";
@@ -47,6 +55,17 @@ export const freshClone = once(() => {
   return folder;
 });
 
+/** The paths of the clone's files in a folder, at any depth. */
+export const filesIn = (folder) =>
+  readdirSync(join(freshClone(), folder), { recursive: true }).map((name) => join(folder, name))
+    .filter((path) => statSync(join(freshClone(), path)).isFile());
+
+export const sourceFiles = () => ["mod.ts", ...filesIn("src")];
+
+export function copyEntryPoints(project) {
+  for (const name of ["entry_points.js", "portable.js"]) cpSync(fixture(name), join(project, name));
+}
+
 /** Packs a folder of the fresh clone, and returns the tarball's path and its files. */
 export function pack(folder) {
   const args = ["pack", "--json", "--silent", "--pack-destination", scratch];
@@ -67,6 +86,7 @@ export const npmProject = once(() => projectWith("from-tarball", tarball().path)
 
 export async function bundle(source) {
   const { build } = await import("esbuild");
+  copyEntryPoints(npmProject());
   const stdin = { contents: source, resolveDir: npmProject() };
   const built = await build({ stdin, bundle: true, minify: true, format: "esm", write: false });
   return built.outputFiles[0].text;
