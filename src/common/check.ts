@@ -3,7 +3,7 @@
 import { preview } from "./inspect.ts";
 
 /** Longer delays overflow `setTimeout` and would fire at once. */
-const MAX_DELAY = 0x7fffffff;
+export const MAX_DELAY = 0x7fffffff;
 
 /** Shows a value in a message without running any of its code. */
 export function show(value: unknown): string {

@@ -154,7 +154,7 @@ export class Stock<T> {
     this.#open.add(connection);
     connection.lifeTimer = after(this.#settings.maxLifetime, () => {
       connection.isTooOld = true;
-      if (this.idle.remove(connection)) this.#discardIdle(connection);
+      this.#discardIfIdle(connection);
     }, setBackgroundTimeout);
     return connection;
   }
@@ -162,6 +162,10 @@ export class Stock<T> {
   #discardIdle(connection: HostConnection<T>): void {
     this.unshelve(connection);
     this.discard(connection);
+  }
+
+  #discardIfIdle(connection: HostConnection<T>): void {
+    if (this.idle.remove(connection)) this.#discardIdle(connection);
   }
 
   #expire(connection: HostConnection<T>): void {
@@ -201,7 +205,7 @@ export class Stock<T> {
       this.idle.toArray().forEach(async (connection) => {
         if (await connection.isHealthy(this.errands)) return;
         // A caller who took it meanwhile gets the same answer, and acts on it.
-        if (this.idle.remove(connection)) this.#discardIdle(connection);
+        this.#discardIfIdle(connection);
       });
     }, this.#settings.healthInterval);
   }

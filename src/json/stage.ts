@@ -138,14 +138,12 @@ export class Stage {
     const before = queue.length;
     if (this.#first < 0 || before !== this.#last) this.#startAt(before);
     const merger = this.#merger;
-    const end = merger.merge(at);
-    queue.append(
-      [new Uint8Array(this.data.buffer, merger.start, end - merger.start)],
-      end - merger.start,
-    );
+    // The merge sets `start`, so it must come first.
+    const size = merger.merge(at) - merger.start;
+    queue.append([new Uint8Array(this.data.buffer, merger.start, size)], size);
     if (queue.settings.storage.wipe) merger.wipe(at);
     merger.forget();
-    this.#last = before + end - merger.start;
+    this.#last = before + size;
     this.#isMidValue = isMidValue;
     return 0;
   }

@@ -1,6 +1,7 @@
+import { MAX_DELAY } from "../common/check.ts";
 import { notify } from "../common/notify.ts";
 import { timeoutError } from "../common/pool_error.ts";
-import { after, type Timer } from "../common/timer.ts";
+import type { Timer } from "../common/timer.ts";
 import { Line } from "../waiting/line.ts";
 import { closedError, Shutdown } from "../waiting/shutdown.ts";
 import { overloadedError, Waiter } from "../waiting/wait_queue.ts";
@@ -97,11 +98,10 @@ export class Scheduler {
     }
     if (taskTimeout === Infinity) return;
     // The last task of a batch starts within the budget, or not at all.
-    thread.deadline = after(
-      Math.min(taskTimeout + (tasks.length > 1 ? BATCH_BUDGET : 0), 2 ** 31 - 1),
-      () => {
-        this.#lose(thread, timeoutError("finish task", "taskTimeout", taskTimeout));
-      },
+    const delay = Math.min(taskTimeout + (tasks.length > 1 ? BATCH_BUDGET : 0), MAX_DELAY);
+    thread.deadline = setTimeout(
+      () => this.#lose(thread, timeoutError("finish task", "taskTimeout", taskTimeout)),
+      delay,
     );
   }
 
