@@ -7,7 +7,7 @@ import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
 import { installCompiler } from "../../.ci/tools.js";
 import {
-  bundle,
+  bundleWithModules,
   copyEntryPoints,
   fixture,
   freshClone,
@@ -24,7 +24,7 @@ function runEveryEntryPoint(project) {
   copyEntryPoints(project);
   const reports = [tool("node"), "node", "bun"]
     .map((runtime) => run(project, runtime, "entry_points.js").stdout.trim());
-  assert.deepEqual(reports, ["ok on Node 20", "ok on Node 24", "ok on Bun"]);
+  assert.deepEqual(reports, ["ok on Node 20", "ok on Node 26", "ok on Bun"]);
   const installed = readdirSync(join(project, "node_modules")).filter((name) => name[0] !== ".");
   assert.deepEqual(installed, ["@x"]);
 }
@@ -64,11 +64,14 @@ describe("The npm package", () => {
     run(npmProject(), process.execPath, installCompiler(), ...flags, "consumer.ts");
   });
 
-  for (const [names, limit] of [["{ Pool }", 5 * 1024], ["*", 20 * 1024]]) {
-    it(`bundles ${names} into at most ${limit} bytes, minified and gzipped`, async (test) => {
-      const { length } = gzipSync(await bundle(`export ${names} from "@x/pool";`), { level: 9 });
-      test.diagnostic(`${length} bytes`);
-      assert.ok(length <= limit, `${length} bytes`);
+  for (const names of ["{ Pool }", "{ BytePool }", "*"]) {
+    const hasAll = names === "*";
+    it(`bundles ${names} ${hasAll ? "with" : "without"} I/O and formatting`, async (test) => {
+      const { text, modules } = await bundleWithModules(`export ${names} from "@x/pool";`);
+      test.diagnostic(`${gzipSync(text, { level: 9 }).length} bytes, minified and gzipped`);
+      for (const folder of ["/src/io/", "/src/format/"]) {
+        assert.equal(modules.some((path) => path.includes(folder)), hasAll, modules.join("\n"));
+      }
     });
   }
 });

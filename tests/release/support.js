@@ -84,10 +84,16 @@ export function projectWith(name, specifier) {
 /** An empty project that has installed the tarball. */
 export const npmProject = once(() => projectWith("from-tarball", tarball().path));
 
-export async function bundle(source) {
+/** Resolves to a minified bundle, and the paths of the modules that have code in it. */
+export async function bundleWithModules(source) {
   const { build } = await import("esbuild");
   copyEntryPoints(npmProject());
   const stdin = { contents: source, resolveDir: npmProject() };
-  const built = await build({ stdin, bundle: true, minify: true, format: "esm", write: false });
-  return built.outputFiles[0].text;
+  const options = { bundle: true, minify: true, format: "esm", write: false, metafile: true };
+  const { outputFiles, metafile } = await build({ stdin, ...options });
+  const [{ inputs }] = Object.values(metafile.outputs);
+  const modules = Object.keys(inputs).filter((path) => inputs[path].bytesInOutput > 0);
+  return { text: outputFiles[0].text, modules };
 }
+
+export const bundle = async (source) => (await bundleWithModules(source)).text;
