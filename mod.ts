@@ -15,15 +15,13 @@
  * @module
  */
 
-export type { WaitOptions } from "./src/common/abort.ts";
-export type { Lease } from "./src/common/lease.ts";
-export { PoolError, type PoolErrorCode } from "./src/common/pool_error.ts";
+export { Buffer, type BufferOptions, type ReadFromOptions } from "./src/buffer/buffer.ts";
+export { BufferPool, type BufferPoolStats, defaultBufferPool } from "./src/buffer/buffer_pool.ts";
 export type { Time } from "./src/format/time.ts";
 export { TimeLayout } from "./src/format/time_layout.ts";
-export type { BytePoolLimits, PoolLimits, PoolStats } from "./src/pools/idle_store.ts";
-export type { DebugOptions, LoanInfo } from "./src/pools/loan_tracker.ts";
-export { Pool, type PoolOptions } from "./src/pools/pool.ts";
-export { Arena, type TypedArrayConstructor } from "./src/bytes/arena.ts";
+export type { Reader, Sink, Source, SyncWriter, Writer } from "./src/io/shapes.ts";
+export type { LendOptions } from "./src/io/sink.ts";
+
 export {
   BytePool,
   type BytePoolStats,
@@ -33,8 +31,13 @@ export {
 } from "./src/bytes/byte_pool.ts";
 export type { SizeClassOptions } from "./src/bytes/size_classes.ts";
 export type { BytePoolOptions } from "./src/bytes/storage.ts";
-export type { Reader, Sink, Source, SyncWriter, Writer } from "./src/io/shapes.ts";
-export type { LendOptions } from "./src/io/sink.ts";
-export { Buffer, type BufferOptions, type ReadFromOptions } from "./src/buffer/buffer.ts";
-export { BufferPool, type BufferPoolStats, defaultBufferPool } from "./src/buffer/buffer_pool.ts";
+export { Arena, type TypedArrayConstructor } from "./src/bytes/arena.ts";
+
+export { Pool, type PoolOptions } from "./src/pools/pool.ts";
+export type { BytePoolLimits, PoolLimits, PoolStats } from "./src/pools/idle_store.ts";
+export type { DebugOptions, LoanInfo } from "./src/pools/loan_tracker.ts";
 export { PoolRegistry, type PoolRegistryOptions, type RetainingPool } from "./src/registry.ts";
+
+export type { WaitOptions } from "./src/common/abort.ts";
+export type { Lease } from "./src/common/lease.ts";
+export { PoolError, type PoolErrorCode } from "./src/common/pool_error.ts";

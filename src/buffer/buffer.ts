@@ -30,7 +30,7 @@ import {
   appendTimeFields,
   checkTextFits,
 } from "./append.ts";
-import { type Interruption, interruptionOf, readAll, takenSince } from "./buffer_io.ts";
+import { Interruption, readAll } from "./buffer_io.ts";
 import { ByteQueue, DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/byte_queue.ts";
 import {
   tryAppendArray,
@@ -323,7 +323,11 @@ export class Buffer {
    */
   toString(encoding?: "utf8" | "utf-8", ...range: never[]): string {
     checkEncoding("decode buffer", encoding);
-    if (range.length > 0) throw invalid("decode buffer", "a range", "left out", range[0]);
+    if (range.length > 0) {
+      throw new TypeError(
+        "Cannot decode buffer: toString takes no range, so decode a part of bytes()",
+      );
+    }
     return decodeAll(this.bytes());
   }
 
@@ -379,11 +383,11 @@ export class Buffer {
     const queue = this.#openToShorten();
     const signal = signalOf("write to sink", options, ["lend", "signal"]);
     const outlet = new Outlet(sink, options);
-    if (this.#interruption?.outlet.sink !== sink) this.#interruption = undefined;
+    if (this.#interruption?.sink !== sink) this.#interruption = undefined;
     const work = async (): Promise<number> => {
       const taken = this.#interruption === undefined
         ? 0
-        : await takenSince(this.#interruption, queue);
+        : await this.#interruption.takenSince(queue);
       if (outlet.isClosed) return 0;
       this.#interruption = undefined;
       queue.discard(taken);
@@ -392,7 +396,7 @@ export class Buffer {
     try {
       return await this.#runIo(outlet, work, signal);
     } catch (error) {
-      this.#interruption ??= interruptionOf(outlet, queue);
+      this.#interruption ??= Interruption.of(sink, outlet, queue);
       throw error;
     }
   }
@@ -481,6 +485,6 @@ export function checkBuffer(action: string, buffer: Buffer): Buffer {
 function checkEncoding(action: string, encoding: unknown): void {
   // `forEach` passes an index.
   if (typeof encoding === "string" && !/^utf-?8$/i.test(encoding)) {
-    throw invalid(action, "encoding", "UTF-8", encoding);
+    throw invalid(action, "encoding", "UTF-8, the only one that this Buffer has", encoding);
   }
 }

@@ -1,6 +1,6 @@
 import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { WRITE_ACTION } from "../io/drains.ts";
+import type { Sink } from "../io/shapes.ts";
 import type { Outlet } from "../io/sink.ts";
 import { type Inlet, readUpTo } from "../io/source.ts";
 
@@ -18,28 +18,40 @@ export function readAll(
   return readUpTo(inlet, allowed, bound, signal, (max) => inlet.fill(queue, max));
 }
 
-/** Where a `writeTo` that did not finish has left its sink, and the queue's `cuts` at that time. */
-export interface Interruption {
-  readonly outlet: Outlet;
-  readonly cuts: number;
-}
+/** Where a `writeTo` that did not finish has left its sink. */
+export class Interruption {
+  readonly sink: Sink;
+  readonly #outlet: Outlet;
+  readonly #cuts: number;
 
-export function interruptionOf(outlet: Outlet, { cuts }: ByteQueue): Interruption | undefined {
-  const matters = outlet.lateCount !== undefined || (outlet.drain.replaces && outlet.hasWritten);
-  return matters ? { outlet, cuts } : undefined;
-}
-
-/** Waits for the write that was under way, and resolves to the bytes that the sink took of it. */
-export async function takenSince(
-  { outlet, cuts }: Interruption,
-  queue: ByteQueue,
-): Promise<number> {
-  const count = await outlet.lateCount ?? 0;
-  if (outlet.drain.replaces || (count > 0 && queue.cuts !== cuts)) {
-    throw new PoolError(
-      "closed",
-      `Cannot ${WRITE_ACTION}: where to go on cannot be known`,
-    );
+  static of(sink: Sink, outlet: Outlet, queue: ByteQueue): Interruption | undefined {
+    const matters = outlet.lateCount !== undefined || (outlet.replaces && outlet.hasWritten);
+    return matters ? new Interruption(sink, outlet, queue.cuts) : undefined;
   }
-  return count;
+
+  constructor(sink: Sink, outlet: Outlet, cuts: number) {
+    this.#cuts = cuts;
+    this.sink = sink;
+    this.#outlet = outlet;
+  }
+
+  /** Waits for the write that was under way, and resolves to the bytes that the sink took of it. */
+  async takenSince(queue: ByteQueue): Promise<number> {
+    const count = await this.#outlet.lateCount ?? 0;
+    if (this.#outlet.replaces) {
+      throw cannotResume(
+        "an earlier write failed, and a second would replace the file with the rest",
+      );
+    }
+    if (count > 0 && queue.cuts !== this.#cuts) {
+      throw cannotResume(
+        "the buffer was read after a failed write, so it cannot be known which bytes the sink has",
+      );
+    }
+    return count;
+  }
+}
+
+function cannotResume(reason: string): PoolError {
+  return new PoolError("closed", `Cannot write to sink: ${reason}`);
 }

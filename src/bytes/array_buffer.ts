@@ -1,9 +1,14 @@
 // The `ArrayBuffer` features that older runtimes lack, each with its way of saying so.
 
+export function canTransfer(): boolean {
+  return typeof ArrayBuffer.prototype.transferToFixedLength === "function";
+}
+
 /** Moves the bytes to a new `ArrayBuffer` and detaches this one, if the runtime can and will. */
 export function tryTransfer(buffer: ArrayBuffer, size?: number): ArrayBuffer | undefined {
+  if (!canTransfer()) return undefined;
   try {
-    return buffer.transferToFixedLength?.(size);
+    return buffer.transferToFixedLength(size);
   } catch {
     // Native code has locked it.
     return undefined;
@@ -12,5 +17,5 @@ export function tryTransfer(buffer: ArrayBuffer, size?: number): ArrayBuffer | u
 
 /** True for an `ArrayBuffer` of any realm, and false for a shared one. */
 export function isArrayBuffer(value: unknown): value is ArrayBuffer {
-  return (value as ArrayBuffer | undefined)?.[Symbol.toStringTag] === "ArrayBuffer";
+  return Object.prototype.toString.call(value) === "[object ArrayBuffer]";
 }

@@ -9,7 +9,7 @@ import {
   historyOf,
   type LoanInfo,
 } from "../pools/loan_tracker.ts";
-import { isArrayBuffer } from "./array_buffer.ts";
+import { canTransfer, isArrayBuffer } from "./array_buffer.ts";
 import { Block, BufferStamp, HELD, LENT, RETURNED, ViewStamp } from "./block.ts";
 import { type BytePoolOptions, Storage } from "./storage.ts";
 
@@ -146,7 +146,9 @@ export class BytePool {
     if (lent && (loan.owner !== storage || loan.state === HELD)) return false;
     if (!idle.hasRoom(stack)) return false;
 
-    let moved = buffer.transferToFixedLength?.() ?? structuredClone(buffer, { transfer: [buffer] });
+    let moved = canTransfer()
+      ? buffer.transferToFixedLength()
+      : structuredClone(buffer, { transfer: [buffer] });
     if (lent) storage.abandon(loan);
     if (storage.wipe) new Uint8Array(moved).fill(0);
     if (length !== stack.itemBytes || moved.resizable) moved = moved.slice(0, stack.itemBytes);

@@ -67,6 +67,11 @@ function bucketOf(size: number): number {
   return (shift << 4) + (below >> shift);
 }
 
+function smallestIn(bucket: number): number {
+  const shift = Math.max(0, (bucket >> 4) - 1);
+  return ((bucket - (shift << 4)) << shift) + 1;
+}
+
 /** Finds the idle stack for a size in constant time, however many classes there are. */
 export class SizeClasses<T> {
   readonly stacks: readonly IdleStack<T>[];
@@ -79,7 +84,7 @@ export class SizeClasses<T> {
     this.stacks = sizes.map((size, index) => new IdleStack<T>(size | 0, index));
     this.maxSize = sizes[sizes.length - 1] | 0;
     for (let bucket = 0, index = 0; bucket <= bucketOf(this.maxSize); bucket++) {
-      while (bucketOf(sizes[index]) < bucket) index++;
+      while (sizes[index] < smallestIn(bucket)) index++;
       this.#byBucket.push(this.stacks[index]);
     }
   }
@@ -92,7 +97,8 @@ export class SizeClasses<T> {
 
   /** Only for classes that end inside a bucket, and only among those. */
   #searchBucket(size: number, low: number): IdleStack<T> {
-    let high = this.#byBucket[bucketOf(size) + 1]?.index ?? this.stacks.length - 1;
+    const next = bucketOf(size) + 1;
+    let high = next < this.#byBucket.length ? this.#byBucket[next].index : this.stacks.length - 1;
     while (low < high) {
       const middle = (low + high) >> 1;
       if (this.stacks[middle].itemBytes < size) low = middle + 1;

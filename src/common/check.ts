@@ -110,7 +110,7 @@ export function checkBytes(action: string, name: string, value: Uint8Array): voi
 function checkAttached(action: string, name: string, value: Uint8Array): void {
   try {
     value.at(0);
-  } catch {
-    throw new TypeError(`Cannot ${action}: ${name} must not be detached`);
+  } catch (cause) {
+    throw new TypeError(`Cannot ${action}: ${name} must not be detached`, { cause });
   }
 }

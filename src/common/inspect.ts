@@ -20,7 +20,8 @@ export function showAs<T>(
       return error instanceof PoolError ? `${name} { freed: true }` : `${name} {}`;
     }
   }
-  (type.prototype as Record<symbol, unknown>)[Symbol.for("nodejs.util.inspect.custom")] = inspect;
+  const property = { value: inspect, writable: true, configurable: true };
+  Object.defineProperty(type.prototype, Symbol.for("nodejs.util.inspect.custom"), property);
 }
 
 /** The start of a text, short enough for a log. */

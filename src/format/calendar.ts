@@ -29,7 +29,7 @@ export function calendarDay(epochDay: number): CalendarDay {
   const months = ((5 * sinceMarch + 2) / 153) | 0;
   const nextYear = months >= 10;
   const year = (era * 400 + century * 100 + years + (nextYear ? 1 : 0)) | 0;
-  const leap = years % 4 === 0 && (years > 0 || century === 0);
+  const leap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
   return {
     epochDay,
     year,

@@ -15,6 +15,7 @@ export const QUOTING_ROOM = 6;
 
 /** For each control character from 8 to 13, the letter of its escape. 11 has none. */
 const LETTERS = "btn\0fr";
+const HEX = "0123456789abcdef";
 
 /**
  * Quotes a short string by hand. Needs `2 * length + 2` bytes of room. Returns the position after
@@ -94,8 +95,7 @@ export function writeEscape(out: DataView, at: number, code: number): number {
   }
   // "\u00", and two digits.
   out.setInt32(at, 0x3030755c, true);
-  out.setUint8(at + 4, 0x30 + (code >> 4));
-  out.setUint8(at + 5, (code & 15).toString(16).charCodeAt(0));
+  out.setUint16(at + 4, HEX.charCodeAt(code >> 4) | (HEX.charCodeAt(code & 15) << 8), true);
   return at + MAX_ESCAPE_LENGTH;
 }
 

@@ -50,7 +50,7 @@ export function compileLayout(layout: string): CompiledLayout {
   });
   compiled = { steps, maxLength };
   if (layout.length <= MAX_CACHED_LAYOUT_LENGTH) {
-    if (cache.size === MAX_CACHED_LAYOUTS) cache.clear();
+    if (cache.size === MAX_CACHED_LAYOUTS) cache.delete(cache.keys().next().value!);
     cache.set(layout, compiled);
   }
   return compiled;

@@ -23,7 +23,7 @@ export function decodeAll(bytes: Uint8Array): string {
     }
     cause = error;
   }
-  const message = `Cannot decode ${bytes.length} bytes: a string cannot be that long`;
+  const message = `Cannot decode ${bytes.length} bytes: no string of this engine can be that long`;
   throw new PoolError("limit", message, { cause });
 }
 

@@ -1,6 +1,7 @@
 // Each kind of sink, reduced to one shape.
 
 import { invalid } from "../common/check.ts";
+import { PoolError } from "../common/pool_error.ts";
 import { destroyedError } from "./feeds.ts";
 import { checkCount } from "./progress.ts";
 import {
@@ -17,7 +18,7 @@ export const WRITE_ACTION = "write to sink";
 /** In place of a count: the sink has no room now, and will not say when it has. */
 export const FULL = -1;
 
-/** A sink. It is first touched by `write`. */
+/** A sink. It is first touched by `write` or `end`. */
 export interface Drain {
   /** Gives the count of bytes that the sink has confirmed, or `FULL`. */
   write(bytes: Uint8Array): number | Promise<number>;
@@ -27,14 +28,11 @@ export interface Drain {
   readonly replaces?: boolean;
   /** Whether it may still read the array after a failure. */
   readonly outlivesFailure?: boolean;
-  /** Whether the content must come in one piece, because a second would replace it. */
+  /** Whether the content must come in one piece. */
   readonly wantsAll?: boolean;
-  /** A `WritableStream`'s writer. Without `isWanted`, only one that was taken already. */
-  getWriter?(isWanted: boolean): WritableStreamDefaultWriter | undefined;
-  /** Makes a call to a Node stream, and waits for its callback. */
-  call?(call: (callback: Callback) => unknown, mayClose: boolean): Promise<void>;
-  /** Creates a file that nothing was written to. */
-  open?(): Promise<unknown>;
+  /** Tells the consumer of a stream that all has come, or that the rest never will. */
+  end?(): Promise<unknown>;
+  abort?(reason: unknown): void;
   release?(): void;
 }
 
@@ -47,7 +45,7 @@ export function drainFor(sink: Sink, lend: boolean): Drain {
   if (hasMethod(sink, "getWriter")) return streamDrain(sink as WritableStream);
   if (isSyncOnly(sink)) return syncDrain(sink as SyncWriter);
   if (!hasMethod(sink, "write")) {
-    const expected = "a WritableStream, a Node stream, { write } or { writeSync }";
+    const expected = "a WritableStream, a Node stream, a FileHandle, { write } or { writeSync }";
     throw invalid(WRITE_ACTION, "sink", expected, sink);
   }
   if (hasMethod(sink, "cork")) return nodeDrain(sink as never, lend);
@@ -114,7 +112,8 @@ function streamDrain(stream: WritableStream<Uint8Array>): Drain {
       const size = bytes.length;
       return lock().write(bytes).then(() => size);
     },
-    getWriter: (isWanted) => isWanted ? lock() : writer,
+    end: () => lock().close(),
+    abort: (reason) => void writer?.abort(reason).catch(() => {}),
     release: () => writer?.releaseLock(),
   };
 }
@@ -123,6 +122,9 @@ type Callback = (error?: unknown) => void;
 
 interface NodeWritable extends Emitter {
   write(bytes: Uint8Array, callback: Callback): unknown;
+  end(callback: Callback): unknown;
+  destroy(error: unknown): unknown;
+  fd?: number;
 }
 
 function nodeDrain(stream: NodeWritable, lend: boolean): Drain {
@@ -167,6 +169,8 @@ function nodeDrain(stream: NodeWritable, lend: boolean): Drain {
     });
   }
 
+  // Standard output and error belong to the whole process.
+  const isShared = stream.fd === 1 || stream.fd === 2;
   return {
     keeps: !lend,
     outlivesFailure: true,
@@ -174,7 +178,12 @@ function nodeDrain(stream: NodeWritable, lend: boolean): Drain {
       const size = bytes.length;
       return confirmed((callback) => stream.write(bytes, callback), false).then(() => size);
     },
-    call: confirmed,
+    end: () => isShared ? Promise.resolve() : confirmed((callback) => stream.end(callback), true),
+    abort(reason) {
+      hasFailed = true;
+      updateListener();
+      if (!isShared) stream.destroy(reason);
+    },
     release() {
       isReleased = true;
       updateListener();
@@ -205,15 +214,32 @@ function bunFileDrain(
   file: { write(data: Uint8Array | string): Promise<number>; writer(): FileSink },
 ): Drain {
   // An object in S3 exists only once its upload ends, so nothing could be confirmed before.
-  if (hasMethod(file, "presign")) {
-    return { ...countingDrain((bytes) => file.write(bytes)), replaces: true, wantsAll: true };
-  }
+  if (hasMethod(file, "presign")) return uploadDrain(file);
   let opened: Promise<FileSink> | undefined;
   const open = (): Promise<FileSink> => opened ??= file.write("").then(() => file.writer());
   return {
     ...fileSinkDrain(open),
     replaces: true,
-    open,
+    end: open,
     release: () => void opened?.then((sink) => sink.end()).catch(() => {}),
+  };
+}
+
+function uploadDrain(file: Writer): Drain {
+  let isWritten = false;
+  const { write } = countingDrain((bytes) => file.write(bytes));
+  return {
+    replaces: true,
+    wantsAll: true,
+    write(bytes) {
+      if (isWritten) {
+        throw new PoolError(
+          "limit",
+          `Cannot ${WRITE_ACTION}: a second write would replace the file`,
+        );
+      }
+      isWritten = true;
+      return write(bytes);
+    },
   };
 }

@@ -24,15 +24,12 @@ export interface ChunkFeed {
 export interface ReadFeed {
   /** Resolves to a count of at least 1, or to 0 at the end or after `release`. */
   read(target: Uint8Array): Promise<number>;
-  /** Looks ahead without taking a byte. */
-  hasMore?(): Promise<boolean>;
   unread(bytes: Uint8Array): boolean;
   release(finished: boolean): void;
 }
 
-/** The library's own readers, each with a way to make a feed that does more than `read`. */
-export const ownFeeds: WeakMap<object, (source: object) => ReadFeed> =
-  /* @__PURE__ */ new WeakMap();
+/** The library's own readers, whose `read` takes a signal and then consumes nothing. */
+export const abortableReaders: WeakSet<object> = /* @__PURE__ */ new WeakSet();
 
 export function feedFor(source: Source): ChunkFeed | ReadFeed {
   refuseLock(READ_ACTION, source);
@@ -40,11 +37,11 @@ export function feedFor(source: Source): ChunkFeed | ReadFeed {
   if (isTwoWay(source)) return duplexFeed(source);
   // Before `read`, which Node's streams also have, with another meaning.
   if (hasMethod(source, Symbol.asyncIterator)) return iteratorFeed(source as AsyncIterable<never>);
-  if (hasMethod(source, "read")) return (ownFeeds.get(source) ?? readFeed)(source as never);
+  if (hasMethod(source, "read")) return readFeed(source as never);
   if (hasMethod(source, "stream") && hasMethod(source, "slice")) {
     return streamFeed(() => (source as Blob).stream(), "whole");
   }
-  const expected = "a ReadableStream, a Blob, an async iterable or { read }";
+  const expected = "a ReadableStream, a Blob, an async iterable, a FileHandle or { read }";
   throw invalid(READ_ACTION, "source", expected, source);
 }
 
@@ -121,17 +118,20 @@ function duplexFeed(stream: NodeReadable): ChunkFeed {
 }
 
 export function destroyedError(action: string): PoolError {
-  return new PoolError("closed", `Cannot ${action}: the stream was closed early`);
+  return new PoolError("closed", `Cannot ${action}: the stream was closed before its end`);
 }
 
-export function readFeed(source: {
+function readFeed(source: {
   read(target: Uint8Array, ...more: unknown[]): Promise<unknown>;
   seekSync?(offset: number, whence: number): unknown;
 }): ReadFeed {
+  const controller = abortableReaders.has(source) ? new AbortController() : undefined;
   const readOnce = isFileHandle(source)
     ? async (target: Uint8Array) =>
       (await source.read(target, 0, target.length, null) as { bytesRead: number }).bytesRead || null
-    : (target: Uint8Array) => source.read(target);
+    : controller === undefined
+    ? (target: Uint8Array) => source.read(target)
+    : (target: Uint8Array) => source.read(target, { signal: controller.signal });
   let isReleased = false;
   return {
     async read(target) {
@@ -154,6 +154,7 @@ export function readFeed(source: {
     },
     release() {
       isReleased = true;
+      controller?.abort();
     },
   };
 }

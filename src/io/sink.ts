@@ -1,6 +1,5 @@
 import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkType } from "../common/check.ts";
-import { PoolError } from "../common/pool_error.ts";
 import { type Drain, drainFor, FULL, WRITE_ACTION } from "./drains.ts";
 import { backoff, MAX_EMPTY_CALLS, Pacer, pause, stalled } from "./progress.ts";
 import type { Sink } from "./shapes.ts";
@@ -31,20 +30,25 @@ export class Outlet {
   /** Whether the sink has confirmed any bytes. */
   hasWritten: boolean = false;
   isClosed: boolean = false;
-  readonly sink: Sink;
-  readonly drain: Drain;
+  readonly #sink: Sink;
+  readonly #drain: Drain;
   readonly #pacer = new Pacer();
   #inFlight: Promise<number> | undefined;
 
   constructor(sink: Sink, { lend = false }: LendOptions = {}) {
-    this.sink = sink;
-    this.drain = drainFor(sink, checkType(WRITE_ACTION, "lend", lend, "boolean"));
+    this.#sink = sink;
+    this.#drain = drainFor(sink, checkType(WRITE_ACTION, "lend", lend, "boolean"));
+  }
+
+  /** Whether a later outlet on this sink would start it afresh. */
+  get replaces(): boolean {
+    return this.#drain.replaces === true;
   }
 
   /** Writes the queue out. Bytes leave it only once the sink has confirmed them. */
   async send(queue: ByteQueue, signal?: AbortSignal): Promise<number> {
     let total = 0;
-    let wait = lateWrites.get(this.sink);
+    let wait = lateWrites.get(this.#sink);
     for (
       let empty = 0, full = 0;
       queue.length > 0;
@@ -71,14 +75,24 @@ export class Outlet {
     return total;
   }
 
+  /** Closes a stream. Other sinks have nothing to close, or are their owner's to close. */
+  async end(): Promise<void> {
+    await this.#drain.end?.();
+  }
+
+  /** Tells a stream's consumer that the rest will never come. */
+  abort(reason: unknown): void {
+    if (!this.isClosed) this.#drain.abort?.(reason);
+  }
+
   /** Lets go of the sink. A pending `send` no longer changes its queue. */
   close(): void {
     if (this.isClosed) return;
     this.isClosed = true;
     this.#pacer.stop();
-    this.drain.release?.();
+    this.#drain.release?.();
     if (this.#inFlight === undefined) return;
-    const sink = this.sink;
+    const sink = this.#sink;
     const late = this.#inFlight.then((count) => Math.max(count, 0), () => 0);
     lateWrites.set(sink, this.lateCount = late);
     late.then(() => lateWrites.get(sink) === late && lateWrites.delete(sink));
@@ -86,10 +100,7 @@ export class Outlet {
 
   #writeFront(queue: ByteQueue): Promise<number> {
     queue.checkAttached();
-    const { drain } = this;
-    if (drain.wantsAll && this.hasWritten) {
-      throw new PoolError("limit", `Cannot ${WRITE_ACTION}: a second write would replace the file`);
-    }
+    const drain = this.#drain;
     const bytes = drain.keeps
       ? queue.front(MAX_CHUNK).slice()
       : drain.wantsAll

@@ -1,9 +1,9 @@
 import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { type ChunkFeed, feedFor, READ_ACTION, type ReadFeed } from "./feeds.ts";
+import { abortableReaders, type ChunkFeed, feedFor, READ_ACTION, type ReadFeed } from "./feeds.ts";
 import { MAX_EMPTY_CALLS, Pacer, stalled } from "./progress.ts";
-import type { Source } from "./shapes.ts";
+import { hasMethod, type Source } from "./shapes.ts";
 
 /** What was taken from a source and not used, in order. The source's next inlet starts with it. */
 interface Backlog {
@@ -18,8 +18,8 @@ const backlogs = /* @__PURE__ */ new WeakMap<Source, Backlog>();
 
 /** Any source, in one shape. Its calls must not overlap. */
 export class Inlet {
-  readonly feed: ChunkFeed | ReadFeed;
   readonly #source: Source;
+  readonly #feed: ChunkFeed | ReadFeed;
   readonly #readSize: number;
   readonly #pacer = new Pacer();
   /** Undefined until the first call. */
@@ -34,8 +34,18 @@ export class Inlet {
   /** `readSize` is the room to make for a source that reads into the queue, once that has none. */
   constructor(source: Source, readSize: number) {
     this.#source = source;
-    this.feed = feedFor(source);
+    this.#feed = feedFor(source);
     this.#readSize = readSize;
+  }
+
+  /** Whether the source gives chunks, and so needs no room in the queue while we wait. */
+  get givesChunks(): boolean {
+    return "next" in this.#feed;
+  }
+
+  /** Whether it gives chunks, and bytes that `close` is given can go back to it. */
+  get takesBack(): boolean {
+    return "next" in this.#feed && this.#feed.leaves === "rest";
   }
 
   /** Adds 1 to `max` bytes to the queue and resolves to their count, or to 0 at the end. */
@@ -43,7 +53,7 @@ export class Inlet {
     const { chunks, pending } = this.#open();
     const wait = pending ?? this.#pacer.step();
     if (wait !== undefined) await wait;
-    const feed = this.feed;
+    const feed = this.#feed;
     if (chunks.length === 0) {
       if ("read" in feed) return await this.#readInto(queue, max, feed);
       await (this.#inFlight = this.#takeChunk(feed));
@@ -62,27 +72,32 @@ export class Inlet {
   async hasMore(): Promise<boolean> {
     const { chunks, pending } = this.#open();
     if (pending !== undefined) await pending;
-    const feed = this.feed;
+    const feed = this.#feed;
     if (chunks.length > 0 || this.#isClosed) return chunks.length > 0;
-    if ("read" in feed && feed.hasMore) return await feed.hasMore();
-    await (this.#inFlight = "next" in feed ? this.#takeChunk(feed) : this.#probe(feed));
+    if ("next" in feed) {
+      await (this.#inFlight = this.#takeChunk(feed));
+    } else if (abortableReaders.has(this.#source) && hasMethod(this.#source, "peek")) {
+      return await (this.#source as never as { peek(size: 1): Promise<unknown> }).peek(1) !== null;
+    } else {
+      await (this.#inFlight = this.#probe(feed));
+    }
     return chunks.length > 0;
   }
 
   /**
-   * Lets go of the source. A pending `fill` no longer changes its queue. `giveBack` puts what the
-   * caller took and did not use in front of the chunks that the next one gets, now or later.
+   * Lets go of the source. A pending `fill` no longer changes its queue. `unused` is what the
+   * caller took and wants the next one to get, or a promise of that.
    */
-  close(giveBack?: (chunks: Uint8Array[]) => Promise<void> | void): void {
+  close(unused?: Uint8Array | Promise<Uint8Array>): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
     this.#pacer.stop();
     const backlog = this.#backlog;
-    const feed = this.feed;
+    const feed = this.#feed;
     if (backlog === undefined) return;
     const leaves = "next" in feed ? feed.leaves : "rest";
-    if (leaves === "nothing") backlog.hasGap = !this.#isFinished || giveBack !== undefined;
-    if (leaves === "rest") this.#leave(backlog, giveBack?.(backlog.chunks));
+    if (leaves === "nothing") backlog.hasGap = !this.#isFinished || unused !== undefined;
+    if (leaves === "rest") this.#leave(backlog, unused);
     else backlog.chunks.length = 0;
     if (backlog.pending === undefined) {
       while (backlog.chunks.length > 0 && feed.unread?.(backlog.chunks.at(-1)!)) {
@@ -98,15 +113,19 @@ export class Inlet {
     if (this.#backlog !== undefined) return this.#backlog;
     const backlog = backlogs.get(this.#source) ?? { chunks: [], pending: undefined, hasGap: false };
     if (backlog.hasGap) {
-      const reason = "an earlier call left it early, which closed it";
+      const reason = "an earlier call left it early, which ends an iterator";
       throw new PoolError("closed", `Cannot ${READ_ACTION}: ${reason}`);
     }
     backlogs.delete(this.#source);
     return this.#backlog = backlog;
   }
 
-  #leave(backlog: Backlog, late: Promise<void> | void): void {
-    if (!this.#isReading && late === undefined) return;
+  #leave(backlog: Backlog, unused: Uint8Array | Promise<Uint8Array> | undefined): void {
+    const putFirst = (bytes: Uint8Array): unknown =>
+      bytes.length > 0 && backlog.chunks.unshift(bytes);
+    if (unused instanceof Uint8Array) putFirst(unused);
+    const late = unused instanceof Promise ? unused.then(putFirst) : undefined;
+    if (late === undefined && !this.#isReading) return;
     // A tick later, because the source's own code may be what has closed this inlet.
     const inFlight = Promise.resolve().then(() => this.#inFlight);
     const pending: Promise<unknown> = backlog.pending = Promise.allSettled([

@@ -6,6 +6,12 @@ const RETRY_AFTER = 64;
 
 const errands = /* @__PURE__ */ new Errands();
 
+interface Listeners {
+  onGeneration(): void;
+  /** `started` has turned false again, and a later `start` may succeed. */
+  onRefusal(): void;
+}
+
 /** Ends one generation per `start()`, without keeping its pool or the process alive. */
 export class GenerationTimer {
   /** True while a timer runs, or if none ever should. */
@@ -14,13 +20,10 @@ export class GenerationTimer {
   /** Counts the stops, so that a timer which was stopped too late does nothing. */
   #turn: number = 0;
   #startsToSkip: number = 0;
-  readonly #onGeneration: () => void;
-  readonly #onRefusal: () => void;
+  readonly #listeners: Listeners;
 
-  /** At `onRefusal`, `started` has turned false again, and a later `start` may succeed. */
-  constructor(onGeneration: () => void, onRefusal: () => void) {
-    this.#onGeneration = onGeneration;
-    this.#onRefusal = onRefusal;
+  constructor(listeners: Listeners) {
+    this.#listeners = listeners;
   }
 
   /** Returns `started`. */
@@ -44,7 +47,7 @@ export class GenerationTimer {
   fire(turn: number): void {
     if (turn !== this.#turn) return;
     this.stop();
-    this.#onGeneration();
+    this.#listeners.onGeneration();
   }
 
   #arm(wait: typeof waitOnTimer, period: number, turn: number): void {
@@ -55,7 +58,7 @@ export class GenerationTimer {
       // Edge runtimes refuse timers in global scope, or lack `WeakRef`. The limits still apply.
       this.started = false;
       this.#startsToSkip = RETRY_AFTER;
-      this.#onRefusal();
+      this.#listeners.onRefusal();
     }
   }
 }

@@ -58,10 +58,10 @@ export class IdleStore<T> {
   #maxIdleBytes: number = 0;
   #maxFootprint: number = 0;
   readonly #onEviction: ((items: T[]) => void) | undefined;
-  readonly #timer = new GenerationTimer(
-    () => this.trim(),
-    () => this.stacks.forEach((stack) => stack.checkedSize = 0),
-  );
+  readonly #timer = new GenerationTimer({
+    onGeneration: () => this.trim(),
+    onRefusal: () => this.stacks.forEach((stack) => stack.checkedSize = 0),
+  });
 
   /** `configure` must follow. */
   constructor(

@@ -212,7 +212,7 @@ export class Pool<T extends object> {
     if (item === null || item === undefined) return false;
     if (!isObject(item)) throw invalid("put item", "item", "an object", item);
     if (SimpleLease.isFrom(item, this.#giveBack)) {
-      throw new TypeError("Cannot put item: it is a lease, so call its free()");
+      throw new TypeError("Cannot put item: it is a lease, which ends by its own free()");
     }
     const record = this.#tracker.debug ? this.#recordOf(item) : this.#records.get(item);
     if (record !== undefined) this.#closeLoan(item, record);

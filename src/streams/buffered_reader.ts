@@ -5,11 +5,11 @@ import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { LengthPrefix } from "../format/length_prefix.ts";
+import { abortableReaders } from "../io/feeds.ts";
 import type { Source } from "../io/shapes.ts";
 import { Inlet } from "../io/source.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { type FrameOptions, Framer } from "./framer.ts";
-import { markAbortable } from "./own_feed.ts";
 import { Scanner } from "./scanner.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
 
@@ -75,7 +75,7 @@ export class BufferedReader {
     this.#queue = new ByteQueue(settings);
     this.#scanner = new Scanner(this.#queue, maxLineLength);
     this.#inlet = new Inlet(source, settings.initialSize);
-    markAbortable(this);
+    abortableReaders.add(this);
   }
 
   /** Moves some bytes into `target` and resolves to their count, or to `null` at the end. */
@@ -216,11 +216,8 @@ export class BufferedReader {
     this.#freed = true;
     this.#endLoan();
     const queue = this.#queue;
-    const { feed } = this.#inlet;
-    const takesBack = "next" in feed && feed.leaves === "rest";
-    const isKept = takesBack && queue.length > 0 && !queue.settings.storage.wipe;
-    const unread = isKept && queue.data.length > 0 ? queue.copy() : undefined;
-    this.#inlet.close(unread && ((chunks) => void chunks.unshift(unread)));
+    const isKept = this.#inlet.takesBack && queue.length > 0 && !queue.settings.storage.wipe;
+    this.#inlet.close(isKept && queue.data.length > 0 ? queue.copy() : undefined);
     this.#scanner.forget();
     queue.release();
     if (this.#turns.waiting > 0) this.#turns.rejectAll(freedError("reader"));
@@ -246,7 +243,7 @@ export class BufferedReader {
       }
       // A peer that announces much and sends little must not hold a whole block either.
       const isTrickle = queue.length < TRICKLE && framer.size > queue.capacity;
-      if (isTrickle && !this.#filling && "next" in this.#inlet.feed) queue.fit();
+      if (isTrickle && !this.#filling && this.#inlet.givesChunks) queue.fit();
       return NOT_YET;
     });
   }

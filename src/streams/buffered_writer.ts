@@ -13,7 +13,6 @@ import { backoff } from "../io/progress.ts";
 import { hasMethod, type Sink, type SyncWriter } from "../io/shapes.ts";
 import { type LendOptions, Outlet } from "../io/sink.ts";
 import { NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
-import { abortSink, endSink } from "./ending.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
 import { Unsent } from "./unsent.ts";
 
@@ -61,7 +60,7 @@ export class BufferedWriter {
   readonly #onError: (error: unknown) => void;
   readonly #unsent: Unsent;
   readonly #turns = new Turns((reason) => {
-    abortSink(this.#outlet, reason);
+    this.#outlet.abort(reason);
     this.#fail(reason);
   });
   /** While `collecting` ends below this, the writer is open and has room. Otherwise it is 0. */
@@ -302,7 +301,7 @@ export class BufferedWriter {
         this.#checkSound();
         this.#turns.advance();
       }
-      if (this.#state === "closing") await endSink(this.#outlet);
+      if (this.#state === "closing") await this.#outlet.end();
       this.#finishSending();
     } catch (cause) {
       this.#fail(cause, this.#onError);

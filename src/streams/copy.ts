@@ -55,14 +55,8 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
   const letGo = (): void => {
     outlet.close();
     try {
-      if (queue.length === 0) return;
-      const unsent = queue.copy();
-      inlet.close((chunks) => {
-        const putBack = (sent: number): void => {
-          if (sent < unsent.length) chunks.unshift(unsent.subarray(sent));
-        };
-        return outlet.lateCount?.then(putBack) ?? putBack(0);
-      });
+      const unsent = queue.length > 0 ? queue.copy() : undefined;
+      inlet.close(unsent && (outlet.lateCount?.then((count) => unsent.subarray(count)) ?? unsent));
     } finally {
       inlet.close();
       queue.release();

@@ -4,8 +4,8 @@ import { checkBytes, checkInteger, checkOptions } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { abortableReaders } from "../io/feeds.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
-import { markAbortable } from "./own_feed.ts";
 import { Ring } from "./ring.ts";
 
 /** One life of a pipe, up to a `reset()`. Its streams cannot reach a later one. */
@@ -54,7 +54,7 @@ export class RingBuffer {
     checkOptions(action, options, ["bytes"]);
     checkInteger(action, "capacity", capacity, 1);
     this.#ring = new Ring(storageOf(action, options.bytes), capacity);
-    markAbortable(this);
+    abortableReaders.add(this);
   }
 
   /** The bytes that wait for a reader. */
