@@ -31,12 +31,12 @@ export function appendPrefixedText(queue: ByteQueue, text: string): void {
   queue.checkLimit(before + text.length);
   const size = utf8Length(text);
   queue.checkLimit(before + varintLength(size) + size);
-  queue.reserve(varintLength(size));
+  queue.makeRoom(varintLength(size));
   queue.end = writeVarint(queue.data, queue.end, size);
   try {
     appendText(queue, text);
   } catch (error) {
-    queue.truncate(before);
+    queue.rollBack(before);
     throw error;
   }
 }
@@ -74,7 +74,7 @@ export function fillInFixed(
 /** The same for a varint. If the `room` that was left for it is wrong, the content moves. */
 export function fillInVarint(queue: ByteQueue, size: number, room: number): void {
   const width = varintLength(size);
-  if (width > room) queue.promise(width - room);
+  if (width > room) queue.reserve(width - room);
   const at = startOfLast(queue, room + size);
   if (width !== room) queue.data.copyWithin(at + width, at + room, queue.end);
   queue.end = writeVarint(queue.data, at, size) + size;

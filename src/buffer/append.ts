@@ -14,7 +14,7 @@ const JSON_PIECE = 256 * 1024;
 
 export function appendAnyByte(queue: ByteQueue, byte: number): void {
   checkInteger("append byte", "byte", byte, 0, 255);
-  queue.reserve(1);
+  queue.makeRoom(1);
   queue.data[queue.end++] = byte;
 }
 
@@ -54,7 +54,7 @@ function appendTextGrowing(queue: ByteQueue, text: string): void {
   try {
     // A large queue fills its last block first, and then adds more.
     for (let needed = before < SEGMENT_SIZE / 2 ? text.length : 1; text !== "";) {
-      queue.reserve(needed);
+      queue.makeRoom(needed);
       const room = Math.min(queue.data.length - queue.end, 3 * text.length);
       // No more can fit, and some runtimes take time for all that they are given.
       const piece = text.slice(0, room + 1);
@@ -65,7 +65,7 @@ function appendTextGrowing(queue: ByteQueue, text: string): void {
       needed = room - written + 1;
     }
   } catch (error) {
-    queue.truncate(before);
+    queue.rollBack(before);
     throw error;
   }
 }
@@ -95,7 +95,7 @@ function appendJsonPieces(queue: ByteQueue, text: string): void {
       appendText(queue, quoted.slice(from === 0 ? 0 : 1, to === text.length ? undefined : -1));
     }
   } catch (error) {
-    queue.truncate(before);
+    queue.rollBack(before);
     throw error;
   }
 }

@@ -141,7 +141,7 @@ export class Buffer {
       this.#queue = options.supply();
     } else {
       this.#queue = new ByteQueue(settingsFor("create buffer", options));
-      this.#queue.reserve(this.#queue.settings.initialSize);
+      this.#queue.makeRoom(this.#queue.settings.initialSize);
     }
   }
 
@@ -249,7 +249,7 @@ export class Buffer {
 
   /** Makes room, so that appending the next `size` bytes needs no new storage, even after reads. */
   grow(size: number): this {
-    this.#open().promise(checkInteger("grow buffer", "size", size));
+    this.#open().reserve(checkInteger("grow buffer", "size", size));
     return this;
   }
 
@@ -260,13 +260,13 @@ export class Buffer {
    */
   truncate(length: number): this {
     const queue = this.#openToShorten();
-    queue.cut(checkInteger("truncate buffer", "length", length, 0, queue.length));
+    queue.truncate(checkInteger("truncate buffer", "length", length, 0, queue.length));
     return this;
   }
 
   /** Empties the buffer, and keeps its storage. */
   reset(): this {
-    this.#openToShorten().cut(0);
+    this.#openToShorten().truncate(0);
     this.#interruption = undefined;
     return this;
   }
@@ -288,7 +288,9 @@ export class Buffer {
   trimNewline(): this {
     const queue = this.#openToShorten();
     if (queue.end === queue.start) queue.flatten();
-    if (queue.end > queue.start && queue.data[queue.end - 1] === 0x0a) queue.cut(queue.length - 1);
+    if (queue.end > queue.start && queue.data[queue.end - 1] === 0x0a) {
+      queue.truncate(queue.length - 1);
+    }
     return this;
   }
 
@@ -390,7 +392,7 @@ export class Buffer {
         : await this.#interruption.takenSince(queue);
       if (outlet.isClosed) return 0;
       this.#interruption = undefined;
-      queue.discard(taken);
+      if (taken > 0) queue.consume(taken);
       return taken + await outlet.send(queue, signal);
     };
     try {

@@ -32,6 +32,8 @@ export class Block {
   /** The latest loan, if that was tracked. */
   loan: Loan | undefined;
   poisoned: boolean = false;
+  /** True while a pending read or write can reach it. */
+  isPinned: boolean = false;
 
   constructor(owner: object, stack: IdleStack<Block>, buffer: ArrayBuffer) {
     this.owner = owner;

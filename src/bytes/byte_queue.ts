@@ -1,6 +1,6 @@
 import { PoolError } from "../common/pool_error.ts";
 import { tryTransfer } from "./array_buffer.ts";
-import { type Block, BufferStamp } from "./block.ts";
+import type { Block } from "./block.ts";
 import { Chain } from "./chain.ts";
 import type { Storage } from "./storage.ts";
 
@@ -36,14 +36,12 @@ export class ByteQueue {
   end: number = 0;
   settings: QueueSettings;
   /** Counts the times that content was removed, so that a position in it can tell it is stale. */
-  cuts: number = 0;
+  removals: number = 0;
   #block: Block | undefined;
   /** Never empty. */
   #chain: Chain | undefined;
-  /** The block that a pending read or write can still reach. */
-  #pinned: Block | undefined;
-  /** Up to here in `data`, the room that `promise` made must outlast reads. */
-  #promisedEnd: number = 0;
+  /** Up to here in `data`, the room that `reserve` made must outlast reads. */
+  #reservedEnd: number = 0;
   /** Set once the content was needed in one piece, which it then probably will be again. */
   #staysFlat: boolean = false;
 
@@ -88,14 +86,14 @@ export class ByteQueue {
   }
 
   /** Makes room for `size` bytes at `data[end]`. */
-  reserve(size: number): void {
+  makeRoom(size: number): void {
     if (this.end + size > this.data.length) this.#expand(size, []);
   }
 
   /** The same, and keeps that room until it is filled. */
-  promise(size: number): void {
-    this.reserve(size);
-    this.#promisedEnd = Math.max(this.#promisedEnd, this.end + size);
+  reserve(size: number): void {
+    this.makeRoom(size);
+    this.#reservedEnd = Math.max(this.#reservedEnd, this.end + size);
   }
 
   /** Adds `size` bytes in all. The arrays may be views of this queue. */
@@ -107,7 +105,7 @@ export class ByteQueue {
   /** Makes `data[start..end)` the whole content. */
   flatten(): void {
     if (this.#chain === undefined) return;
-    this.#moveTo(this.length + this.#promised(), []);
+    this.#moveTo(this.length + this.#reserved(), []);
     this.#staysFlat = true;
   }
 
@@ -142,7 +140,7 @@ export class ByteQueue {
   take(): Uint8Array<ArrayBuffer> {
     const { length } = this;
     this.#chain?.checkAttached();
-    this.cuts++;
+    this.removals++;
     // Engines copy on any transfer that changes the size, so only a full block is worth one.
     const full = this.#chain === undefined && length === this.#block?.size;
     const moved = full && length >= MIN_TRANSFER ? tryTransfer(this.#block!.buffer) : undefined;
@@ -160,7 +158,7 @@ export class ByteQueue {
       const size = piece.length;
       target.set(piece, at);
       at += size;
-      this.skip(size);
+      this.consume(size);
     }
     return count;
   }
@@ -168,35 +166,27 @@ export class ByteQueue {
   /** The queue must not be empty. */
   readByte(): number {
     const byte = this.#chain === undefined ? this.data[this.start] : this.front(1)[0];
-    this.skip(1);
+    this.consume(1);
     return byte;
   }
 
-  /** Consumes `count` bytes without looking at them. */
-  discard(count: number): void {
-    for (let size; count > 0; count -= size) this.skip(size = this.front(count).length);
-  }
-
-  /** Consumes bytes that `front` would lend. A drained queue gives its storage back. */
-  skip(count: number): void {
-    const chain = this.#chain;
-    if (count > 0) this.cuts++;
-    if (chain === undefined) {
-      this.start += count;
-    } else {
-      this.#giveBack(chain.skip(count));
-      if (chain.length > 0) return;
-      this.#chain = undefined;
+  /** Removes `count` bytes from the start. A drained queue gives its storage back. */
+  consume(count: number): void {
+    if (count > 0) this.removals++;
+    while (this.#chain !== undefined && count > 0) {
+      const size = this.front(count).length;
+      this.#giveBack(this.#chain.skip(size));
+      if (this.#chain.length === 0) this.#chain = undefined;
+      count -= size;
     }
-    if (this.start === this.end && this.#pinned === undefined && this.end >= this.#promisedEnd) {
-      this.release();
-    }
+    this.start += count;
+    if (this.length === 0 && !this.#block?.isPinned && this.#reserved() === 0) this.release();
   }
 
   /** Moves a queue that is mostly read to a smaller class. */
   shrink(): void {
     const { length } = this;
-    if (this.start >= 3 * length && length > 0 && this.#promised() === 0) this.fit();
+    if (this.start >= 3 * length && length > 0 && this.#reserved() === 0) this.fit();
   }
 
   /** Moves the content to the class for twice its length, if that is a smaller one. */
@@ -208,14 +198,14 @@ export class ByteQueue {
   }
 
   /** Keeps the first `length` bytes, at the user's wish. */
-  cut(length: number): void {
-    if (length < this.length) this.cuts++;
-    this.truncate(length);
+  truncate(length: number): void {
+    if (length < this.length) this.removals++;
+    this.rollBack(length);
   }
 
   /** The same for a call that takes its own bytes back. */
-  truncate(length: number): void {
-    const promised = this.#promised();
+  rollBack(length: number): void {
+    const reserved = this.#reserved();
     while (this.#chain !== undefined && length <= this.#chain.length) this.#reopenLast(this.#chain);
     this.end -= this.length - length;
     if (length === 0 && this.start > 0) {
@@ -223,7 +213,7 @@ export class ByteQueue {
       // `data` reached further by what had been consumed.
       this.attach(this.#block!);
     }
-    this.#promisedEnd = Math.min(this.end + promised, this.data.length);
+    this.#reservedEnd = Math.min(this.end + reserved, this.data.length);
   }
 
   /** Empties the queue and gives its storage back. It can be used again. */
@@ -232,42 +222,22 @@ export class ByteQueue {
     this.#block = undefined;
     this.data = NO_BYTES;
     this.words = NO_WORDS;
-    this.start = this.end = this.#promisedEnd = 0;
+    this.start = this.end = this.#reservedEnd = 0;
     this.#staysFlat = false;
     if (this.#chain !== undefined) this.#dropChain(this.#chain);
     this.#giveBack(block);
   }
 
-  /**
-   * Runs I/O on a lent view. Until it settles, that storage goes to no other borrower. With
-   * `outlivesFailure`, it never does after a failure, which may come before the I/O has stopped.
-   */
-  async whilePinned<T>(
-    view: Uint8Array,
-    io: () => Promise<T>,
-    outlivesFailure: boolean = false,
-  ): Promise<T> {
-    const block = this.#pinned = BufferStamp.get(view.buffer)!;
-    let isOver = !outlivesFailure;
-    try {
-      const result = await io();
-      isOver = true;
-      return result;
-    } finally {
-      if (this.#pinned !== block) this.settings.storage.scrub(block);
-      else if (isOver) this.#pinned = undefined;
-    }
-  }
-
   /** Leaves pinned storage to the I/O that nobody waits for any more. */
   unpin(): void {
-    if (this.#pinned === undefined) return;
+    const pinned = [this.#block, this.#chain?.firstBlock].find((block) => block?.isPinned);
+    if (pinned === undefined) return;
     if (this.length === 0) this.release();
-    else if (this.#pinned.data.length !== 0) this.#moveTo(this.capacity, []);
+    else if (pinned.data.length !== 0) this.#moveTo(this.capacity, []);
   }
 
-  #promised(): number {
-    return Math.max(0, this.#promisedEnd - this.end);
+  #reserved(): number {
+    return Math.max(0, this.#reservedEnd - this.end);
   }
 
   #tail(): Uint8Array {
@@ -316,13 +286,13 @@ export class ByteQueue {
   #moveTo(size: number, arrays: readonly Uint8Array[]): void {
     const { length } = this;
     const old = this.#block;
-    const promised = this.#promised();
+    const reserved = this.#reserved();
     this.#chain?.checkAttached();
     const block = this.settings.storage.borrow(size, this.settings.site);
     this.#gather(block.data);
     this.start = 0;
     this.end = length;
-    this.#promisedEnd = length + promised;
+    this.#reservedEnd = length + reserved;
     this.attach(block);
     // Before the old block goes back, because the arrays may be views of it.
     this.#copyIn(arrays);
@@ -345,7 +315,7 @@ export class ByteQueue {
     const block = storage.borrow(Math.max(size - fitting, SEGMENT_SIZE), site);
     const { start } = this;
     let { end } = this;
-    this.start = this.end = this.#promisedEnd = 0;
+    this.start = this.end = this.#reservedEnd = 0;
     for (const array of arrays) {
       const count = Math.min(array.length, old.size - end);
       block.data.set(array.subarray(count), this.end);
@@ -374,12 +344,6 @@ export class ByteQueue {
   }
 
   #giveBack(block: Block | undefined): void {
-    if (block === undefined) return;
-    if (block === this.#pinned) {
-      this.#pinned = undefined;
-      this.settings.storage.abandon(block);
-    } else {
-      this.settings.storage.release(block);
-    }
+    if (block !== undefined) this.settings.storage.releaseUnlessPinned(block);
   }
 }

@@ -21,6 +21,10 @@ export class Chain {
     return this.#segments[0];
   }
 
+  get firstBlock(): Block {
+    return this.#segments[0].block;
+  }
+
   /** The segment must have bytes. */
   push(segment: Segment): void {
     this.#segments.push(segment);

@@ -6,7 +6,7 @@ import { type BytePoolLimits, IdleStore } from "../pools/idle_store.ts";
 import { type DebugOptions, historyOf, LoanTracker } from "../pools/loan_tracker.ts";
 import { Admission } from "./admission.ts";
 import { tryTransfer } from "./array_buffer.ts";
-import { Block, HELD, RETURNED } from "./block.ts";
+import { Block, BufferStamp, HELD, RETURNED } from "./block.ts";
 import { resolveSizes, SizeClasses, type SizeClassOptions } from "./size_classes.ts";
 
 /** The options of a `BytePool`. */
@@ -117,6 +117,33 @@ export class Storage {
       return true;
     }
     return this.#releaseSlow(block);
+  }
+
+  releaseUnlessPinned(block: Block): void {
+    if (block.isPinned) this.abandon(block);
+    else this.release(block);
+  }
+
+  /**
+   * Runs I/O on a view of a held block. Until it settles, that block goes to no other borrower.
+   * With `outlivesFailure`, it never does after a failure, which may come before the I/O has stopped.
+   */
+  async whilePinned<T>(
+    view: Uint8Array,
+    io: () => Promise<T>,
+    outlivesFailure: boolean = false,
+  ): Promise<T> {
+    const block = BufferStamp.get(view.buffer)!;
+    block.isPinned = true;
+    let isOver = !outlivesFailure;
+    try {
+      const result = await io();
+      isOver = true;
+      return result;
+    } finally {
+      if (block.state === RETURNED) this.scrub(block);
+      else if (isOver) block.isPinned = false;
+    }
   }
 
   /** Keeps a block that does not come back from a loan. There must be room. */

@@ -68,7 +68,7 @@ export class Outlet {
       empty = count === 0 ? empty + 1 : 0;
       if (empty === MAX_EMPTY_CALLS) throw stalled(WRITE_ACTION, "sink");
       if (count <= 0) continue;
-      queue.skip(count);
+      queue.consume(count);
       total += count;
       this.hasWritten = true;
     }
@@ -108,6 +108,8 @@ export class Outlet {
       : queue.front();
     const write = (): Promise<number> =>
       this.#inFlight = new Promise((resolve) => resolve(drain.write(bytes)));
-    return drain.keeps ? write() : queue.whilePinned(bytes, write, drain.outlivesFailure);
+    return drain.keeps
+      ? write()
+      : queue.settings.storage.whilePinned(bytes, write, drain.outlivesFailure);
   }
 }

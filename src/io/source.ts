@@ -179,10 +179,10 @@ export class Inlet {
   async #readInto(queue: ByteQueue, max: number, feed: ReadFeed): Promise<number> {
     if (this.#isClosed) return 0;
     queue.checkAttached();
-    if (queue.end === queue.data.length) queue.reserve(Math.min(max, this.#readSize));
+    if (queue.end === queue.data.length) queue.makeRoom(Math.min(max, this.#readSize));
     const { data } = queue;
     const target = queue.range(queue.end, Math.min(max, data.length - queue.end));
-    return await (this.#inFlight = queue.whilePinned(target, async () => {
+    return await (this.#inFlight = queue.settings.storage.whilePinned(target, async () => {
       let count: number;
       try {
         this.#isReading = true;

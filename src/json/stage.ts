@@ -75,7 +75,7 @@ export class Stage {
     this.#merger.forget();
     try {
       const queue = openQueue(this.#buffer!);
-      if (this.#first >= 0 && queue.length >= this.#last) queue.truncate(this.#first);
+      if (this.#first >= 0 && queue.length >= this.#last) queue.rollBack(this.#first);
     } catch {
       // The buffer is gone or busy, and the caller's own error says more.
     }

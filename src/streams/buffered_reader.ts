@@ -234,7 +234,7 @@ export class BufferedReader {
       if (framer.measure(queue)) {
         // As in `peek`, the storage could move before the caller gets to look.
         if (lends && this.#turns.waiting <= 1 && !this.#filling) return this.#lendFrame(framer);
-        queue.skip(framer.prefixSize);
+        queue.consume(framer.prefixSize);
         return this.#consume(framer.size);
       }
       if (this.#ended && queue.length === 0) return null;
@@ -268,7 +268,7 @@ export class BufferedReader {
   }
 
   #endLoan(): void {
-    if (this.#lent > 0) this.#queue.skip(this.#lent);
+    if (this.#lent > 0) this.#queue.consume(this.#lent);
     this.#lent = 0;
   }
 

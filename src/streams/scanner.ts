@@ -79,7 +79,7 @@ export class Scanner {
     const lines = text.split(text.includes("\r") ? LINE_END : "\n");
     lines.pop();
     this.forget();
-    queue.skip(size);
+    queue.consume(size);
     return lines;
   }
 
@@ -99,7 +99,7 @@ export class Scanner {
     this.#position = to + 1;
     this.#searched = 0;
     if (this.#position === batch.length) this.#batch = "";
-    queue.skip(size + 1);
+    queue.consume(size + 1);
     return batch.slice(from, to - carriageReturns);
   }
 

@@ -42,7 +42,7 @@ export class Unsent {
       if (count === FULL) return false;
       empty = count === 0 ? empty + 1 : 0;
       if (empty === MAX_EMPTY_CALLS) throw stalled(WRITE_ACTION, "sink");
-      queue.skip(count);
+      queue.consume(count);
       this.sent += count;
     }
     return true;
