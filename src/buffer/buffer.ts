@@ -60,17 +60,6 @@ export interface ReadFromOptions extends WaitOptions {
   limit?: number;
 }
 
-/** What a `BufferPool` passes to the constructor, in place of options that need checking. */
-export class BufferSupplier {
-  readonly supply: () => ByteQueue;
-  readonly onFree: (peakLength: number) => void;
-
-  constructor(supply: () => ByteQueue, onFree: (peakLength: number) => void) {
-    this.supply = supply;
-    this.onFree = onFree;
-  }
-}
-
 export function settingsFor(action: string, options: BufferOptions): QueueSettings {
   checkOptions(action, options, ["bytes", "initialSize", "maxCapacity"]);
   const { bytes, initialSize = 0, maxCapacity = DEFAULT_MAX_CAPACITY } = options;
@@ -87,6 +76,11 @@ const READ_SIZE = 16 * 1024;
 /** Has no room, so a buffer that is freed or busy falls off every fast path into `#open`. */
 const UNAVAILABLE = /* @__PURE__ */ new ByteQueue(undefined as never);
 
+const NO_OPTIONS: BufferOptions = {};
+const DEFAULT_SETTINGS = /* @__PURE__ */ settingsFor("create buffer", NO_OPTIONS);
+
+/** For a `BufferPool`, which hears at `free()` how long the content has been. */
+export let watchFree: (buffer: Buffer, onFree: (peakLength: number) => void) => void;
 /** For the library's own writers: a buffer's queue. Throws if the buffer is freed or busy. */
 export let openQueue: (buffer: Buffer) => ByteQueue;
 /** The same for fast paths. It never throws: a buffer that is freed or busy just has no room. */
@@ -111,14 +105,17 @@ export let currentQueue: (buffer: Buffer) => ByteQueue;
  */
 export class Buffer {
   #queue: ByteQueue;
-  /** Why `#queue` is unavailable: pending I/O, or in debug mode the stack of `free()`. */
-  #absence: { queue: ByteQueue; transfer: Transfer } | string | undefined;
+  /** A pending `readFrom` or `writeTo`, which has the queue until it settles. */
+  #io: { queue: ByteQueue; transfer: Transfer } | undefined;
+  /** In debug mode, the stack of `free()`. */
+  #freedAt: string | undefined;
   /** The greatest length before the content last got shorter. */
   #peak: number = 0;
   #interruption: Interruption | undefined;
-  readonly #supplier: BufferSupplier | undefined;
+  #onFree: ((peakLength: number) => void) | undefined;
 
   static {
+    watchFree = (buffer, onFree) => buffer.#onFree = onFree;
     openQueue = (buffer) => buffer.#open();
     currentQueue = (buffer) => buffer.#queue;
     showAs(this, "Buffer", (buffer) => {
@@ -135,14 +132,12 @@ export class Buffer {
    *
    * @throws {TypeError | RangeError} If an option is unknown or not valid.
    */
-  constructor(options: BufferOptions = {}) {
-    if (options instanceof BufferSupplier) {
-      this.#supplier = options;
-      this.#queue = options.supply();
-    } else {
-      this.#queue = new ByteQueue(settingsFor("create buffer", options));
-      this.#queue.makeRoom(this.#queue.settings.initialSize);
-    }
+  constructor(options: BufferOptions = NO_OPTIONS) {
+    const settings = options === NO_OPTIONS
+      ? DEFAULT_SETTINGS
+      : settingsFor("create buffer", options);
+    this.#queue = new ByteQueue(settings);
+    if (settings.initialSize > 0) this.#queue.makeRoom(settings.initialSize);
   }
 
   /** The bytes that were appended and not yet read. */
@@ -408,8 +403,8 @@ export class Buffer {
     const queue = this.#queue;
     if (queue === UNAVAILABLE) return this.#freeDuringIo();
     this.#queue = UNAVAILABLE;
-    this.#absence = queue.settings.storage.callSite();
-    this.#supplier?.onFree(Math.max(this.#peak, queue.length));
+    this.#freedAt = queue.settings.storage.callSite();
+    this.#onFree?.(Math.max(this.#peak, queue.length));
     queue.release();
   }
 
@@ -432,15 +427,18 @@ export class Buffer {
   }
 
   #inspect(): ByteQueue {
-    const absence = this.#absence;
-    return typeof absence === "object" ? absence.queue : this.#open();
+    return this.#io?.queue ?? this.#open();
   }
 
   #unavailable(): PoolError {
-    const absence = this.#absence;
-    return typeof absence === "object"
-      ? new PoolError("overloaded", "Cannot use buffer: a readFrom or writeTo is still pending")
-      : freedError("buffer", absence && `\nFreed:\n${absence}\nThis call:\n${captureCallSite()}`);
+    if (this.#io !== undefined) {
+      return new PoolError(
+        "overloaded",
+        "Cannot use buffer: a readFrom or writeTo is still pending",
+      );
+    }
+    const stacks = this.#freedAt && `\nFreed:\n${this.#freedAt}\nThis call:\n${captureCallSite()}`;
+    return freedError("buffer", stacks);
   }
 
   async #runIo(
@@ -455,23 +453,22 @@ export class Buffer {
       endpoint.close();
       queue.unpin();
     });
-    const io = this.#absence = { queue, transfer };
+    this.#io = { queue, transfer };
     this.#queue = UNAVAILABLE;
     if (site !== undefined) queue.settings = { ...settings, site };
     try {
       return await transfer.run(work, signal);
     } finally {
       queue.settings = settings;
-      if (this.#absence === io) {
-        this.#absence = undefined;
-        this.#queue = queue;
-      }
+      if (this.#io !== undefined) this.#queue = queue;
+      this.#io = undefined;
     }
   }
 
   #freeDuringIo(): void {
-    const io = this.#absence;
-    if (typeof io !== "object") return;
+    const io = this.#io;
+    if (io === undefined) return;
+    this.#io = undefined;
     this.#queue = io.queue;
     this.free();
     io.transfer.cancel(this.#unavailable());

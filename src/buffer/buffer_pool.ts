@@ -5,8 +5,8 @@ import { showAs } from "../common/inspect.ts";
 import { useLoan } from "../common/lease.ts";
 import type { IdleStack } from "../pools/idle_stack.ts";
 import type { PoolStats } from "../pools/idle_store.ts";
-import { Buffer, type BufferOptions, BufferSupplier, settingsFor } from "./buffer.ts";
-import { ByteQueue, type QueueSettings } from "../bytes/byte_queue.ts";
+import { Buffer, type BufferOptions, currentQueue, settingsFor, watchFree } from "./buffer.ts";
+import type { QueueSettings } from "../bytes/byte_queue.ts";
 import { Calibrator } from "./calibrator.ts";
 
 /**
@@ -42,7 +42,10 @@ export class BufferPool {
   readonly #bytes: BytePool;
   readonly #settings: QueueSettings;
   readonly #calibrator: Calibrator | undefined;
-  readonly #supplier = new BufferSupplier(() => this.#supply(), (peak) => this.#onFree(peak));
+  readonly #onFree = (peakLength: number): void => {
+    this.#puts++;
+    if (this.#calibrator?.record(peakLength)) this.#startAt(this.#calibrator.verdict());
+  };
   /** Where storage of the starting size waits. */
   #stack: IdleStack<Block>;
   #gets: number = 0;
@@ -84,7 +87,16 @@ export class BufferPool {
 
   /** Lends an empty buffer. Call its `free()` when you are done. */
   get(): Buffer {
-    return new Buffer(this.#supplier as BufferOptions);
+    const buffer = new Buffer();
+    const queue = currentQueue(buffer);
+    const settings = queue.settings = this.#settings;
+    const stack = this.#stack;
+    const missesBefore = stack.misses;
+    queue.attach(settings.storage.borrowFrom(stack, settings.initialSize));
+    this.#misses += stack.misses - missesBefore;
+    this.#gets++;
+    watchFree(buffer, this.#onFree);
+    return buffer;
   }
 
   /**
@@ -133,22 +145,6 @@ export class BufferPool {
   resetStats(): void {
     this.#inUseAtReset += this.#gets - this.#puts;
     this.#gets = this.#misses = this.#puts = 0;
-  }
-
-  #supply(): ByteQueue {
-    const settings = this.#settings;
-    const stack = this.#stack;
-    const queue = new ByteQueue(settings);
-    const missesBefore = stack.misses;
-    queue.attach(settings.storage.borrowFrom(stack, settings.initialSize));
-    this.#misses += stack.misses - missesBefore;
-    this.#gets++;
-    return queue;
-  }
-
-  #onFree(peakLength: number): void {
-    this.#puts++;
-    if (this.#calibrator?.record(peakLength)) this.#startAt(this.#calibrator.verdict());
   }
 
   #startAt(size: number): void {
