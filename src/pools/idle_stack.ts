@@ -13,8 +13,6 @@ export class IdleStack<T> {
   evictions: number = 0;
   /** How many items at the bottom nobody has touched since the last generation ended. */
   untouched: number = 0;
-  /** Up to this size a push is known to pass every check. Whatever could change that zeroes it. */
-  checkedSize: number = 0;
   /** The newest item until it is popped. A field is faster than an array's slot. */
   #top: T | undefined;
   // Never shortened on the hot path: engines reallocate an array that `pop` empties.
@@ -54,7 +52,6 @@ export class IdleStack<T> {
   countDrop(): void {
     this.puts++;
     this.drops++;
-    this.checkedSize = 0;
     if (this.owned > this.size) this.owned--;
   }
 
@@ -69,12 +66,16 @@ export class IdleStack<T> {
     return (this.#items[0] ?? this.#top) as T;
   }
 
+  /** Lists the items, oldest first. */
+  toArray(): T[] {
+    if (this.#top !== undefined) this.#items[this.size - 1] = this.#top;
+    this.#top = undefined;
+    return this.#items.slice(0, this.size) as T[];
+  }
+
   /** Removes and returns the `count` oldest items. */
   evictOldest(count: number): T[] {
-    if (this.#top !== undefined) this.#items[this.size - 1] = this.#top;
-    const evicted = this.#items.slice(0, count) as T[];
-    this.#items = this.#items.slice(count, this.size);
-    this.#top = undefined;
+    const evicted = (this.#items = this.toArray()).splice(0, count);
     this.size -= count;
     this.untouched = Math.max(0, this.untouched - count);
     this.countEvictions(count);

@@ -41,6 +41,12 @@ export interface BytePoolLimits extends PoolLimits {
   maxIdleBytes?: number;
 }
 
+interface Listeners<T> {
+  onEviction?(items: T[]): void;
+  /** The limits or the timer may have changed, so what `hasRoom` and `keep` said no longer holds. */
+  onChange?(): void;
+}
+
 /** Stands in for larger counts, so that engines keep the limit as a small integer. */
 const UNLIMITED = 0x3fffffff;
 /** About what an engine needs for an `ArrayBuffer`, its views and our record of it. */
@@ -57,21 +63,21 @@ export class IdleStore<T> {
   #maxIdle: number = 0;
   #maxIdleBytes: number = 0;
   #maxFootprint: number = 0;
-  readonly #onEviction: ((items: T[]) => void) | undefined;
+  readonly #listeners: Listeners<T>;
   readonly #timer = new GenerationTimer({
     onGeneration: () => this.trim(),
-    onRefusal: () => this.stacks.forEach((stack) => stack.checkedSize = 0),
+    onRefusal: () => this.#listeners.onChange?.(),
   });
 
   /** `configure` must follow. */
   constructor(
     stacks: readonly IdleStack<T>[],
     defaults: Required<BytePoolLimits>,
-    onEviction?: (items: T[]) => void,
+    listeners: Listeners<T>,
   ) {
     this.stacks = stacks;
     this.limits = defaults;
-    this.#onEviction = onEviction;
+    this.#listeners = listeners;
   }
 
   configure(action: string, limits: BytePoolLimits): void {
@@ -156,16 +162,16 @@ export class IdleStore<T> {
     this.idleBytes -= count * stack.itemBytes;
     this.footprint -= count * (stack.itemBytes + ITEM_OVERHEAD);
     const items = stack.evictOldest(count);
-    this.#onEviction?.(items);
+    this.#listeners.onEviction?.(items);
   }
 
   /** Goes from the largest size down, so that meeting a byte budget costs few items. */
   #evictEach(surplusOf: (stack: IdleStack<T>) => number): void {
     for (let i = this.stacks.length - 1; i >= 0; i--) {
       const stack = this.stacks[i];
-      stack.checkedSize = 0;
       this.evict(stack, surplusOf(stack));
     }
+    this.#listeners.onChange?.();
     if (this.stacks.some((stack) => stack.size > 0)) this.#age();
     else this.#timer.stop();
   }

@@ -39,10 +39,10 @@ export interface PoolOptions<T> extends PoolLimits, DebugOptions {
 interface ItemRecord extends Leased {
   /** The latest loan, if that was tracked. */
   loan: Loan | undefined;
-  /** The count of calls when it was dropped, which tells a second put. */
+  /** True while it surely is back: an async callback has it, or debug mode saw it return. */
+  isBack: boolean;
+  /** The count of calls when it was dropped, which tells a second put in a row. */
   droppedAt: number;
-  /** True while an async `keep` or `reset` works on it. */
-  isHeldBack: boolean;
 }
 
 const LIMITS = ["maxIdle", "idleTimeout"];
@@ -61,11 +61,13 @@ const LIMITS = ["maxIdle", "idleTimeout"];
  */
 export class Pool<T extends object> {
   readonly #stack = new IdleStack<T>(0, 0);
-  readonly #idle = new IdleStore([this.#stack], {
-    maxIdle: 1024,
-    maxIdleBytes: Infinity,
-    idleTimeout: 10_000,
-  });
+  readonly #idle = new IdleStore(
+    [this.#stack],
+    { maxIdle: 1024, maxIdleBytes: Infinity, idleTimeout: 10_000 },
+    { onChange: () => this.#checkedSize = 0 },
+  );
+  /** Up to this size a push is known to pass every check. Whatever could change that zeroes it. */
+  #checkedSize: number = 0;
   readonly #create: () => T;
   readonly #reset: PoolOptions<T>["reset"];
   readonly #keep: PoolOptions<T>["keep"];
@@ -73,8 +75,6 @@ export class Pool<T extends object> {
   readonly #records = new WeakMap<T, ItemRecord>();
   /** Once it has, every `put` must look whether it ends a lease, or is given one. */
   #hasLeased = false;
-  /** In debug mode, the loans that have ended since it was switched on. */
-  #endedLoans = new WeakSet<Loan>();
   readonly #giveBack = (item: T): boolean => this.put(item);
 
   static {
@@ -118,7 +118,7 @@ export class Pool<T extends object> {
   put(item: T | null | undefined): boolean {
     const stack = this.#stack;
     if (
-      stack.size >= stack.checkedSize || typeof item !== "object" || item === null ||
+      stack.size >= this.#checkedSize || typeof item !== "object" || item === null ||
       stack.hasOnTop(item)
     ) {
       return this.#putSlow(item);
@@ -142,7 +142,7 @@ export class Pool<T extends object> {
   lease(): Lease<T> {
     const item = this.get();
     this.#hasLeased = true;
-    this.#stack.checkedSize = 0;
+    this.#checkedSize = 0;
     return new SimpleLease(item, this.#recordOf(item), this.#giveBack);
   }
 
@@ -196,9 +196,11 @@ export class Pool<T extends object> {
   }
 
   #configure(action: string, options: PoolLimits & DebugOptions): void {
+    const wasDebugged = this.#tracker.debug;
     this.#tracker.configure(action, options, () => this.#idle.configure(action, options));
-    // Untracked loans may follow these, and their return would look like a second one.
-    if (!this.#tracker.debug) this.#endedLoans = new WeakSet();
+    if (!wasDebugged || this.#tracker.debug) return;
+    // These may now leave unseen, and their return would look like a second one.
+    for (const item of this.#stack.toArray()) this.#recordOf(item).isBack = false;
   }
 
   #lendNew(): T {
@@ -215,8 +217,8 @@ export class Pool<T extends object> {
       throw new TypeError("Cannot put item: it is a lease, which ends by its own free()");
     }
     const record = this.#tracker.debug ? this.#recordOf(item) : this.#records.get(item);
+    if (record?.isBack || this.#stack.hasOnTop(item)) throw this.#alreadyBack(item);
     if (record !== undefined) this.#closeLoan(item, record);
-    if (this.#stack.hasOnTop(item)) throw this.#alreadyBack(item);
     let verdict: boolean | Promise<boolean>;
     try {
       verdict = this.#prepare(item);
@@ -238,7 +240,7 @@ export class Pool<T extends object> {
   #recordOf(item: T): ItemRecord {
     let record = this.#records.get(item);
     if (record === undefined) {
-      record = { lease: undefined, loan: undefined, droppedAt: -1, isHeldBack: false };
+      record = { lease: undefined, loan: undefined, isBack: false, droppedAt: -1 };
       this.#records.set(item, record);
     }
     return record;
@@ -250,21 +252,20 @@ export class Pool<T extends object> {
   }
 
   #track(item: T): void {
-    this.#recordOf(item).loan = this.#tracker.openIfDue(item, 0);
-    this.#stack.checkedSize = 0;
+    const record = this.#recordOf(item);
+    record.loan = this.#tracker.openIfDue(item, 0);
+    record.isBack = false;
+    this.#checkedSize = 0;
   }
 
   #closeLoan(item: T, record: ItemRecord): void {
     const tracker = this.#tracker;
-    if (record.isHeldBack || (record.loan !== undefined && this.#endedLoans.has(record.loan))) {
-      throw this.#alreadyBack(item);
-    }
     record.lease = undefined;
+    record.isBack = tracker.debug;
     if (record.loan !== undefined) tracker.close(record.loan);
-    if (!tracker.debug) return record.loan = undefined;
-    // An item that was not tracked gets a loan too, so that its second put is caught.
-    if (!record.loan?.isDebugged) tracker.close(record.loan = tracker.open(item, 0));
-    this.#endedLoans.add(record.loan!);
+    if (!tracker.debug) record.loan = undefined;
+    // An item that was not tracked gets a loan too, so that an error can say where it came back.
+    else if (!record.loan?.isDebugged) tracker.close(record.loan = tracker.open(item, 0));
   }
 
   /** Runs the user's callbacks, and says whether the item is to be kept. */
@@ -284,12 +285,12 @@ export class Pool<T extends object> {
 
   async #holdBack(item: T, verdict: Promise<boolean>): Promise<void> {
     const record = this.#recordOf(item);
-    record.isHeldBack = true;
+    record.isBack = true;
     let wanted = false;
     try {
       wanted = await verdict;
     } finally {
-      record.isHeldBack = false;
+      record.isBack = this.#tracker.debug;
       if (wanted) this.#shelve(item);
       else this.#drop(item);
     }
@@ -306,7 +307,7 @@ export class Pool<T extends object> {
     if (stack.size > stack.owned) stack.owned++;
     const needsChecks = this.#keep || this.#reset || this.#hasLeased || this.#tracker.debug ||
       this.#tracker.hasOpenLoans;
-    if (ages && !needsChecks) stack.checkedSize = stack.size;
+    if (ages && !needsChecks) this.#checkedSize = stack.size;
     return true;
   }
 
@@ -317,6 +318,7 @@ export class Pool<T extends object> {
     if (record.droppedAt === calls) throw this.#alreadyBack(item);
     record.droppedAt = calls + 1;
     stack.countDrop();
+    this.#checkedSize = 0;
     return false;
   }
 
