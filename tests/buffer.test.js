@@ -55,6 +55,13 @@ function stepsOn(buffer, maxCapacity, source) {
       });
       return content;
     },
+    growAndAdd(content, n) {
+      for (let i = 0; i < 8 && content.length + n < maxCapacity; i++) {
+        buffer.grow(n).appendByte(i);
+        content = concat([content, [i]]);
+      }
+      return content;
+    },
     read(content, n) {
       const target = new Uint8Array(n);
       const count = Math.min(n, content.length);
@@ -86,7 +93,7 @@ function stepsOn(buffer, maxCapacity, source) {
 function checkModel({ size, maxCapacity, poolOptions, startLength = 0, maxSteps, runs }) {
   const source = pattern(Math.max(startLength, 4 * MiB));
   const names = Object.keys(stepsOn());
-  const name = fc.oneof(fc.constantFrom(...names), fc.constantFrom(...names.slice(0, 7)));
+  const name = fc.oneof(fc.constantFrom(...names), fc.constantFrom(...names.slice(0, 8)));
   const steps = fc.array(fc.tuple(name, size), { maxLength: maxSteps, size: "max" });
   check(
     fc.property(steps, maxCapacity, poolOptions, (steps, maxCapacity, poolOptions) => {
@@ -95,8 +102,18 @@ function checkModel({ size, maxCapacity, poolOptions, startLength = 0, maxSteps,
       const actions = stepsOn(buffer, maxCapacity, source);
       let content = source.subarray(0, startLength);
       buffer.appendBytes(content);
+      let [peak, wasRead] = [startLength, false];
       for (const [name, n] of steps) {
+        const wanted = content.length + (name.startsWith("grow") ? n : 0);
         content = actions[name](content, n);
+        peak = Math.max(peak, content.length, Math.min(wanted, maxCapacity));
+        wasRead ||= /read|discard/.test(name);
+        // Doubling and a size class; a queue may double once more, and a large buffer adds blocks.
+        const allowed = (wasRead ? 4 : 2.5) * peak + (peak < MiB / 2 ? 300 : 2 * MiB);
+        const { inUseBytes } = bytes.stats();
+        assert(inUseBytes <= allowed, `${inUseBytes} bytes are held for a peak of ${peak}`);
+        assertEquals(buffer.capacity, Math.min(inUseBytes, maxCapacity));
+        if (inUseBytes === 0) peak = 0;
         assertEquals(buffer.length, content.length);
         assert(buffer.length <= buffer.capacity && buffer.capacity <= maxCapacity);
         if (startLength === 0) assertBytes(buffer.bytes(), content);
@@ -151,6 +168,47 @@ describe("Buffer", () => {
     const text = "0123456789é€😀".repeat(1.2e6);
     using buffer = new Buffer({ bytes }).appendString(text).appendInt(42).appendString("é");
     assert(buffer.toString() === `${text}42é`);
+  });
+
+  itOnEachPool("does not pile up the room of grow", (bytes) => {
+    using buffer = new Buffer({ bytes, maxCapacity: 4 * MiB }).appendBytes(pattern(MiB));
+    for (let i = 0; i < 300; i++) buffer.grow(MiB).appendString("a short record\n");
+    assert(bytes.stats().inUseBytes <= 4 * MiB, `${bytes.stats().inUseBytes} bytes are held`);
+    assertEquals(buffer.capacity, bytes.stats().inUseBytes);
+  });
+
+  itOnEachPool("keeps all its storage through reset and truncate", (bytes) => {
+    const piece = pattern(64 * KiB);
+    using buffer = new Buffer({ bytes });
+    for (let i = 0; i < 128; i++) buffer.appendBytes(piece);
+    const [{ capacity }, { gets }] = [buffer, bytes.stats()];
+    for (const content of [pattern(8 * MiB), "é€".repeat(MiB)]) {
+      assertEquals(buffer.reset().capacity, capacity);
+      assertBytes(buffer.set(content).toBytes(), content.buffer ? content : encode(content));
+    }
+    for (let i = 0; i < 50; i++) buffer.truncate(MiB).appendString("x");
+    assertEquals([buffer.capacity, bytes.stats().gets], [capacity, gets]);
+  });
+
+  it("fills maxCapacity with text that ends in any kind of character", () => {
+    for (const last of ["a", "\x80", "\u07fe", "\u07ff", "\u0800", "\uffff", "😀", "\ud800"]) {
+      for (let length = 0; length < 140; length++) {
+        const expected = encode("x".repeat(length) + last);
+        using buffer = new Buffer({ maxCapacity: expected.length });
+        assertBytes(buffer.appendString("x".repeat(length) + last).bytes(), expected);
+      }
+    }
+  });
+
+  it("lets any forEach call appendString and set", () => {
+    const texts = ["a", "hex"];
+    for (const collection of [texts, new Set(texts), new Map([["k", "a"], ["base64", "hex"]])]) {
+      using buffer = new Buffer();
+      collection.forEach(buffer.appendString, buffer);
+      assertEquals(buffer.toString(), "ahex");
+      collection.forEach(buffer.set, buffer);
+      assertEquals(buffer.toString(), "hex");
+    }
   });
 
   it("copies where the runtime has no transfer", () => {

@@ -2,6 +2,7 @@
 
 import { appendText } from "../buffer/append.ts";
 import type { ByteQueue } from "../bytes/byte_queue.ts";
+import { writeUint } from "../format/length_prefix.ts";
 import { encoder, SHORT_TEXT, tryWriteAscii, utf8Length } from "../format/text.ts";
 import { MAX_VARINT_LENGTH, varintLength, writeVarint } from "../format/varint.ts";
 
@@ -65,23 +66,26 @@ export function fillInFixed(
       `Cannot end message: ${size} bytes are too many for the prefix uint${8 * width}`,
     );
   }
-  const at = startOfLast(queue, width + size);
-  if (width === 4) queue.words.setUint32(at, size, littleEndian);
-  else if (width === 2) queue.words.setUint16(at, size, littleEndian);
-  else queue.data[at] = size;
+  const at = queue.end - size - width;
+  if (at >= queue.start) writeUint(queue.data, at, width, littleEndian, size);
+  else writeUint(lastBytes(queue, width + size), 0, width, littleEndian, size);
 }
 
 /** The same for a varint. If the `room` that was left for it is wrong, the content moves. */
 export function fillInVarint(queue: ByteQueue, size: number, room: number): void {
   const width = varintLength(size);
-  if (width > room) queue.reserve(width - room);
-  const at = startOfLast(queue, room + size);
-  if (width !== room) queue.data.copyWithin(at + width, at + room, queue.end);
-  queue.end = writeVarint(queue.data, at, size) + size;
+  if (width === room && queue.end - queue.start >= room + size) {
+    return void writeVarint(queue.data, queue.end - size - room, size);
+  }
+  const length = queue.length + width - room;
+  if (width > room) queue.append([prefix.subarray(room, width)], width - room);
+  const message = lastBytes(queue, Math.max(width, room) + size);
+  writeVarint(message.copyWithin(width, room, room + size), 0, size);
+  queue.rollBack(length);
 }
 
-/** Brings the queue's last `count` bytes into `data`, and returns where they start. */
-function startOfLast(queue: ByteQueue, count: number): number {
-  if (queue.end - queue.start < count) queue.flatten();
-  return queue.end - count;
+/** Lends the queue's last `count` bytes. */
+function lastBytes(queue: ByteQueue, count: number): Uint8Array {
+  const at = queue.end - count;
+  return at >= queue.start ? queue.range(at, count) : queue.view().subarray(-count);
 }

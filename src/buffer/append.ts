@@ -1,7 +1,7 @@
 // The general ways to add values to a queue. They grow it by no more than they need, and leave
 // the content as it was if they fail. `Buffer` tries its fast paths first.
 
-import { type ByteQueue, SEGMENT_SIZE } from "../bytes/byte_queue.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { MAX_SCANNED_TEXT, tryQuote } from "../format/json.ts";
 import { compileLayout, type TimeFields } from "../format/layout_compiler.ts";
@@ -52,21 +52,35 @@ function appendTextGrowing(queue: ByteQueue, text: string): void {
   const before = queue.length;
   checkTextFits(queue, before, text);
   try {
-    // A large queue fills its last block first, and then adds more.
-    for (let needed = before < SEGMENT_SIZE / 2 ? text.length : 1; text !== "";) {
-      queue.makeRoom(needed);
+    queue.prepare(text.length);
+    while (text !== "") {
       const room = Math.min(queue.data.length - queue.end, 3 * text.length);
       // No more can fit, and some runtimes take time for all that they are given.
       const piece = text.slice(0, room + 1);
       const { read, written } = encoder.encodeInto(piece, queue.range(queue.end, room));
       queue.end += written;
       text = text.slice(read);
-      // The next character did not fit into what was left.
-      needed = room - written + 1;
+      // That may stop short of an exact fit, so only the next character tells whether to grow.
+      if (text !== "") text = text.slice(appendFirstCharacter(queue, text));
     }
   } catch (error) {
     queue.rollBack(before);
     throw error;
+  }
+}
+
+/** Returns its length in code units. */
+function appendFirstCharacter(queue: ByteQueue, [character]: string): number {
+  appendFromScratch(queue, scratch.subarray(0, writeUtf8(scratch, 0, character)));
+  return character.length;
+}
+
+/** Zeroes the bytes afterwards, since the pool may wipe. */
+function appendFromScratch(queue: ByteQueue, bytes: Uint8Array): void {
+  try {
+    queue.append([bytes], bytes.length);
+  } finally {
+    bytes.fill(0);
   }
 }
 
@@ -118,10 +132,5 @@ export function appendTimeFields(queue: ByteQueue, fields: TimeFields, layout: s
   const out = compiled.maxLength <= scratch.length
     ? scratchWords
     : new DataView(new ArrayBuffer(compiled.maxLength));
-  const bytes = new Uint8Array(out.buffer, 0, writeTime(out, 0, fields, compiled));
-  try {
-    queue.append([bytes], bytes.length);
-  } finally {
-    bytes.fill(0);
-  }
+  appendFromScratch(queue, new Uint8Array(out.buffer, 0, writeTime(out, 0, fields, compiled)));
 }

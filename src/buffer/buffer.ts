@@ -1,4 +1,6 @@
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
+import { ByteQueue } from "../bytes/byte_queue.ts";
+import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/growth.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import {
   checkBytes,
@@ -31,7 +33,6 @@ import {
   checkTextFits,
 } from "./append.ts";
 import { Interruption, readAll } from "./buffer_io.ts";
-import { ByteQueue, DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/byte_queue.ts";
 import {
   tryAppendArray,
   tryAppendAscii,
@@ -137,7 +138,7 @@ export class Buffer {
       ? DEFAULT_SETTINGS
       : settingsFor("create buffer", options);
     this.#queue = new ByteQueue(settings);
-    if (settings.initialSize > 0) this.#queue.makeRoom(settings.initialSize);
+    if (settings.initialSize > 0) this.#queue.prepare(settings.initialSize);
   }
 
   /** The bytes that were appended and not yet read. */
@@ -282,10 +283,9 @@ export class Buffer {
   /** Removes one line feed from the end, if there is one. */
   trimNewline(): this {
     const queue = this.#openToShorten();
-    if (queue.end === queue.start) queue.flatten();
-    if (queue.end > queue.start && queue.data[queue.end - 1] === 0x0a) {
-      queue.truncate(queue.length - 1);
-    }
+    const { data, start, end } = queue;
+    const last = end > start ? data[end - 1] : queue.pieces().at(-1)?.at(-1);
+    if (last === 0x0a) queue.truncate(queue.length - 1);
     return this;
   }
 

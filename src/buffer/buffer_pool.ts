@@ -1,12 +1,12 @@
 import type { Block } from "../bytes/block.ts";
 import { type BytePool, defaultBytePool } from "../bytes/byte_pool.ts";
+import type { QueueSettings } from "../bytes/growth.ts";
 import { checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { useLoan } from "../common/lease.ts";
 import type { IdleStack } from "../pools/idle_stack.ts";
 import type { PoolStats } from "../pools/idle_store.ts";
 import { Buffer, type BufferOptions, currentQueue, settingsFor, watchFree } from "./buffer.ts";
-import type { QueueSettings } from "../bytes/byte_queue.ts";
 import { Calibrator } from "./calibrator.ts";
 
 /**

@@ -1,30 +1,20 @@
 import { PoolError } from "../common/pool_error.ts";
 import { tryTransfer } from "./array_buffer.ts";
 import type { Block } from "./block.ts";
-import { Chain } from "./chain.ts";
-import type { Storage } from "./storage.ts";
+import { type Bulk, LARGE_SIZE, type Segment } from "./bulk.ts";
+import { chooseGrowth, type QueueSettings } from "./growth.ts";
 
-export interface QueueSettings {
-  readonly storage: Storage;
-  /** The least that a queue without storage borrows. */
-  initialSize: number;
-  readonly maxCapacity: number;
-  /** In debug mode, the stack to blame for loans made where the user's frames are gone. */
-  readonly site: string | undefined;
-}
-
-export const DEFAULT_MAX_CAPACITY: number = 2 ** 30;
-/** Past this size a queue grows by more blocks of this size, and no longer by doubling. */
-export const SEGMENT_SIZE: number = 2 ** 20;
 /** Below this a copy is cheap, and spares the process V8's checks for detached buffers. */
 const MIN_TRANSFER = 64 * 1024;
+/** A number is never split between two blocks, so each may end in up to this many unused bytes. */
+const MAX_UNUSED_END = 16;
 
 const NO_BYTES: Uint8Array<ArrayBuffer> = /* @__PURE__ */ new Uint8Array(0);
 const NO_WORDS: DataView = /* @__PURE__ */ new DataView(new ArrayBuffer(0));
 
 /**
- * Bytes in pooled storage, added at the end and consumed from the start. The content is
- * `data[start..end)`, preceded by the chain if there is one.
+ * Bytes in pooled storage, added at the end and consumed from the start. The content is the tail,
+ * `data[start..end)`, preceded in a large queue by the bulk. `growth.ts` says when that begins.
  *
  * Writers check `end + size < data.length` and store directly. That one test also fails when the
  * queue has no storage, when its storage was detached, and at `maxCapacity`, where `data` ends.
@@ -38,11 +28,9 @@ export class ByteQueue {
   /** Counts the times that content was removed, so that a position in it can tell it is stale. */
   removals: number = 0;
   #block: Block | undefined;
-  /** Never empty. */
-  #chain: Chain | undefined;
-  /** Up to here in `data`, the room that `reserve` made must outlast reads. */
-  #reservedEnd: number = 0;
-  /** Set once the content was needed in one piece, which it then probably will be again. */
+  #bulk: Bulk | undefined;
+  /** Until the content is this long, the room that `reserve` made must outlast reads. */
+  #reservedLength: number = 0;
   #staysFlat: boolean = false;
 
   constructor(settings: QueueSettings) {
@@ -50,11 +38,11 @@ export class ByteQueue {
   }
 
   get length(): number {
-    return this.end - this.start + (this.#chain === undefined ? 0 : this.#chain.length);
+    return this.end - this.start + (this.#bulk === undefined ? 0 : this.#bulk.length);
   }
 
   get capacity(): number {
-    return Math.min(this.data.length + (this.#chain?.length ?? 0), this.settings.maxCapacity);
+    return Math.min((this.#block?.size ?? 0) + (this.#bulk?.size ?? 0), this.settings.maxCapacity);
   }
 
   /** What `maxCapacity` still allows. */
@@ -77,35 +65,47 @@ export class ByteQueue {
     }
   }
 
-  /** Starts to use a block, for which `start` and `end` are set. The caller sees to the last. */
-  attach(block: Block): void {
-    const allowed = this.end + this.headroom;
+  /** Makes a block the tail, with its content at `start..end`. The caller sees to the one before. */
+  attach(block: Block, start: number = 0, end: number = 0): void {
+    this.start = start;
+    this.end = end;
+    const allowed = end + this.headroom;
     this.#block = block;
     this.words = block.words;
     this.data = block.size <= allowed ? block.data : new Uint8Array(block.buffer, 0, allowed);
   }
 
-  /** Makes room for `size` bytes at `data[end]`. */
-  makeRoom(size: number): void {
-    if (this.end + size > this.data.length) this.#expand(size, []);
+  /** Gets the storage for `size` more bytes, which need not be in one piece. */
+  prepare(size: number): void {
+    if (this.end + size > this.data.length) this.#grow(size, []);
   }
 
-  /** The same, and keeps that room until it is filled. */
+  /** The same, and keeps that storage through reads until it is filled. */
   reserve(size: number): void {
-    this.makeRoom(size);
-    this.#reservedEnd = Math.max(this.#reservedEnd, this.end + size);
+    this.prepare(size);
+    if (this.end + size > this.data.length) {
+      const unused = MAX_UNUSED_END * Math.ceil(size / LARGE_SIZE);
+      this.#prepareBulk(Math.min(size + unused, this.headroom));
+    }
+    this.#reservedLength = Math.max(this.#reservedLength, this.length + size);
+  }
+
+  /** Makes room at `data[end]`. A large queue may give less than `size`, but at least 64 KiB. */
+  makeRoom(size: number): void {
+    this.prepare(size);
+    if (this.end + size > this.data.length) this.#startNewTail();
   }
 
   /** Adds `size` bytes in all. The arrays may be views of this queue. */
   append(arrays: readonly Uint8Array[], size: number): void {
-    if (this.end + size > this.data.length) this.#expand(size, arrays);
+    if (this.end + size > this.data.length) this.#grow(size, arrays);
     else if (size > 0) this.#copyIn(arrays);
   }
 
   /** Makes `data[start..end)` the whole content. */
   flatten(): void {
-    if (this.#chain === undefined) return;
-    this.#moveTo(this.length + this.#reserved(), []);
+    if (this.#bulk === undefined || this.#bulk.length === 0) return;
+    this.#moveTo(Math.max(this.length, this.#reservedLength), []);
     this.#staysFlat = true;
   }
 
@@ -117,9 +117,15 @@ export class ByteQueue {
 
   /** Lends up to `max` bytes from the start: as many as lie in one piece, and at least one. */
   front(max: number = Infinity): Uint8Array<ArrayBuffer> {
-    if (this.#chain === undefined) return this.range(this.start, Math.min(max, this.length));
-    const { block, start, end } = this.#chain.first;
-    return new Uint8Array(block.buffer, start, Math.min(max, end - start));
+    if (this.#bulk !== undefined && this.#bulk.length > 0) return this.#bulk.front(max);
+    return this.range(this.start, Math.min(max, this.end - this.start));
+  }
+
+  /** Lends the content as it lies. */
+  pieces(): Uint8Array[] {
+    const pieces = this.#bulk?.pieces() ?? [];
+    if (this.end > this.start) pieces.push(this.range(this.start, this.end - this.start));
+    return pieces;
   }
 
   /** Lends a part of `data`. */
@@ -129,20 +135,19 @@ export class ByteQueue {
   }
 
   copy(): Uint8Array<ArrayBuffer> {
-    this.#chain?.checkAttached();
+    if (this.#bulk === undefined) return this.front().slice();
     const result = new Uint8Array(this.length);
-    this.#chain?.copyTo(result);
-    result.set(this.#tail(), this.#chain?.length);
+    this.pieces().reduce((at, piece) => (result.set(piece, at), at + piece.length), 0);
     return result;
   }
 
   /** Hands the content over, and gives the storage back. */
   take(): Uint8Array<ArrayBuffer> {
     const { length } = this;
-    this.#chain?.checkAttached();
+    this.#bulk?.checkAttached();
     this.removals++;
     // Engines copy on any transfer that changes the size, so only a full block is worth one.
-    const full = this.#chain === undefined && length === this.#block?.size;
+    const full = this.#bulk === undefined && length === this.#block?.size;
     const moved = full && length >= MIN_TRANSFER ? tryTransfer(this.#block!.buffer) : undefined;
     const result = moved === undefined ? new Uint8Array(length) : new Uint8Array(moved);
     if (moved === undefined) this.#gather(result);
@@ -165,7 +170,7 @@ export class ByteQueue {
 
   /** The queue must not be empty. */
   readByte(): number {
-    const byte = this.#chain === undefined ? this.data[this.start] : this.front(1)[0];
+    const byte = this.#bulk === undefined ? this.data[this.start] : this.front(1)[0];
     this.consume(1);
     return byte;
   }
@@ -173,28 +178,14 @@ export class ByteQueue {
   /** Removes `count` bytes from the start. A drained queue gives its storage back. */
   consume(count: number): void {
     if (count > 0) this.removals++;
-    while (this.#chain !== undefined && count > 0) {
-      const size = this.front(count).length;
-      this.#giveBack(this.#chain.skip(size));
-      if (this.#chain.length === 0) this.#chain = undefined;
-      count -= size;
+    if (this.#reservedLength > 0) this.#lowerReservation(count);
+    if (this.#bulk !== undefined) {
+      const inBulk = Math.min(count, this.#bulk.length);
+      this.#bulk.consume(inBulk);
+      count -= inBulk;
     }
     this.start += count;
-    if (this.length === 0 && !this.#block?.isPinned && this.#reserved() === 0) this.release();
-  }
-
-  /** Moves a queue that is mostly read to a smaller class. */
-  shrink(): void {
-    const { length } = this;
-    if (this.start >= 3 * length && length > 0 && this.#reserved() === 0) this.fit();
-  }
-
-  /** Moves the content to the class for twice its length, if that is a smaller one. */
-  fit(): void {
-    const { length } = this;
-    if (this.settings.storage.capacityFor(2 * length) < this.data.length) {
-      this.#moveTo(2 * length, []);
-    }
+    if (this.length === 0 && this.#reservedLength === 0 && !this.#block?.isPinned) this.release();
   }
 
   /** Keeps the first `length` bytes, at the user's wish. */
@@ -203,144 +194,123 @@ export class ByteQueue {
     this.rollBack(length);
   }
 
-  /** The same for a call that takes its own bytes back. */
+  /** The same for a call that takes its own bytes back, which makes no position stale. */
   rollBack(length: number): void {
-    const reserved = this.#reserved();
-    while (this.#chain !== undefined && length <= this.#chain.length) this.#reopenLast(this.#chain);
-    this.end -= this.length - length;
-    if (length === 0 && this.start > 0) {
-      this.start = this.end = 0;
-      // `data` reached further by what had been consumed.
-      this.attach(this.#block!);
+    this.#lowerReservation(this.length - length);
+    if (this.#bulk !== undefined && length <= this.#bulk.length) {
+      const { block, start, end } = this.#bulk.cutBack(this.#tail(), length);
+      this.attach(block, start, end);
     }
-    this.#reservedEnd = Math.min(this.end + reserved, this.data.length);
+    this.end -= this.length - length;
+    if (length === 0 && this.start > 0) this.attach(this.#block!);
+  }
+
+  /** Moves a queue that is mostly read to smaller storage. */
+  shrink(): void {
+    const { length } = this;
+    if (this.start >= 3 * length && length > 0 && length >= this.#reservedLength) this.fit();
+  }
+
+  /** Moves the content to the class for twice its length, if that is less storage. */
+  fit(): void {
+    const size = 2 * this.length;
+    if (this.settings.storage.capacityFor(size) < this.capacity) this.#moveTo(size, []);
+  }
+
+  /** Leaves pinned storage to the I/O that nobody waits for any more. */
+  unpin(): void {
+    const isBulkPinned = this.#bulk?.isPinned ?? false;
+    if (!isBulkPinned && !this.#block?.isPinned) return;
+    if (this.length === 0) this.release();
+    else if (this.data.length !== 0) this.#moveTo(this.capacity, []);
   }
 
   /** Empties the queue and gives its storage back. It can be used again. */
   release(): void {
     const block = this.#block;
-    this.#block = undefined;
+    const bulk = this.#bulk;
+    this.#block = this.#bulk = undefined;
     this.data = NO_BYTES;
     this.words = NO_WORDS;
-    this.start = this.end = this.#reservedEnd = 0;
+    this.start = this.end = this.#reservedLength = 0;
     this.#staysFlat = false;
-    if (this.#chain !== undefined) this.#dropChain(this.#chain);
+    bulk?.release();
     this.#giveBack(block);
   }
 
-  /** Leaves pinned storage to the I/O that nobody waits for any more. */
-  unpin(): void {
-    const pinned = [this.#block, this.#chain?.firstBlock].find((block) => block?.isPinned);
-    if (pinned === undefined) return;
-    if (this.length === 0) this.release();
-    else if (pinned.data.length !== 0) this.#moveTo(this.capacity, []);
-  }
-
-  #reserved(): number {
-    return Math.max(0, this.#reservedEnd - this.end);
-  }
-
-  #tail(): Uint8Array {
-    return this.#block === undefined ? NO_BYTES : this.range(this.start, this.end - this.start);
-  }
-
-  #copyIn(arrays: readonly Uint8Array[]): void {
-    for (let i = 0; i < arrays.length; i++) {
-      this.data.set(arrays[i], this.end);
-      this.end += arrays[i].length;
-    }
-  }
-
-  /** Makes room for `size` more bytes: those of `arrays`, or else empty room. */
-  #expand(size: number, arrays: readonly Uint8Array[]): void {
+  /** Gets the storage for `size` more bytes, case by case from the cheapest, and adds `arrays`. */
+  #grow(size: number, arrays: readonly Uint8Array[]): void {
     this.checkAttached();
-    const { storage, initialSize, maxCapacity } = this.settings;
-    const { length } = this;
-    const capacity = this.#block?.size ?? 0;
+    const { length, start, end } = this;
     const needed = length + size;
     this.checkLimit(needed);
+    const blockSize = this.#block?.size ?? 0;
+    // `data` may have ended at `maxCapacity`, which reads have moved on since.
+    if (blockSize > this.data.length) this.attach(this.#block!, start, end);
+    if (end + size <= blockSize) return this.#copyIn(arrays);
 
-    if (this.end + size <= capacity) {
-      // `data` ended at `maxCapacity`, and reads have moved that on.
-      this.attach(this.#block!);
-      return this.#copyIn(arrays);
+    if (this.#bulk === undefined) {
+      const staysFlat = this.#staysFlat;
+      const shortage = { blockSize, length, needed, isBeingRead: start > 0, staysFlat };
+      const growth = chooseGrowth(this.settings, shortage);
+      if (typeof growth === "number") return this.#moveTo(growth, arrays);
+      this.#bulk = growth;
     }
-    // One copy of a short content is cheaper than that of all, later.
-    const isLarge = capacity >= SEGMENT_SIZE && length >= Math.max(SEGMENT_SIZE, size) / 2;
-    if (this.#chain !== undefined || (isLarge && !this.#staysFlat)) {
-      return this.#addSegment(size, arrays);
+    this.#prepareBulk(size);
+    this.#copyIn(arrays);
+  }
+
+  #prepareBulk(size: number): void {
+    this.#bulk!.prepare(this.#tail(), size, this.settings.site);
+  }
+
+  #startNewTail(): void {
+    this.attach(this.#bulk!.takeIn(this.#tail()));
+  }
+
+  /** The storage must be there. */
+  #copyIn(arrays: readonly Uint8Array[]): void {
+    for (let i = 0; i < arrays.length; i++) {
+      let array = arrays[i];
+      for (let room; array.length > (room = this.data.length - this.end); this.#startNewTail()) {
+        this.data.set(array.subarray(0, room), this.end);
+        this.end += room;
+        array = array.subarray(room);
+      }
+      this.data.set(array, this.end);
+      this.end += array.length;
     }
-    // Dropping the consumed start is enough only if that frees half, or copies would add up. For
-    // the same reason, a queue that is being read may have twice the storage that it may fill.
-    const roomy = needed <= capacity && length <= capacity / 2 ? capacity : 2 * capacity;
-    const allowed = this.start > 0 ? 2 * maxCapacity : maxCapacity;
-    const wanted = Math.min(Math.max(needed, capacity === 0 ? initialSize : roomy), allowed);
-    // Rather the largest class than an unpooled block with room to spare.
-    const { maxSize } = storage.classes;
-    this.#moveTo(
-      needed <= maxSize && capacity < maxSize ? Math.min(wanted, maxSize) : wanted,
-      arrays,
-    );
   }
 
   #moveTo(size: number, arrays: readonly Uint8Array[]): void {
     const { length } = this;
     const old = this.#block;
-    const reserved = this.#reserved();
-    this.#chain?.checkAttached();
+    this.#bulk?.checkAttached();
     const block = this.settings.storage.borrow(size, this.settings.site);
     this.#gather(block.data);
-    this.start = 0;
-    this.end = length;
-    this.#reservedEnd = length + reserved;
-    this.attach(block);
+    this.attach(block, 0, length);
     // Before the old block goes back, because the arrays may be views of it.
     this.#copyIn(arrays);
     this.#giveBack(old);
   }
 
-  /** Copies the content to `target`, and uses the chain up, so that little exists twice. */
+  /** Copies the content to `target`, and uses the bulk up, so that little exists twice. */
   #gather(target: Uint8Array): void {
-    const chain = this.#chain;
-    target.set(this.#tail(), chain?.length);
-    chain?.copyTo(target, (block) => this.#giveBack(block));
-    this.#chain = undefined;
-  }
-
-  /** Fills the current block with what fits of `arrays`, and goes on in a new one. */
-  #addSegment(size: number, arrays: readonly Uint8Array[]): void {
-    const old = this.#block!;
-    const fitting = arrays.length === 0 ? 0 : old.size - this.end;
-    const { storage, site } = this.settings;
-    const block = storage.borrow(Math.max(size - fitting, SEGMENT_SIZE), site);
-    const { start } = this;
-    let { end } = this;
-    this.start = this.end = this.#reservedEnd = 0;
-    for (const array of arrays) {
-      const count = Math.min(array.length, old.size - end);
-      block.data.set(array.subarray(count), this.end);
-      old.data.set(array.subarray(0, count), end);
-      this.end += array.length - count;
-      end += count;
+    const bulk = this.#bulk;
+    if (this.end > this.start) {
+      target.set(this.range(this.start, this.end - this.start), bulk?.length);
     }
-    if (start < end) (this.#chain ??= new Chain()).push({ block: old, start, end });
-    else this.#giveBack(old);
-    this.attach(block);
+    bulk?.moveTo(target);
+    this.#bulk = undefined;
   }
 
-  /** Drops the current block, and goes on in the one before. */
-  #reopenLast(chain: Chain): void {
-    const { block, start, end } = chain.pop();
-    if (chain.length === 0) this.#chain = undefined;
-    this.#giveBack(this.#block);
-    this.start = start;
-    this.end = end;
-    this.attach(block);
+  #tail(): Segment {
+    return { block: this.#block!, start: this.start, end: this.end };
   }
 
-  #dropChain(chain: Chain): void {
-    this.#chain = undefined;
-    while (chain.length > 0) this.#giveBack(chain.pop().block);
+  /** Removing bytes leaves the reserved room as large as it was. */
+  #lowerReservation(count: number): void {
+    this.#reservedLength = this.#reservedLength > this.length ? this.#reservedLength - count : 0;
   }
 
   #giveBack(block: Block | undefined): void {

@@ -1,60 +1,100 @@
 import type { Block } from "./block.ts";
-
-/** The bytes `start..end` of a block. */
-export interface Segment {
-  readonly block: Block;
-  start: number;
-  readonly end: number;
-}
+import { type Bulk, bytesOf, LARGE_SIZE, type Segment } from "./bulk.ts";
+import type { Storage } from "./storage.ts";
 
 /**
- * The earlier blocks of a large queue, which are no longer written to. Adding a block moves no
- * bytes, so a content of any size is copied once at most: when someone needs it in one piece.
+ * A bulk of full blocks. Adding a block moves no bytes, so a content of any size is copied once at
+ * most: when someone needs it in one piece.
  */
-export class Chain {
+export class Chain implements Bulk {
   length: number = 0;
+  size: number = 0;
+  readonly #storage: Storage;
+  /** None is empty. */
   readonly #segments: Segment[] = [];
+  /** Empty blocks to go on in, the next one last. */
+  readonly #spares: Block[] = [];
+  #spareBytes: number = 0;
 
-  /** The chain must not be empty, here and for `skip` and `pop`. */
-  get first(): Segment {
-    this.#segments[0].block.checkAttached();
-    return this.#segments[0];
+  constructor(storage: Storage) {
+    this.#storage = storage;
   }
 
-  get firstBlock(): Block {
-    return this.#segments[0].block;
+  get isPinned(): boolean {
+    return this.length > 0 && this.#segments[0].block.isPinned;
   }
 
-  /** The segment must have bytes. */
-  push(segment: Segment): void {
-    this.#segments.push(segment);
-    this.length += segment.end - segment.start;
+  prepare({ block, end }: Segment, size: number, site: string | undefined): void {
+    const missing = size - (block.size - end) - this.#spareBytes;
+    if (missing > 0) this.#addSpare(this.#storage.borrow(Math.max(missing, LARGE_SIZE), site));
   }
 
-  pop(): Segment {
-    const segment = this.#segments.pop()!;
-    this.length -= segment.end - segment.start;
-    return segment;
-  }
-
-  /** Consumes bytes of the first segment, and returns its block if that was the last of them. */
-  skip(count: number): Block | undefined {
-    const [first] = this.#segments;
-    this.length -= count;
-    return (first.start += count) === first.end ? this.#segments.shift()!.block : undefined;
-  }
-
-  /** Copies all to the start of `target`. `onCopied` hears of each block that is done. */
-  copyTo(target: Uint8Array, onCopied?: (block: Block) => void): void {
-    let at = 0;
-    for (const { block, start, end } of this.#segments) {
-      target.set(block.data.subarray(start, end), at);
-      at += end - start;
-      onCopied?.(block);
+  takeIn(tail: Segment): Block {
+    this.#spares.at(-1)!.checkAttached();
+    const next = this.#spares.pop()!;
+    this.#spareBytes -= next.size;
+    this.size -= next.size;
+    if (tail.start === tail.end) {
+      this.#addSpare(tail.block);
+    } else {
+      this.#segments.push(tail);
+      this.length += tail.end - tail.start;
+      this.size += tail.block.size;
     }
+    return next;
+  }
+
+  cutBack(tail: Segment, length: number): Segment {
+    while (this.length > 0 && length <= this.length) {
+      this.#addSpare(tail.block);
+      tail = this.#segments.pop()!;
+      this.length -= tail.end - tail.start;
+      this.size -= tail.block.size;
+    }
+    return { ...tail, end: tail.start + length - this.length };
+  }
+
+  front(max: number): Uint8Array<ArrayBuffer> {
+    return bytesOf(this.#segments[0], max);
+  }
+
+  pieces(): Uint8Array[] {
+    return this.#segments.map((segment) => bytesOf(segment));
+  }
+
+  consume(count: number): void {
+    while (count > 0) {
+      const [first] = this.#segments;
+      const size = Math.min(count, first.end - first.start);
+      this.length -= size;
+      count -= size;
+      if ((first.start += size) < first.end) return;
+      this.size -= first.block.size;
+      this.#storage.releaseUnlessPinned(this.#segments.shift()!.block);
+    }
+  }
+
+  moveTo(target: Uint8Array): void {
+    for (let at = 0, size; this.length > 0; at += size) {
+      const piece = this.front(Infinity);
+      target.set(piece, at);
+      this.consume(size = piece.length);
+    }
+    this.release();
   }
 
   checkAttached(): void {
     for (const { block } of this.#segments) block.checkAttached();
+  }
+
+  release(): void {
+    this.consume(this.length);
+    for (const block of this.#spares) this.#storage.releaseUnlessPinned(block);
+  }
+
+  #addSpare(block: Block): void {
+    this.#spares.push(block);
+    this.#spareBytes += block.size;
+    this.size += block.size;
   }
 }

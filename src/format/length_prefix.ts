@@ -29,3 +29,13 @@ export function readUint(
     ? a | (b << 8) | (c << 16) | (d << 24)
     : (a << 24) | (b << 16) | (c << 8) | d) >>> 0;
 }
+
+export function writeUint(
+  out: Uint8Array,
+  at: number,
+  width: number,
+  littleEndian: boolean,
+  value: number,
+): void {
+  for (let i = 0; i < width; i++) out[at + (littleEndian ? i : width - 1 - i)] = value >>> (8 * i);
+}

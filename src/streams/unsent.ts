@@ -1,4 +1,5 @@
-import { ByteQueue, type QueueSettings } from "../bytes/byte_queue.ts";
+import { ByteQueue } from "../bytes/byte_queue.ts";
+import type { QueueSettings } from "../bytes/growth.ts";
 import { FULL, WRITE_ACTION } from "../io/drains.ts";
 import { MAX_EMPTY_CALLS, stalled } from "../io/progress.ts";
 import type { Outlet } from "../io/sink.ts";

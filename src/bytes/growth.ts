@@ -1,0 +1,49 @@
+// How a queue grows. A small content moves to a block of twice the size. A large one stays where it
+// is, as the queue's bulk, and only its tail is in the block that writers store to. The bulk is a
+// chain of blocks, or one resizable buffer if the user has asked for that.
+
+import { type Bulk, LARGE_SIZE } from "./bulk.ts";
+import { Chain } from "./chain.ts";
+import type { Storage } from "./storage.ts";
+
+export interface QueueSettings {
+  readonly storage: Storage;
+  /** The least that a queue without storage borrows. */
+  initialSize: number;
+  readonly maxCapacity: number;
+  /** In debug mode, the stack to blame for loans made where the user's frames are gone. */
+  readonly site: string | undefined;
+}
+
+export const DEFAULT_MAX_CAPACITY: number = 2 ** 30;
+
+/** A queue whose content is in one block, and which needs room for more. */
+export interface Shortage {
+  readonly blockSize: number;
+  readonly length: number;
+  /** The length that it must be able to reach. */
+  readonly needed: number;
+  readonly isBeingRead: boolean;
+  /** Whether the content was needed in one piece before, and so probably will be again. */
+  readonly staysFlat: boolean;
+}
+
+/** Gives the bulk to start, or else the size of the block that the content should move to. */
+export function chooseGrowth(settings: QueueSettings, shortage: Shortage): Bulk | number {
+  const { blockSize, length, needed, staysFlat } = shortage;
+  // One copy of a short content is cheaper than that of all, later.
+  const isLarge = blockSize >= LARGE_SIZE && 2 * length >= Math.max(LARGE_SIZE, needed - length);
+  return isLarge && !staysFlat ? new Chain(settings.storage) : doubledSize(settings, shortage);
+}
+
+function doubledSize(settings: QueueSettings, shortage: Shortage): number {
+  const { storage: { classes: { maxSize } }, initialSize, maxCapacity } = settings;
+  const { blockSize, length, needed, isBeingRead } = shortage;
+  // Dropping the consumed start is enough only if that frees half, or copies would add up. For the
+  // same reason, a queue that is being read may have twice the storage that it may fill.
+  const roomy = needed <= blockSize && length <= blockSize / 2 ? blockSize : 2 * blockSize;
+  const allowed = isBeingRead ? 2 * maxCapacity : maxCapacity;
+  const wanted = Math.min(Math.max(needed, blockSize === 0 ? initialSize : roomy), allowed);
+  // Rather the largest class than an unpooled block with room to spare.
+  return needed <= maxSize && blockSize < maxSize ? Math.min(wanted, maxSize) : wanted;
+}
