@@ -174,8 +174,13 @@ export class Buffer {
    *
    * @throws {TypeError} If it is given another encoding, such as Node's `"hex"`.
    */
-  appendString(text: string, encoding?: "utf8" | "utf-8"): this {
-    if (encoding !== undefined) checkEncoding("append string", encoding);
+  appendString(text: string, encoding?: "utf8" | "utf-8"): this;
+  /** The same as a callback, such as that of `forEach`, whose other arguments are ignored. */
+  appendString(text: string, index: number): this;
+  /** The same as the callback of a `Set` or a `Map`. */
+  appendString(text: string, key: unknown, collection: object): this;
+  appendString(text: string, encoding?: unknown, collection?: object): this {
+    if (encoding !== undefined) checkEncoding("append string", encoding, collection);
     if (!tryAppendAscii(this.#queue, text)) appendText(this.#open(), text);
     return this;
   }
@@ -268,8 +273,13 @@ export class Buffer {
   }
 
   /** Replaces the content with text or bytes. The bytes may be a view of this buffer. */
-  set(content: Uint8Array | string, encoding?: "utf8" | "utf-8"): this {
-    checkEncoding("set buffer", encoding);
+  set(content: Uint8Array | string, encoding?: "utf8" | "utf-8"): this;
+  /** The same as a callback, such as that of `forEach`, whose other arguments are ignored. */
+  set(content: Uint8Array | string, index: number): this;
+  /** The same as the callback of a `Set` or a `Map`. */
+  set(content: Uint8Array | string, key: unknown, collection: object): this;
+  set(content: Uint8Array | string, encoding?: unknown, collection?: object): this {
+    checkEncoding("set buffer", encoding, collection);
     const queue = this.#open();
     if (typeof content === "string") {
       checkTextFits(queue, 0, content);
@@ -355,6 +365,10 @@ export class Buffer {
   /**
    * Appends all of `source`, and resolves to the byte count. Until it settles, only `length`,
    * `capacity` and `free()` may be used. After a failure, what was read stays in the buffer.
+   *
+   * To tell that a source has more than `limit`, it reads a byte more, and keeps that for the next
+   * call on the same object. So if you load a `{ read }` source anew, pass a new object for it:
+   * `{ read: (target) => source.read(target) }`.
    *
    * @throws {PoolError} `"limit"` if the source has more than `limit` or `maxCapacity` allows. It
    * also rejects with what the source fails with.
@@ -481,9 +495,9 @@ export function checkBuffer(action: string, buffer: Buffer): Buffer {
 }
 
 /** Node's `Buffer` takes an encoding here, and ignoring one would give other bytes in silence. */
-function checkEncoding(action: string, encoding: unknown): void {
-  // `forEach` passes an index.
-  if (typeof encoding === "string" && !/^utf-?8$/i.test(encoding)) {
+function checkEncoding(action: string, encoding: unknown, collection?: object): void {
+  // In this place `forEach` passes an index or a key, and then the collection.
+  if (typeof encoding === "string" && collection === undefined && !/^utf-?8$/i.test(encoding)) {
     throw invalid(action, "encoding", "UTF-8, the only one that this Buffer has", encoding);
   }
 }
