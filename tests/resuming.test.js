@@ -97,6 +97,22 @@ describe("A source", () => {
     }
   });
 
+  it("that is an iterable with a new iterator each time starts afresh", async () => {
+    const source = {
+      async *[Symbol.asyncIterator]() {
+        yield* [encode("ab"), encode("cd")];
+      },
+    };
+    using buffer = new Buffer();
+    await assertRejectsCode(buffer.readFrom(source, { limit: 1 }), "limit");
+    assertEquals([await buffer.readFrom(source), buffer.toString()], [4, "aabcd"]);
+
+    const iterator = source[Symbol.asyncIterator]();
+    const withOneIterator = { [Symbol.asyncIterator]: () => iterator };
+    await assertRejectsCode(buffer.readFrom(withOneIterator, { limit: 1 }), "limit");
+    await assertRejectsCode(buffer.readFrom(withOneIterator), "closed");
+  });
+
   it("that is a socket keeps its bytes for any reader, and can still be written to", () =>
     withSockets(async (client, server) => {
       using buffer = new Buffer();

@@ -13,8 +13,8 @@ type Step = { done?: boolean; value?: Uint8Array };
 export interface ChunkFeed {
   /** A chunk of an iterable is valid only until the next call. */
   next(): Promise<Step>;
-  /** What a later reader finds if this one leaves early: the rest, the whole again, or nothing. */
-  readonly leaves: "rest" | "whole" | "nothing";
+  /** What a later reader finds if this one leaves early: the rest, or nothing of this pass. */
+  readonly leaves: "rest" | "nothing";
   /** Puts bytes back in front of the source's own, if the source can do that. */
   unread?(bytes: Uint8Array): boolean;
   release(finished: boolean): void;
@@ -39,14 +39,14 @@ export function feedFor(source: Source): ChunkFeed | ReadFeed {
   if (hasMethod(source, Symbol.asyncIterator)) return iteratorFeed(source as AsyncIterable<never>);
   if (hasMethod(source, "read")) return readFeed(source as never);
   if (hasMethod(source, "stream") && hasMethod(source, "slice")) {
-    return streamFeed(() => (source as Blob).stream(), "whole");
+    return streamFeed(() => (source as Blob).stream(), "nothing");
   }
   const expected = "a ReadableStream, a Blob, an async iterable, a FileHandle or { read }";
   throw invalid(READ_ACTION, "source", expected, source);
 }
 
 /** Never a BYOB reader, which can hang or end the process on a branch of `tee()`. */
-function streamFeed(open: () => ReadableStream<Uint8Array>, leaves: "rest" | "whole"): ChunkFeed {
+function streamFeed(open: () => ReadableStream<Uint8Array>, leaves: "rest" | "nothing"): ChunkFeed {
   let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   return {
     next: () => (reader ??= open().getReader()).read(),
@@ -59,14 +59,26 @@ function streamFeed(open: () => ReadableStream<Uint8Array>, leaves: "rest" | "wh
   };
 }
 
+/** Iterators that were left early. They would look like an empty source. */
+const abandoned = /* @__PURE__ */ new WeakSet<object>();
+
 function iteratorFeed(iterable: AsyncIterable<Uint8Array>): ChunkFeed {
   let iterator: AsyncIterator<Uint8Array> | undefined;
+  // A Node stream gives a new iterator each time, but ends with the first.
+  const identity = (): object => hasMethod(iterable, "pipe") ? iterable : iterator!;
   return {
-    next: () => (iterator ??= iterable[Symbol.asyncIterator]()).next(),
+    next() {
+      iterator ??= iterable[Symbol.asyncIterator]();
+      if (!abandoned.has(identity())) return iterator.next();
+      const reason = "an earlier call left it early, which ends an iterator";
+      throw new PoolError("closed", `Cannot ${READ_ACTION}: ${reason}`);
+    },
     leaves: "nothing",
     release(finished) {
+      if (finished || iterator === undefined) return;
+      abandoned.add(identity());
       // As `for await` does, but without waiting: a generator that is stuck would never answer.
-      if (!finished) new Promise((resolve) => resolve(iterator?.return?.())).catch(() => {});
+      new Promise((resolve) => resolve(iterator!.return?.())).catch(() => {});
     },
   };
 }

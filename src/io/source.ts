@@ -10,8 +10,6 @@ interface Backlog {
   chunks: Uint8Array[];
   /** Work that may still add to `chunks`. It never rejects. */
   pending: Promise<unknown> | undefined;
-  /** Set if bytes are gone for good. */
-  hasGap: boolean;
 }
 
 const backlogs = /* @__PURE__ */ new WeakMap<Source, Backlog>();
@@ -96,7 +94,6 @@ export class Inlet {
     const feed = this.#feed;
     if (backlog === undefined) return;
     const leaves = "next" in feed ? feed.leaves : "rest";
-    if (leaves === "nothing") backlog.hasGap = !this.#isFinished || unused !== undefined;
     if (leaves === "rest") this.#leave(backlog, unused);
     else backlog.chunks.length = 0;
     if (backlog.pending === undefined) {
@@ -105,17 +102,13 @@ export class Inlet {
       }
     }
     if (!this.#isFinished || "read" in feed) feed.release(false);
-    const isWorthKeeping = backlog.hasGap || backlog.chunks.length > 0 || backlog.pending;
-    if (leaves !== "whole" && isWorthKeeping) backlogs.set(this.#source, backlog);
+    const isWorthKeeping = backlog.chunks.length > 0 || backlog.pending;
+    if (leaves === "rest" && isWorthKeeping) backlogs.set(this.#source, backlog);
   }
 
   #open(): Backlog {
     if (this.#backlog !== undefined) return this.#backlog;
-    const backlog = backlogs.get(this.#source) ?? { chunks: [], pending: undefined, hasGap: false };
-    if (backlog.hasGap) {
-      const reason = "an earlier call left it early, which ends an iterator";
-      throw new PoolError("closed", `Cannot ${READ_ACTION}: ${reason}`);
-    }
+    const backlog = backlogs.get(this.#source) ?? { chunks: [], pending: undefined };
     backlogs.delete(this.#source);
     return this.#backlog = backlog;
   }
