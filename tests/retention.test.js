@@ -64,6 +64,21 @@ for (const [kind, make] of Object.entries(kinds)) {
       pool.clear();
     });
 
+    it("leaves no heap of timers behind when it is cleared again and again", async () => {
+      const delays = [];
+      const noting = (original, ...args) => (delays.push(args.at(-1)), original(...args));
+      const pool = make({ idleTimeout: 3_600_000 });
+      await withTimers(noting, async () => {
+        for (let round = 0; round < 100; round++) {
+          cycle(pool, 1);
+          await await undefined;
+          pool.clear();
+        }
+      });
+      // The wait is cut into parts, so a pool that is forgotten leaves nothing for long either.
+      assertEquals(delays, [10_000]);
+    });
+
     it("works where timers are refused, and ages once they are allowed", async () => {
       const pool = make({ idleTimeout: 5 });
       await withTimers(() => JSON.parse("refused"), () => times(5, () => cycle(pool, 2)));

@@ -12,13 +12,20 @@ interface Listeners {
   onRefusal(): void;
 }
 
+/**
+ * An engine keeps a cancelled wait until its time is up. So a timer is left to run out when its pool
+ * is empty, and a long period is cut into waits of at most this length.
+ */
+const MAX_WAIT = 10_000;
+
 /** Ends one generation per `start()`, without keeping its pool or the process alive. */
 export class GenerationTimer {
   /** True while a timer runs, or if none ever should. */
   started: boolean = false;
-  #cancel: (() => void) | undefined;
-  /** Counts the stops, so that a timer which was stopped too late does nothing. */
+  /** Counts the stops, so that a timer which was stopped does nothing. */
   #turn: number = 0;
+  /** What is left of the period after the present wait. */
+  #remaining: number = 0;
   #startsToSkip: number = 0;
   readonly #listeners: Listeners;
 
@@ -30,30 +37,34 @@ export class GenerationTimer {
   start(period: number): boolean {
     if (this.#startsToSkip-- > 0) return false;
     this.started = true;
-    if (period === Infinity) return true;
-    const turn = this.#turn;
-    if (canWaitOnMemory()) errands.run(() => this.#arm(waitOnMemory, period, turn));
-    else this.#arm(waitOnTimer, period, turn);
+    if (period !== Infinity) this.#wait(period);
     return this.started;
   }
 
   stop(): void {
-    this.#cancel?.();
-    this.#cancel = undefined;
     this.#turn++;
     this.started = false;
   }
 
   fire(turn: number): void {
     if (turn !== this.#turn) return;
+    if (this.#remaining > 0) return this.#wait(this.#remaining);
     this.stop();
     this.#listeners.onGeneration();
   }
 
-  #arm(wait: typeof waitOnTimer, period: number, turn: number): void {
+  #wait(period: number): void {
+    const turn = this.#turn;
+    const delay = Math.min(period, MAX_WAIT);
+    this.#remaining = period - delay;
+    if (canWaitOnMemory()) errands.run(() => this.#arm(waitOnMemory, delay, turn));
+    else this.#arm(setBackgroundTimeout, delay, turn);
+  }
+
+  #arm(wait: typeof waitOnMemory, delay: number, turn: number): void {
     if (turn !== this.#turn) return;
     try {
-      this.#cancel = wait(fireThrough(new WeakRef(this), turn), period);
+      wait(fireThrough(new WeakRef(this), turn), delay);
     } catch {
       // Edge runtimes refuse timers in global scope, or lack `WeakRef`. The limits still apply.
       this.started = false;
@@ -74,13 +85,7 @@ function canWaitOnMemory(): boolean {
 }
 
 /** A timeout that Deno's test sanitizer does not report, and that fake timers do not replace. */
-function waitOnMemory(callback: () => void, delay: number): () => void {
+function waitOnMemory(callback: () => void, delay: number): void {
   const cell = new Int32Array(new SharedArrayBuffer(4));
   Promise.resolve(Atomics.waitAsync(cell, 0, 0, delay).value).then(callback);
-  return () => void Atomics.notify(cell, 0);
-}
-
-function waitOnTimer(callback: () => void, delay: number): () => void {
-  const timer = setBackgroundTimeout(callback, delay);
-  return () => clearTimeout(timer);
 }

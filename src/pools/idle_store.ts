@@ -173,7 +173,6 @@ export class IdleStore<T> {
     }
     this.#listeners.onChange?.();
     if (this.stacks.some((stack) => stack.size > 0)) this.#age();
-    else this.#timer.stop();
   }
 
   #age(): boolean {
