@@ -69,6 +69,15 @@ function stepsOn(buffer, maxCapacity, source) {
       assertBytes(target.subarray(0, count), content.subarray(0, count));
       return content.subarray(count);
     },
+    discard(content, n) {
+      const count = Math.min(n, content.length);
+      return buffer.discard(count), content.subarray(count);
+    },
+    buffers(content, n) {
+      using other = new Buffer().appendBytes(source.subarray(0, n));
+      const added = concat([source.subarray(0, n), content]);
+      return adding(content, added, () => buffer.appendBytes(other, buffer));
+    },
     readByte: (
       content,
     ) => (assertEquals(buffer.readByte(), content[0] ?? null), content.subarray(1)),
@@ -90,7 +99,9 @@ function stepsOn(buffer, maxCapacity, source) {
   };
 }
 
-function checkModel({ size, maxCapacity, poolOptions, startLength = 0, maxSteps, runs }) {
+function checkModel(
+  { size, maxCapacity, poolOptions, resizable, startLength = 0, maxSteps, runs },
+) {
   const source = pattern(Math.max(startLength, 4 * MiB));
   const names = Object.keys(stepsOn());
   const name = fc.oneof(fc.constantFrom(...names), fc.constantFrom(...names.slice(0, 8)));
@@ -98,7 +109,7 @@ function checkModel({ size, maxCapacity, poolOptions, startLength = 0, maxSteps,
   check(
     fc.property(steps, maxCapacity, poolOptions, (steps, maxCapacity, poolOptions) => {
       const bytes = new BytePool(poolOptions);
-      const buffer = new Buffer({ bytes, maxCapacity });
+      const buffer = new Buffer({ bytes, maxCapacity, resizable });
       const actions = stepsOn(buffer, maxCapacity, source);
       let content = source.subarray(0, startLength);
       buffer.appendBytes(content);
@@ -118,8 +129,9 @@ function checkModel({ size, maxCapacity, poolOptions, startLength = 0, maxSteps,
         assert(buffer.length <= buffer.capacity && buffer.capacity <= maxCapacity);
         if (startLength === 0) assertBytes(buffer.bytes(), content);
       }
+      assertOwned(buffer.toBytes());
       assertBytes(buffer.toBytes(), content);
-      assertEquals(buffer.bytes().buffer.resizable, false);
+      if (!resizable) assertEquals(buffer.bytes().buffer.resizable, false);
       assertBytes(buffer.bytes(), content);
       buffer.free();
       assertEquals([bytes.stats().inUse, bytes.stats().inUseBytes], [0, 0]);
@@ -151,6 +163,24 @@ describe("Buffer", () => {
     const maxCapacity = fc.constantFrom(2 ** 30, Infinity, 17 * MiB + 1);
     const model = { size, maxCapacity, poolOptions, startLength: 16 * MiB - 20, maxSteps: 10 };
     checkModel({ ...model, runs: 30 });
+  });
+
+  it("equals it where it grows in place", () => {
+    const size = fc.oneof(fc.nat(40), fc.nat(100 * KiB), fc.nat(2 * MiB));
+    const maxCapacity = fc.constantFrom(2 ** 30, MiB + 1, 4 * MiB, Infinity);
+    const model = { size, maxCapacity, poolOptions, resizable: true, maxSteps: 25, runs: 25 };
+    checkModel(model);
+    checkModel({ ...model, startLength: MiB - 20 });
+  });
+
+  itOnEachPool("appends other buffers and leaves them as they are", (bytes) => {
+    using large = new Buffer({ bytes });
+    for (let i = 0; i < 3; i++) large.appendBytes(pattern(MiB, i));
+    using buffer = new Buffer({ bytes }).appendBytes(encode("a"), large, new Buffer({ bytes }));
+    assertBytes(buffer.discard(1).bytes(), large.toBytes());
+    large.free();
+    assertCode(() => buffer.appendBytes(encode("a"), large), "released");
+    assertEquals(buffer.length, 3 * MiB);
   });
 
   itOnEachPool("fills large storage to exactly maxCapacity", (bytes) => {
@@ -259,7 +289,16 @@ describe("Buffer", () => {
     const calls = {
       ...{ appendByte: 1, appendString: "", appendJsonString: "", appendBool: true, appendInt: 1 },
       ...{ appendUint: 1n, appendFloat: 1.5, appendTime: 0, grow: 0, truncate: 0, set: "" },
-      ...{ reset: 0, trimNewline: 0, bytes: 0, toBytes: 0, take: 0, toString: 0, readByte: 0 },
+      ...{
+        discard: 0,
+        reset: 0,
+        trimNewline: 0,
+        bytes: 0,
+        toBytes: 0,
+        take: 0,
+        toString: 0,
+        readByte: 0,
+      },
       ...{ appendBytes: encode(""), writeSync: encode(""), readSync: encode("a") },
     };
     for (const [name, value] of Object.entries(calls)) {
@@ -287,6 +326,7 @@ describe("Buffer", () => {
       ], [0, "", 0.5]],
       grow: [[-1], [1.5], [NaN]],
       truncate: [[-1], [5], [0.5]],
+      discard: [[-1], [5], [0.5]],
     };
     const wrongType = {
       appendByte: [["1"], [1n]],

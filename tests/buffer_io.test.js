@@ -55,12 +55,14 @@ describe("Buffer.readFrom and writeTo", () => {
 
   itOnEachPool("carry more than the largest class", async (bytes) => {
     const data = pattern(18 * MiB);
-    for (const from of [sources.reader, sources.stream]) {
-      using buffer = new Buffer({ bytes });
-      await buffer.readFrom(from(cut(data, [100_000])));
-      const { sink, received } = keepingSink();
-      await buffer.writeTo(sink);
-      assertBytes(received(), data);
+    for (const resizable of [false, true]) {
+      for (const from of [sources.reader, sources.stream]) {
+        using buffer = new Buffer({ bytes, resizable });
+        await buffer.readFrom(from(cut(data, [100_000])));
+        const { sink, received } = from === sources.stream ? keepingSink() : shortSink([200_000]);
+        await buffer.writeTo(sink);
+        assertBytes(received(), data);
+      }
     }
   });
 

@@ -82,7 +82,7 @@ const CLASSES = {
   },
   Buffer: {
     members: `appendByte appendBytes appendString appendJsonString appendBool appendInt appendUint
-      appendFloat appendTime length capacity grow truncate reset set trimNewline bytes toBytes take
+      appendFloat appendTime length capacity grow truncate discard reset set trimNewline bytes toBytes take
       toString writeSync readSync readByte readFrom writeTo ${HANDLE}`,
     options: "bytes initialSize maxCapacity",
   },

@@ -7,6 +7,7 @@ import {
   checkInteger,
   checkLimit,
   checkOptions,
+  checkType,
   invalid,
   invalidNumber,
 } from "../common/check.ts";
@@ -53,6 +54,12 @@ export interface BufferOptions extends StorageOptions {
   initialSize?: number;
   /** The longest content. Going past it throws `"limit"`. Default 1 GiB. */
   maxCapacity?: number;
+  /**
+   * Keeps content beyond 1 MiB in one resizable `ArrayBuffer` that grows in place, so that `bytes()`
+   * needs no copy of the whole. Many Web APIs refuse that view. Where the runtime cannot reserve
+   * the address space for `maxCapacity`, this has no effect. Default false.
+   */
+  resizable?: boolean;
 }
 
 /** The options of {@linkcode Buffer.readFrom}. */
@@ -62,14 +69,21 @@ export interface ReadFromOptions extends WaitOptions {
 }
 
 export function settingsFor(action: string, options: BufferOptions): QueueSettings {
-  checkOptions(action, options, ["bytes", "initialSize", "maxCapacity"]);
-  const { bytes, initialSize = 0, maxCapacity = DEFAULT_MAX_CAPACITY } = options;
+  checkOptions(action, options, ["bytes", "initialSize", "maxCapacity", "resizable"]);
+  const { bytes, initialSize = 0, maxCapacity = DEFAULT_MAX_CAPACITY, resizable = false } = options;
+  checkType(action, "resizable", resizable, "boolean");
   checkLimit(action, "maxCapacity", maxCapacity);
   if (checkInteger(action, "initialSize", initialSize) > maxCapacity) {
     const expected = `at most maxCapacity (${maxCapacity})`;
     throw invalid(action, "initialSize", expected, initialSize, RangeError);
   }
-  return { storage: storageOf(action, bytes), initialSize, maxCapacity, site: undefined };
+  return {
+    storage: storageOf(action, bytes),
+    initialSize,
+    maxCapacity,
+    resizable,
+    site: undefined,
+  };
 }
 
 /** The room made for a source that reads into a full buffer. Doubling soon makes it larger. */
@@ -161,10 +175,14 @@ export class Buffer {
     return this;
   }
 
-  /** Appends all the arrays, or none if they do not all fit. They may be views of this buffer. */
-  appendBytes(...arrays: Uint8Array[]): this {
+  /**
+   * Appends all the arrays, or none if they do not all fit. They may be views of this buffer, or
+   * `Buffer`s, which are left unchanged.
+   */
+  appendBytes(...arrays: (Uint8Array | Buffer)[]): this {
     if (arrays.length !== 1 || !tryAppendArray(this.#queue, arrays[0])) {
-      appendArrays(this.#open(), arrays);
+      const queue = this.#open();
+      appendArrays(queue, arrays.some(isBuffer) ? this.#piecesOf(arrays) : arrays as Uint8Array[]);
     }
     return this;
   }
@@ -363,6 +381,19 @@ export class Buffer {
   }
 
   /**
+   * Removes the first `count` bytes, for those who parse `bytes()` from the front.
+   *
+   * @throws {RangeError} If the content is shorter than that.
+   */
+  discard(count: number): this {
+    const queue = this.#openToShorten();
+    if (checkInteger("discard bytes", "count", count, 0, queue.length) === 0) return this;
+    queue.consume(count);
+    queue.shrink();
+    return this;
+  }
+
+  /**
    * Appends all of `source`, and resolves to the byte count. Until it settles, only `length`,
    * `capacity` and `free()` may be used. After a failure, what was read stays in the buffer.
    *
@@ -434,6 +465,14 @@ export class Buffer {
     return queue;
   }
 
+  #piecesOf(parts: (Uint8Array | Buffer)[]): Uint8Array[] {
+    // Only such a view of its own content stays valid while the buffer grows.
+    const own = parts.includes(this) ? [this.bytes()] : [];
+    return parts.flatMap((part) =>
+      part === this ? own : isBuffer(part) ? part.#open().pieces() : [part]
+    );
+  }
+
   #openToShorten(): ByteQueue {
     const queue = this.#open();
     this.#peak = Math.max(this.#peak, queue.length);
@@ -487,6 +526,10 @@ export class Buffer {
     this.free();
     io.transfer.cancel(this.#unavailable());
   }
+}
+
+function isBuffer(value: unknown): value is Buffer {
+  return value instanceof Buffer;
 }
 
 export function checkBuffer(action: string, buffer: Buffer): Buffer {

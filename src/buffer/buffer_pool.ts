@@ -1,4 +1,5 @@
 import type { Block } from "../bytes/block.ts";
+import { LARGE_SIZE } from "../bytes/bulk.ts";
 import { type BytePool, defaultBytePool } from "../bytes/byte_pool.ts";
 import type { QueueSettings } from "../bytes/growth.ts";
 import { checkType, invalid } from "../common/check.ts";
@@ -57,6 +58,7 @@ export class BufferPool {
     bufferOptionsOf = (pool) => ({
       bytes: pool.#bytes,
       maxCapacity: pool.#settings.maxCapacity,
+      resizable: pool.#settings.resizable,
       initialSize: pool.#calibrator === undefined ? pool.#settings.initialSize : undefined,
     });
     showAs(this, "BufferPool", (pool) => {
@@ -92,7 +94,9 @@ export class BufferPool {
     const settings = queue.settings = this.#settings;
     const stack = this.#stack;
     const missesBefore = stack.misses;
-    queue.attach(settings.storage.borrowFrom(stack, settings.initialSize));
+    if (settings.resizable && settings.initialSize > LARGE_SIZE) {
+      queue.prepare(settings.initialSize);
+    } else queue.attach(settings.storage.borrowFrom(stack, settings.initialSize));
     this.#misses += stack.misses - missesBefore;
     this.#gets++;
     watchFree(buffer, this.#onFree);

@@ -47,9 +47,7 @@ export class Block {
 
   /** A stale reference can detach storage that is in use, and its bytes are then gone. */
   checkAttached(): void {
-    if (this.data.length === 0) {
-      throw new PoolError("released", "Cannot use buffer: its storage was detached by a transfer");
-    }
+    if (this.data.length === 0) throw detachedError();
   }
 
   /** The array for `getUnsafe`. Making one costs more than the loan, so the last is reused. */
@@ -64,6 +62,10 @@ export class Block {
     new ViewStamp(view, this);
     return this.view = view;
   }
+}
+
+export function detachedError(): PoolError {
+  return new PoolError("released", "Cannot use buffer: its storage was detached by a transfer");
 }
 
 // A base constructor that returns its argument makes a subclass add its private fields to that

@@ -3,7 +3,10 @@ import { tryTransfer } from "./array_buffer.ts";
 import type { Block } from "./block.ts";
 import { type Bulk, LARGE_SIZE, type Segment } from "./bulk.ts";
 import { chooseGrowth, type QueueSettings } from "./growth.ts";
+import { ResizableBulk } from "./resizable_bulk.ts";
 
+/** The tail of a resizable bulk: small enough to stay in the processor's cache. */
+const COLLECTING_SIZE = 64 * 1024;
 /** Below this a copy is cheap, and spares the process V8's checks for detached buffers. */
 const MIN_TRANSFER = 64 * 1024;
 /** A number is never split between two blocks, so each may end in up to this many unused bytes. */
@@ -52,6 +55,7 @@ export class ByteQueue {
 
   checkAttached(): void {
     if (this.data.length === 0) this.#block?.checkAttached();
+    if (this.#bulk instanceof ResizableBulk) this.#bulk.checkAttached();
   }
 
   /** Throws unless the content may be `length` bytes long. */
@@ -102,7 +106,7 @@ export class ByteQueue {
     else if (size > 0) this.#copyIn(arrays);
   }
 
-  /** Makes `data[start..end)` the whole content. */
+  /** Makes `data[start..end)` the whole content. Not for a resizable queue. */
   flatten(): void {
     if (this.#bulk === undefined || this.#bulk.length === 0) return;
     this.#moveTo(Math.max(this.length, this.#reservedLength), []);
@@ -111,6 +115,10 @@ export class ByteQueue {
 
   /** Lends the first `size` bytes. */
   view(size: number = this.length): Uint8Array<ArrayBuffer> {
+    if (this.#bulk instanceof ResizableBulk) {
+      this.#startNewTail();
+      return this.#bulk.front(size);
+    }
     this.flatten();
     return this.range(this.start, size);
   }
@@ -208,7 +216,13 @@ export class ByteQueue {
   /** Moves a queue that is mostly read to smaller storage. */
   shrink(): void {
     const { length } = this;
-    if (this.start >= 3 * length && length > 0 && length >= this.#reservedLength) this.fit();
+    if (length === 0 || length < this.#reservedLength) return;
+    const bulk = this.#bulk;
+    if (bulk instanceof ResizableBulk && length > LARGE_SIZE / 2) {
+      if (bulk.size >= 4 * length) bulk.shrinkTo(2 * length);
+    } else if (this.start >= 3 * length || bulk instanceof ResizableBulk) {
+      this.fit();
+    }
   }
 
   /** Moves the content to the class for twice its length, if that is less storage. */
@@ -222,7 +236,9 @@ export class ByteQueue {
     const isBulkPinned = this.#bulk?.isPinned ?? false;
     if (!isBulkPinned && !this.#block?.isPinned) return;
     if (this.length === 0) this.release();
-    else if (this.data.length !== 0) this.#moveTo(this.capacity, []);
+    else if (this.data.length === 0) return;
+    else if (this.#bulk instanceof ResizableBulk) this.#collectFor(this.#bulk, []);
+    else this.#moveTo(this.capacity, []);
   }
 
   /** Empties the queue and gives its storage back. It can be used again. */
@@ -254,6 +270,7 @@ export class ByteQueue {
       const shortage = { blockSize, length, needed, isBeingRead: start > 0, staysFlat };
       const growth = chooseGrowth(this.settings, shortage);
       if (typeof growth === "number") return this.#moveTo(growth, arrays);
+      if (growth instanceof ResizableBulk) return this.#collectFor(growth, arrays, size);
       this.#bulk = growth;
     }
     this.#prepareBulk(size);
@@ -290,6 +307,18 @@ export class ByteQueue {
     this.#gather(block.data);
     this.attach(block, 0, length);
     // Before the old block goes back, because the arrays may be views of it.
+    this.#copyIn(arrays);
+    this.#giveBack(old);
+  }
+
+  /** Moves the tail to the bulk, and goes on in a new block. */
+  #collectFor(bulk: ResizableBulk, arrays: readonly Uint8Array[], size: number = 0): void {
+    const old = this.#block;
+    bulk.prepare(this.#tail(), size);
+    const block = this.settings.storage.borrow(COLLECTING_SIZE, this.settings.site);
+    bulk.add(this.range(this.start, this.end - this.start));
+    this.#bulk = bulk;
+    this.attach(block);
     this.#copyIn(arrays);
     this.#giveBack(old);
   }

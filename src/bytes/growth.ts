@@ -4,6 +4,7 @@
 
 import { type Bulk, LARGE_SIZE } from "./bulk.ts";
 import { Chain } from "./chain.ts";
+import { ResizableBulk } from "./resizable_bulk.ts";
 import type { Storage } from "./storage.ts";
 
 export interface QueueSettings {
@@ -11,6 +12,7 @@ export interface QueueSettings {
   /** The least that a queue without storage borrows. */
   initialSize: number;
   readonly maxCapacity: number;
+  readonly resizable: boolean;
   /** In debug mode, the stack to blame for loans made where the user's frames are gone. */
   readonly site: string | undefined;
 }
@@ -31,18 +33,26 @@ export interface Shortage {
 /** Gives the bulk to start, or else the size of the block that the content should move to. */
 export function chooseGrowth(settings: QueueSettings, shortage: Shortage): Bulk | number {
   const { blockSize, length, needed, staysFlat } = shortage;
+  const { storage, resizable, maxCapacity } = settings;
+  if (resizable && needed > LARGE_SIZE) {
+    const bulk = ResizableBulk.tryCreate(storage, maxCapacity);
+    if (bulk !== undefined) return bulk;
+  }
   // One copy of a short content is cheaper than that of all, later.
   const isLarge = blockSize >= LARGE_SIZE && 2 * length >= Math.max(LARGE_SIZE, needed - length);
-  return isLarge && !staysFlat ? new Chain(settings.storage) : doubledSize(settings, shortage);
+  return isLarge && !staysFlat ? new Chain(storage) : doubledSize(settings, shortage);
 }
 
 function doubledSize(settings: QueueSettings, shortage: Shortage): number {
-  const { storage: { classes: { maxSize } }, initialSize, maxCapacity } = settings;
+  const { storage: { classes: { maxSize } }, initialSize, maxCapacity, resizable } = settings;
   const { blockSize, length, needed, isBeingRead } = shortage;
   // Dropping the consumed start is enough only if that frees half, or copies would add up. For the
   // same reason, a queue that is being read may have twice the storage that it may fill.
   const roomy = needed <= blockSize && length <= blockSize / 2 ? blockSize : 2 * blockSize;
-  const allowed = isBeingRead ? 2 * maxCapacity : maxCapacity;
+  const longest = resizable && needed <= LARGE_SIZE
+    ? Math.min(LARGE_SIZE, maxCapacity)
+    : maxCapacity;
+  const allowed = isBeingRead ? 2 * longest : longest;
   const wanted = Math.min(Math.max(needed, blockSize === 0 ? initialSize : roomy), allowed);
   // Rather the largest class than an unpooled block with room to spare.
   return needed <= maxSize && blockSize < maxSize ? Math.min(wanted, maxSize) : wanted;

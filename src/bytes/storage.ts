@@ -31,7 +31,7 @@ export class Storage {
   readonly idle: IdleStore<Block>;
   readonly tracker: LoanTracker = new LoanTracker();
   readonly wipe: boolean;
-  /** The bytes of oversize blocks that are in use. */
+  /** The bytes of oversize blocks and resizable buffers that are in use. */
   unpooledBytes: number = 0;
   readonly #admission: Admission;
   readonly #sizing: SizeClassOptions;

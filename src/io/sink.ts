@@ -101,14 +101,13 @@ export class Outlet {
   #writeFront(queue: ByteQueue): Promise<number> {
     queue.checkAttached();
     const drain = this.#drain;
-    const bytes = drain.keeps
-      ? queue.front(MAX_CHUNK).slice()
-      : drain.wantsAll
-      ? queue.view()
-      : queue.front();
+    const lent = drain.wantsAll ? queue.view() : queue.front();
+    // Runtimes refuse resizable memory, and it could shrink under a pending write.
+    const isCopied = drain.keeps || lent.buffer.resizable;
+    const bytes = isCopied ? lent.slice(0, drain.wantsAll ? undefined : MAX_CHUNK) : lent;
     const write = (): Promise<number> =>
       this.#inFlight = new Promise((resolve) => resolve(drain.write(bytes)));
-    return drain.keeps
+    return isCopied
       ? write()
       : queue.settings.storage.whilePinned(bytes, write, drain.outlivesFailure);
   }

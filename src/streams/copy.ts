@@ -42,6 +42,7 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
     storage,
     initialSize: size,
     maxCapacity: size,
+    resizable: false,
     site: storage.callSite(),
   });
   const inlet = new Inlet(source, size);

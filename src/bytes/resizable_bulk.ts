@@ -1,0 +1,118 @@
+import { type Block, detachedError } from "./block.ts";
+import { type Bulk, bytesOf, LARGE_SIZE, type Segment } from "./bulk.ts";
+import type { Storage } from "./storage.ts";
+
+/** The most consumed bytes to leave in front of the content. */
+const MAX_CONSUMED = 2 ** 30;
+
+/**
+ * A bulk in one resizable `ArrayBuffer`, which grows in place. Single stores to such a buffer are
+ * slow, and slow the same code for other arrays too. So it is only ever copied to, from the tail.
+ */
+export class ResizableBulk implements Bulk {
+  length: number = 0;
+  size: number = 0;
+  /** No I/O gets a view of it, since several runtimes refuse one. */
+  readonly isPinned: boolean = false;
+  readonly #storage: Storage;
+  readonly #buffer: ArrayBuffer;
+  #start: number = 0;
+
+  /** Gives undefined where the runtime has no such buffers, or not the address space. */
+  static tryCreate(storage: Storage, maxCapacity: number): ResizableBulk | undefined {
+    try {
+      const maxByteLength = maxCapacity + Math.min(maxCapacity, MAX_CONSUMED);
+      const buffer = new ArrayBuffer(0, { maxByteLength });
+      return buffer.resizable ? new ResizableBulk(storage, buffer) : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  constructor(storage: Storage, buffer: ArrayBuffer) {
+    this.#storage = storage;
+    this.#buffer = buffer;
+  }
+
+  prepare({ start, end }: Segment, size: number): void {
+    this.#growTo(this.#start + this.length + end - start + size);
+  }
+
+  takeIn(tail: Segment): Block {
+    this.add(bytesOf(tail));
+    return tail.block;
+  }
+
+  add(bytes: Uint8Array): void {
+    const at = this.#start + this.length;
+    this.#growTo(at + bytes.length);
+    new Uint8Array(this.#buffer, at, bytes.length).set(bytes);
+    this.length += bytes.length;
+  }
+
+  cutBack({ block }: Segment, length: number): Segment {
+    this.length = length;
+    if (length === 0) this.#start = 0;
+    return { block, start: 0, end: 0 };
+  }
+
+  front(max: number): Uint8Array<ArrayBuffer> {
+    this.checkAttached();
+    return new Uint8Array(this.#buffer, this.#start, Math.min(max, this.length));
+  }
+
+  pieces(): Uint8Array[] {
+    return this.length === 0 ? [] : [this.front(Infinity)];
+  }
+
+  consume(count: number): void {
+    this.length -= count;
+    this.#start += count;
+    // Not sooner, or the copies would add up.
+    if (count === 0 || this.#start < Math.min(this.length, MAX_CONSUMED) || !this.#isIntact()) {
+      return;
+    }
+    new Uint8Array(this.#buffer, 0, this.length).set(this.front(Infinity));
+    this.#start = 0;
+  }
+
+  moveTo(target: Uint8Array): void {
+    target.set(this.front(Infinity));
+    this.release();
+  }
+
+  /** Gives back the memory past `size` bytes from the content's start. */
+  shrinkTo(size: number): void {
+    const end = this.#start + size;
+    if (this.#storage.wipe) new Uint8Array(this.#buffer).fill(0, end);
+    this.#resize(Math.min(end, this.size));
+  }
+
+  checkAttached(): void {
+    if (!this.#isIntact()) throw detachedError();
+  }
+
+  release(): void {
+    this.#start = 0;
+    if (this.#isIntact()) this.shrinkTo(0);
+    else this.#storage.unpooledBytes -= this.size;
+  }
+
+  /** Whoever has a view can transfer or resize the buffer. */
+  #isIntact(): boolean {
+    return this.#buffer.byteLength === this.size;
+  }
+
+  /** In steps, since each is a call to the system. Larger ones would cost when it is freed. */
+  #growTo(size: number): void {
+    this.checkAttached();
+    if (size <= this.size) return;
+    this.#resize(Math.min(LARGE_SIZE * Math.ceil(size / LARGE_SIZE), this.#buffer.maxByteLength));
+  }
+
+  #resize(size: number): void {
+    this.#buffer.resize(size);
+    this.#storage.unpooledBytes += size - this.size;
+    this.size = size;
+  }
+}
