@@ -21,6 +21,15 @@ describe("A WorkerPool with a slow worker", () => {
     assertEquals([pool.seen.spawns, pool.stats().free], [2, 2]);
   });
 
+  it("lets a worker finish loading before it stops it", async () => {
+    const { promise: loading, resolve } = Promise.withResolvers();
+    const listen = (worker) => worker.on?.("message", resolve) ?? (worker.onmessage = resolve);
+    const pool = poolOf({ minWorkers: 1 }, () => "loading_worker.js", listen);
+    await loading;
+    await pool.close();
+    assertEquals([pool.stats().workers, pool.seen.errors], [0, []]);
+  });
+
   it("rejects the task of a script that exits before serve, and closes", async () => {
     await using pool = poolOf({}, () => "exiting_worker.js");
     await assertRejects(() => pool.run(["id"]), Error, "exited");

@@ -126,16 +126,17 @@ export class Thread extends Expiring {
     const answer = new Promise<Thrown | undefined>((resolve) => this.#endStop = resolve);
     let failure: Thrown | undefined;
     try {
-      if (isOrderly && this.ready) {
+      if (isOrderly) {
         timer = setTimeout(() => this.hurry(), this.#hasOnStop ? ON_STOP_TIMEOUT : GRACE);
-        this.#worker.postMessage([STOP]);
+        // One that is loading gets time for that, since terminating it then can crash Node 26.
+        if (this.ready) this.#worker.postMessage([STOP]);
         failure = await answer;
       }
     } finally {
       clearTimeout(timer);
       await this.#worker.terminate();
     }
-    if (failure !== undefined) throw unpackThrown(failure);
+    if (failure !== undefined && this.ready) throw unpackThrown(failure);
   }
 
   /** Cuts an orderly stop short. */
@@ -149,6 +150,8 @@ export class Thread extends Expiring {
     const [, payload] = kind === undefined ? [] : message as unknown[];
     if (this.#endStop !== undefined) {
       if (kind === STOP) this.#endStop(payload as Thrown);
+      // The rest of its script has run by the time that it answers.
+      if (kind === READY) this.#worker.postMessage([STOP]);
     } else if (kind === READY && !this.ready) {
       clearInterval(this.#probeTimer);
       this.ready = true;
