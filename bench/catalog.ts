@@ -177,9 +177,13 @@ export const CATALOG: Entry[] = [
   entry("arena", "bytes", "arena", [
     table("32 arena allocations of 256 bytes", "ns", target(/new/, 3, { bun: undefined })),
   ], { quick }),
-  entry("growth", "growth", "compare", [
-    table("Growing to 256 MiB", "ns", target(/doubling/, 2.5)),
-    table("Peak memory of that growth", "bytes", target(/data/, 1 / 1.25)),
+  entry("growth-huge", "growth", "compare", [
+    table("Growing a resizable buffer to 300 MiB, then bytes()", "ns", target(/doubling/, 1.8)),
+    table("Peak memory of that growth", "bytes", target(/data/, 1 / 1.1), target(/doubling/)),
+  ]),
+  entry("growth-appends", "growth", "compareAppends", [
+    table("Short appends to a resizable buffer", "ns", target(/alone/, 1 / 1.1)),
+    table("Short appends to an ordinary buffer beside it", "ns", target(/alone/, 1 / 1.1)),
   ]),
   entry(
     "growth-sizes",

@@ -48,6 +48,8 @@ const SECTIONS: Record<string, Choice[]> = {
     ["Memory held after that", "shifting", 2, /typedarray/, "typedarray-pool"],
     ["Grow to 17 MiB, then `bytes()`", "growth-sizes", 6, /doubling/, "Doubling an array"],
     ["Grow to 16 MiB, then `take()`", "growth-sizes", 4, /doubling/, "Doubling an array"],
+    ["Grow to 300 MiB, `resizable`", "growth-huge", 0, /doubling/, "Doubling an array"],
+    ["Peak memory of that", "growth-huge", 1, /doubling/, "Doubling an array"],
     ["32 small arrays from an arena", "arena", 0, /new/, "`new Uint8Array`"],
     ["Reuse a small object", "pool", 0, /reusify/, "reusify"],
     ["Reuse a small object", "pool", 0, /new/, "A new object"],

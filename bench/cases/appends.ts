@@ -21,16 +21,17 @@ const CRLF = Uint8Array.of(13, 10);
 export const shortRecords = (input?: string): LogRecord[] =>
   readLog(input).records.slice(0, ROUNDS);
 
+export function appendMixed(out: Buffer, records: LogRecord[]): Buffer {
+  for (const { method, status, bytes } of records) {
+    out.appendString(method).appendByte(32).appendInt(status!).appendString(" bytes=")
+      .appendInt(bytes).appendString(" cached=").appendBool(status === 304).appendBytes(CRLF);
+  }
+  return out;
+}
+
 export function pooledMixed(records: LogRecord[]): Run {
   const out = new Buffer({ initialSize: CAPACITY });
-  return () => {
-    out.reset();
-    for (const { method, status, bytes } of records) {
-      out.appendString(method).appendByte(32).appendInt(status!).appendString(" bytes=")
-        .appendInt(bytes).appendString(" cached=").appendBool(status === 304).appendBytes(CRLF);
-    }
-    emit(out.bytes());
-  };
+  return () => emit(appendMixed(out.reset(), records).bytes());
 }
 
 export function mixed(job: Job): Promise<Figures> {

@@ -1,11 +1,14 @@
 import { Buffer } from "../../mod.ts";
 import { GROWTHS, US } from "../catalog.ts";
 import { raceInProcesses } from "../isolated.ts";
-import { digestOf, emit, peakMemory } from "../timing.ts";
+import { digestOf, emit, peakMemory, race, type Run } from "../timing.ts";
 import type { Figures, Job, Sample } from "../types.ts";
 import { KiB, MiB } from "../workload.ts";
+import { appendMixed, shortRecords } from "./appends.ts";
 
 const RIVAL = "doubling and copying";
+const BESIDE = "an ordinary buffer beside a resizable one";
+const ALONE = "an ordinary buffer alone";
 const chunk = Uint8Array.from({ length: 64 * KiB }, (_, i) => i % 251);
 const sink = {
   write: (bytes: Uint8Array): Promise<number> => (emit(bytes), Promise.resolve(bytes.length)),
@@ -13,8 +16,8 @@ const sink = {
 
 type Ending = typeof GROWTHS[0]["ending"];
 
-async function pooled(total: number, ending: Ending): Promise<void> {
-  const buffer = new Buffer();
+async function pooled(total: number, ending: Ending, resizable: boolean = false): Promise<void> {
+  const buffer = new Buffer({ resizable });
   for (let at = 0; at < total; at += chunk.length) buffer.appendBytes(chunk.fill(at >> 16, 0, 1));
   if (ending === "writeTo") await buffer.writeTo(sink);
   else emit(buffer[ending]());
@@ -35,21 +38,47 @@ async function doubling(total: number, ending: Ending): Promise<void> {
   await sink.write(isExact ? bytes.subarray(0, total) : bytes.slice(0, total));
 }
 
+const TOTAL = 300 * MiB;
+const WAYS: Record<string, () => Promise<void>> = {
+  [US]: () => pooled(TOTAL, "bytes", true),
+  "the same without resizable": () => pooled(TOTAL, "bytes"),
+  "the same, with writeTo in place of bytes()": () => pooled(TOTAL, "writeTo"),
+  [RIVAL]: () => doubling(TOTAL, "bytes"),
+};
+
 export async function once({ contender }: Job): Promise<Sample> {
-  const grow = (): Promise<void> =>
-    contender === RIVAL
-      ? doubling(256 * MiB, "writeTo")
-      : pooled(256 * MiB, contender === US ? "writeTo" : "take");
   const before = peakMemory();
   const start = performance.now();
-  await grow();
+  await WAYS[contender!]();
   const figures = [(performance.now() - start) * 1e6, peakMemory() - before];
-  return { figures, digest: await digestOf(grow) };
+  return { figures, digest: await digestOf(WAYS[contender!]) };
 }
 
 export async function compare(job: Job): Promise<Figures[]> {
-  const [times, peaks] = await raceInProcesses(job, "once", [US, "the same, then take()", RIVAL]);
-  return [times, { ...peaks, "the data": 256 * MiB }];
+  const [times, peaks] = await raceInProcesses(job, "once", Object.keys(WAYS));
+  return [times, { ...peaks, "the data": TOTAL }];
+}
+
+/** Short appends to a content of some MiB, in a process that has used a resizable buffer or not. */
+export async function shortAppends({ contender, ...job }: Job): Promise<Sample> {
+  const records = shortRecords(job.input);
+  const filling = (out: Buffer): Run => () => {
+    out.reset();
+    for (let i = 0; i < 100; i++) appendMixed(out, records);
+    emit(out.length);
+  };
+  // Every contender has had two buffers, so that the compiler knows as much of each.
+  const first = new Buffer({ resizable: contender !== ALONE });
+  for (let i = 0; i < 5; i++) filling(first)();
+  first.bytes();
+  const run = filling(new Buffer({ resizable: contender === US }));
+  const { time } = await race({ time: run }, 100 * records.length, job);
+  return { figures: [time], digest: await digestOf(run) };
+}
+
+export async function compareAppends(job: Job): Promise<Figures[]> {
+  const [times] = await raceInProcesses(job, "shortAppends", [US, BESIDE, ALONE]);
+  return [US, BESIDE].map((name) => ({ [US]: times[name], [ALONE]: times[ALONE] }));
 }
 
 /** As in a server, the size is built again and again. A power of two is the rival's best case. */
