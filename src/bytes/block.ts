@@ -25,7 +25,7 @@ export class Block {
   /** The array of the latest bare loan, and whether a later one may be the same object. */
   view: Uint8Array<ArrayBuffer> | undefined;
   #isViewReusable: boolean = false;
-  /** When it last came back, by the clock of its pool's `Admission`. */
+  /** When it last came back, by the clock of its pool's `BudgetPolicy`. */
   returnedAt: number = 0;
   /** The lease that covers the current loan. */
   lease: object | undefined;

@@ -4,7 +4,7 @@ import { captureCallSite } from "../pools/call_site.ts";
 import { IdleStack } from "../pools/idle_stack.ts";
 import { type BytePoolLimits, IdleStore } from "../pools/idle_store.ts";
 import { type DebugOptions, historyOf, LoanTracker } from "../pools/loan_tracker.ts";
-import { Admission } from "./admission.ts";
+import { BudgetPolicy, MIN_DISCARD } from "./budget_policy.ts";
 import { tryTransfer } from "./array_buffer.ts";
 import { Block, BufferStamp, HELD, RETURNED } from "./block.ts";
 import { resolveSizes, SizeClasses, type SizeClassOptions } from "./size_classes.ts";
@@ -15,12 +15,8 @@ export interface BytePoolOptions extends SizeClassOptions, BytePoolLimits, Debug
   wipe?: boolean;
 }
 
-/** From this size up, storage that we give up is released at once, not left to the collector. */
-const MIN_DISCARD = 32 * 1024;
 /** A wiping pool waits longer, so that one who checks the wipe can still read the zeros. */
 const MIN_WIPED_DISCARD = 16 * 2 ** 20;
-/** From this class up, a miss costs enough to lend up to twice the size instead. */
-const MIN_STAND_IN = 256 * 1024;
 const POISON = 0xdb;
 
 /** The one storage layer: lends blocks to `BytePool` and to every handle that needs bytes. */
@@ -33,7 +29,7 @@ export class Storage {
   readonly wipe: boolean;
   /** The bytes of oversize blocks and resizable buffers that are in use. */
   unpooledBytes: number = 0;
-  readonly #admission: Admission;
+  readonly #policy: BudgetPolicy;
   readonly #sizing: SizeClassOptions;
 
   constructor(action: string, options: BytePoolOptions) {
@@ -46,7 +42,7 @@ export class Storage {
       { maxIdle: 16_384, maxIdleBytes: 64 * 2 ** 20, idleTimeout: 10_000 },
       { onEviction: (blocks) => blocks.forEach((block) => this.#discard(block)) },
     );
-    this.#admission = new Admission(this.idle);
+    this.#policy = new BudgetPolicy(this.idle);
     this.configure(action, options);
     this.wipe = checkType(action, "wipe", wipe, "boolean");
   }
@@ -81,7 +77,7 @@ export class Storage {
   /** The same for an array, which never grows, so that a larger class may stand in for its own. */
   borrowFixed(size: number): Block {
     const stack = this.stackFor(size);
-    return this.borrowFrom(stack.size > 0 ? stack : this.#standInFor(stack), size);
+    return this.borrowFrom(stack.size > 0 ? stack : this.#policy.standInFor(stack), size);
   }
 
   borrowZeroed(size: number): Block {
@@ -148,7 +144,7 @@ export class Storage {
 
   /** Keeps a block that does not come back from a loan. There must be room. */
   add(block: Block): void {
-    block.returnedAt = this.#admission.clock;
+    block.returnedAt = this.#policy.clock;
     this.idle.add(block.stack, block);
   }
 
@@ -172,7 +168,7 @@ export class Storage {
     block.state = RETURNED;
     block.pristine = false;
     block.lease = undefined;
-    block.returnedAt = this.#admission.clock;
+    block.returnedAt = this.#policy.clock;
     block.stack.puts++;
     this.idle.keep(block.stack, block);
   }
@@ -181,7 +177,7 @@ export class Storage {
     let block = this.#takeSound(stack);
     if (block === undefined) {
       block = this.newBlock(stack, Math.max(size, stack.itemBytes));
-      this.#admission.noteMiss(stack);
+      this.#policy.noteMiss(stack);
       stack.misses++;
       stack.owned++;
       if (stack === this.oversize) this.unpooledBytes += size;
@@ -192,14 +188,6 @@ export class Storage {
     block.poisoned = false;
     block.loan = this.tracker.openIfDue(block, size, site);
     return block;
-  }
-
-  /** A pool that has much idle and allocates for one class will soon have to drop from another. */
-  #standInFor(stack: IdleStack<Block>): IdleStack<Block> {
-    const { idleBytes, limits } = this.idle;
-    if (stack.itemBytes < MIN_STAND_IN || idleBytes <= limits.maxIdleBytes / 4) return stack;
-    const larger = this.classes.stacks.slice(stack.index).find(({ size }) => size > 0);
-    return larger && larger.itemBytes <= 2 * stack.itemBytes ? larger : stack;
   }
 
   /** Passes over blocks that a stale reference detached while they were idle. */
@@ -227,7 +215,7 @@ export class Storage {
     this.#closeLoan(block);
     this.scrub(block);
     const isKept = alive && stack !== this.oversize &&
-      (this.#admission.makeRoom(stack) || (!wasHeld && this.#swapOut(stack)));
+      this.#policy.makeRoom(stack, !wasHeld);
     const successor = alive && isDebugged ? this.#retire(block) : block;
     if (isKept) {
       this.#keep(successor);
@@ -237,13 +225,6 @@ export class Storage {
       if (alive && wasHeld) this.#discard(successor);
     }
     return isKept;
-  }
-
-  /** We may release an idle block at once, where a refused array must wait for the collector. */
-  #swapOut(stack: IdleStack<Block>): boolean {
-    if (stack.size === 0 || stack.itemBytes < MIN_DISCARD) return false;
-    this.idle.evict(stack, 1);
-    return true;
   }
 
   #discard({ size, buffer }: Block): void {

@@ -1,0 +1,92 @@
+import type { IdleStack } from "../pools/idle_stack.ts";
+import type { IdleStore } from "../pools/idle_store.ts";
+import type { Block } from "./block.ts";
+
+/** From this size up, storage that we give up is released at once, not left to the collector. */
+export const MIN_DISCARD: number = 32 * 1024;
+/** From this class up, a miss costs enough to lend up to twice the size instead. */
+const MIN_STAND_IN = 256 * 1024;
+
+/**
+ * The three rules by which a pool lives within `maxIdleBytes`. Each is for other traffic.
+ *
+ * 1. Admission is for sizes that shift. A returning block pushes out those that have been idle the
+ *    longest, or the leftovers of one burst would keep every later size out. That alone would keep
+ *    nothing of a cycle that is too large for the budget, since each block would go just before its
+ *    next use. So a class that has lost a block, and then missed it, pushes out only blocks that
+ *    were last used before the lost one was.
+ * 2. Standing in is for a wide mix of large sizes, whose classes would keep pushing one another out.
+ *    An array gets an idle block of a larger class rather than a new one.
+ * 3. Swapping is for bursts that pass the budget. An array that admission refuses is still its
+ *    holder's, and its memory must wait for the collector. So it takes the place of an idle block of
+ *    its class, which can be released at once.
+ */
+export class BudgetPolicy {
+  /** Ticks with each miss and loss, so the hot path only copies it. */
+  clock: number = 0;
+  readonly #idle: IdleStore<Block>;
+  /** By class: when the block that it last lost came back, and what that was at its last miss. */
+  readonly #lostAt: number[];
+  readonly #displacesBefore: number[];
+
+  constructor(idle: IdleStore<Block>) {
+    this.#idle = idle;
+    this.#lostAt = idle.stacks.map(() => Infinity);
+    this.#displacesBefore = [...this.#lostAt];
+  }
+
+  noteMiss({ index }: IdleStack<Block>): void {
+    this.clock++;
+    this.#displacesBefore[index] = this.#lostAt[index];
+  }
+
+  /** Says whether there is room for one more block of a class, once it has made what it may. */
+  makeRoom(stack: IdleStack<Block>, isArray: boolean): boolean {
+    return this.#admit(stack) || (isArray && this.#swapOut(stack));
+  }
+
+  /** The class that is to lend an array, when its own has nothing idle. */
+  standInFor(stack: IdleStack<Block>): IdleStack<Block> {
+    const { idleBytes, limits, stacks } = this.#idle;
+    if (stack.itemBytes < MIN_STAND_IN || idleBytes <= limits.maxIdleBytes / 4) return stack;
+    const larger = stacks.slice(stack.index).find(({ size }) => size > 0);
+    return larger && larger.itemBytes <= 2 * stack.itemBytes ? larger : stack;
+  }
+
+  #swapOut(stack: IdleStack<Block>): boolean {
+    if (stack.size === 0 || stack.itemBytes < MIN_DISCARD) return false;
+    this.#idle.evict(stack, 1);
+    return true;
+  }
+
+  #admit(stack: IdleStack<Block>): boolean {
+    const idle = this.#idle;
+    if (stack.size >= idle.limits.maxIdle || stack.itemBytes > idle.limits.maxIdleBytes) {
+      return false;
+    }
+    while (!idle.hasRoom(stack)) {
+      const stalest = this.#stalest();
+      const { returnedAt } = stalest.oldest;
+      if (stalest === stack || returnedAt >= this.#displacesBefore[stack.index]) {
+        this.#lostAt[stack.index] = ++this.clock;
+        return false;
+      }
+      this.#lostAt[stalest.index] = returnedAt;
+      // Each eviction moves the whole stack, so a tall one gives up more at once.
+      idle.evict(stalest, Math.max(idle.surplusIn(stalest, stack), stalest.size >> 6));
+    }
+    return true;
+  }
+
+  /** Something must be idle. Of two that are as stale, the larger frees more. */
+  #stalest(): IdleStack<Block> {
+    let stalest: IdleStack<Block> | undefined;
+    for (const stack of this.#idle.stacks) {
+      if (stack.size === 0) continue;
+      if (stalest === undefined || stack.oldest.returnedAt <= stalest.oldest.returnedAt) {
+        stalest = stack;
+      }
+    }
+    return stalest!;
+  }
+}
