@@ -1,24 +1,25 @@
-// Usage: npm run soak [-- ACCESS_LOG]. Interleaved borrowers stamp and verify pooled bytes.
-// Without a log it draws sizes from a generated one.
+// Usage: traffic.js pooled|plain [ACCESS_LOG]. Interleaved borrowers stamp and verify their bytes,
+// and the findings are printed as JSON. Without a log it draws sizes from a generated one.
 
 import process from "node:process";
 import { readLog, seededRandom } from "../../bench/workload.ts";
 import { Arena, BufferPool, BytePool, Pool } from "../../mod.ts";
+import { plainPools } from "./plain.js";
 
 const MiB = 2 ** 20;
 const OPERATIONS = 50_000_000;
 const DEADLINE_MS = 10 * 60_000;
 const BUDGET = 32 * MiB;
 const GENERATION_MS = 200;
-const MAX_RESIDENT = 350 * MiB;
-/** From the first tenth to the last. Resident memory wanders with the allocator, live memory not. */
-const MAX_RESIDENT_FACTOR = 1.2;
-const MAX_LIVE_GROWTH = 2 * MiB;
 /** Short loans are stamped whole, and longer ones at this many places. */
 const STAMPS = 64;
 
+const isPooled = process.argv[2] === "pooled";
+/** Plain allocation is slow. Fewer rounds can only lower its highest figure, which is our limit. */
+const ROUNDS = isPooled ? 10 : 2;
+
 const random = seededRandom(4);
-const sizes = readLog(process.argv[2]).records.map(({ bytes }) => bytes)
+const sizes = readLog(process.argv[3]).records.map(({ bytes }) => bytes)
   .filter((size) => size > 0 && size <= 20 * MiB);
 const fromLog = () => sizes[Math.floor(random() * sizes.length)];
 /** Each tenth of the run has these phases, so that the tenths can be compared. */
@@ -33,9 +34,17 @@ const PHASES = [
 let phase;
 const nextSize = () => phase.size();
 
-const bytes = new BytePool({ maxIdleBytes: BUDGET, idleTimeout: GENERATION_MS });
-const buffers = new BufferPool({ bytes });
-const objects = new Pool({ create: () => ({ holder: 0 }), idleTimeout: GENERATION_MS });
+function realPools() {
+  const bytes = new BytePool({ maxIdleBytes: BUDGET, idleTimeout: GENERATION_MS });
+  return {
+    bytes,
+    buffers: new BufferPool({ bytes }),
+    objects: new Pool({ create: () => ({ holder: 0 }), idleTimeout: GENERATION_MS }),
+    newArena: () => new Arena({ bytes }),
+  };
+}
+
+const { bytes, buffers, objects, newArena } = isPooled ? realPools() : plainPools;
 const totals = { operations: 0, loans: 0, corrupt: 0, mostIdle: 0, leftAfterQuiet: 0 };
 
 const byteOf = (id, index) => Math.imul(id + index, 0x9e3779b1) >>> 24;
@@ -105,7 +114,7 @@ function growingBuffer(id) {
 }
 
 function arenaArrays(id) {
-  const arena = new Arena({ bytes });
+  const arena = newArena();
   const lengths = [1 + nextSize() % 64, 1 + nextSize() % 4096, 1 + nextSize() % 8192];
   const arrays = lengths.map((length) => arena.alloc(length));
   const wereZero = arrays.every((array, i) => isZero(array, lengths[i]));
@@ -178,7 +187,7 @@ async function liveMemory() {
 const resident = [];
 const live = [];
 // Round 0 is not counted: until the first burst, the engine and the allocator have not grown.
-for (let round = 0, goal = 0; round <= 10; round++) {
+for (let round = 0, goal = 0; round <= ROUNDS; round++) {
   memorySamples = [];
   for (phase of PHASES) {
     goal += OPERATIONS / 10 * phase.share;
@@ -193,25 +202,11 @@ for (let round = 0, goal = 0; round <= 10; round++) {
   live[round] = await liveMemory();
 }
 
-const mebibytes = (size) => (size / MiB).toFixed(1);
-const byTenth = (figures) => figures.slice(1).map(mebibytes).join(" ");
-const open = bytes.stats().inUse + objects.stats().inUse;
-const findings = [
-  [`${totals.corrupt} corrupt of ${totals.loans} loans`, totals.corrupt === 0],
-  [`${open} loans left open`, open === 0],
-  [`at most ${mebibytes(totals.mostIdle)} of ${BUDGET / MiB} MiB idle`, totals.mostIdle <= BUDGET],
-  [`${totals.leftAfterQuiet} idle items outlived a quiet spell`, totals.leftAfterQuiet === 0],
-  [
-    `median resident MiB by tenth: ${byTenth(resident)}`,
-    resident[10] <= MAX_RESIDENT_FACTOR * resident[1] && Math.max(...resident) <= MAX_RESIDENT,
-  ],
-  [`live MiB after each tenth: ${byTenth(live)}`, live[10] <= live[1] + MAX_LIVE_GROWTH],
-  ...PHASES.map(({ name, gets, hits, mostHeld }) => [
-    `${name}: ${(100 * hits / gets).toFixed(1)}% hits, at most ${mebibytes(mostHeld)} MiB held`,
-    !name.startsWith("shift") || hits >= 0.95 * gets,
-  ]),
-];
-const seconds = ((performance.now() - start) / 1000).toFixed(0);
-console.log(`${navigator.userAgent}: ${totals.operations} operations in ${seconds} s`);
-for (const [text, isGood] of findings) console.log(`  ${isGood ? "ok    " : "FAILED"} ${text}`);
-if (findings.some(([, isGood]) => !isGood)) process.exitCode = 1;
+console.log(JSON.stringify({
+  ...totals,
+  open: bytes.stats().inUse + objects.stats().inUse,
+  budget: BUDGET,
+  resident: resident.slice(1),
+  live: live.slice(1),
+  phases: PHASES,
+}));
