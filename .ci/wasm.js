@@ -1,4 +1,4 @@
-// `npm run wasm`: assembles src/json/merge.wat into the module beside it. With --check it only
+// `npm run wasm`: assembles src/json/vectors.wat into the module beside it. With --check it only
 // fails if that module is out of date.
 
 import { readFileSync, writeFileSync } from "node:fs";
@@ -10,22 +10,22 @@ import { install, root } from "./tools.js";
 install("tests");
 const wabt = await createRequire(join(root, "tests/package.json"))("wabt")();
 const assembled = wabt.parseWat(
-  "merge.wat",
-  readFileSync(join(root, "src/json/merge.wat"), "utf8"),
+  "vectors.wat",
+  readFileSync(join(root, "src/json/vectors.wat"), "utf8"),
 );
 assembled.validate();
 const base64 = btoa(String.fromCharCode(...assembled.toBinary({}).buffer));
 
-const path = join(root, "src/json/merge_binary.ts");
+const path = join(root, "src/json/vectors_binary.ts");
 const text =
-  `// Written by \`npm run wasm\` from merge.wat, which is the file to read and to change.
+  `// Written by \`npm run wasm\` from vectors.wat, which is the file to read and to change.
 
-export const MERGE_BINARY: string =
+export const VECTORS_BINARY: string =
   "${base64}";
 `;
 if (!process.argv.includes("--check")) {
   writeFileSync(path, text);
 } else if (readFileSync(path, "utf8") !== text) {
-  console.error("src/json/merge_binary.ts is out of date: run `npm run wasm`");
+  console.error("src/json/vectors_binary.ts is out of date: run `npm run wasm`");
   process.exitCode = 1;
 }

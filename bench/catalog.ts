@@ -61,11 +61,19 @@ export const GROWTHS = [2, 16, 17, 100].flatMap((size) =>
   (["bytes", "take", "writeTo"] as const).map((ending) => ({ size, ending }))
 );
 
+export const BATCH_ROWS = [
+  "log rows",
+  "short fields",
+  "floats",
+  "text beyond ASCII",
+  "rows with a Date",
+] as const;
+
 const modest = target(STRINGIFY, 1.2);
 
 export const CATALOG: Entry[] = [
   entry("converter", "converter", "compare", [
-    table("Converting an 80 MB access log to JSON, whole process", "ns", target(/plain/, 1.5)),
+    table("Converting an 80 MB access log to JSON, whole process", "ns", target(/plain/, 1.7)),
   ]),
   entry("logger", "logger", "compare", [
     table("Logging a million lines to a file, whole process", "ns", target(/pino/, 2)),
@@ -90,7 +98,7 @@ export const CATALOG: Entry[] = [
     "isoTime",
     jsonTables(
       "A JSON log line",
-      target(STRINGIFY, 2.5, { bun: 2 }),
+      target(STRINGIFY, 2.5),
       target(STRINGIFY, 1.8, { deno: 1.5 }),
       modest,
     ),
@@ -114,6 +122,15 @@ export const CATALOG: Entry[] = [
     "json",
     "nested",
     jsonTables("A nested record", target(STRINGIFY), target(STRINGIFY)),
+  ),
+  entry(
+    "json-batches",
+    "json_batches",
+    "compare",
+    BATCH_ROWS.flatMap((rows) => [
+      table(`appendLines of ${rows}`, "ns", target(STRINGIFY, 1)),
+      table(`appendArray of ${rows}`, "ns", target(STRINGIFY, rows.endsWith("Date") ? 2.5 : 0.75)),
+    ]),
   ),
   entry(
     "json-string",

@@ -21,7 +21,7 @@ Latin-1, and end its lines with LF, CRLF or CR.
 The exit code is 1 if a line was malformed, and 2 if reading or writing failed.`;
 
 const MAX_MESSAGES = 10;
-const encoder = new JsonEncoder(RECORD_SHAPE);
+const encoder = new JsonEncoder(RECORD_SHAPE, { strict: true });
 /** Room for the JSON of one batch of lines, so that it need not grow. */
 const buffers = new BufferPool({ initialSize: 256 * 1024 });
 

@@ -248,6 +248,100 @@ describe("JsonEncoder", () => {
     }
   });
 
+  it("refuses an iterable that appends between records, and leaves no part behind", () => {
+    for (const encoder of bothWays(shape)) {
+      for (const name of ["appendLines", "appendArray"]) {
+        for (const [before, after] of [[1, 0], [1, 1], [500, 500]]) {
+          using buffer = new Buffer().appendString("kept");
+          function* records() {
+            yield* filler.slice(0, before);
+            buffer.appendString("!");
+            yield* filler.slice(0, after);
+          }
+          assertCode(() => encoder[name](buffer, records()), "overloaded", "iterable");
+          assertEquals(buffer.toString().replace("!", ""), "kept");
+        }
+      }
+    }
+  });
+
+  it("lets an iterable write a heading first, and take the lines that are done", () => {
+    for (const encoder of bothWays(shape)) {
+      using buffer = new Buffer();
+      let text = "";
+      function* records() {
+        buffer.appendString("#\n");
+        for (const record of filler) {
+          yield record;
+          text += buffer.toString();
+          buffer.reset();
+        }
+      }
+      const rest = encoder.appendLines(buffer, records()).toString();
+      assertText(text + rest, `#\n${filler.map((r) => `${JSON.stringify(r)}\n`).join("")}`);
+    }
+  });
+
+  it("writes each record as it was when the iterable gave it", () => {
+    const record = { a: "", b: { n: 0 }, time: new Date(0), list: [0] };
+    for (const encoder of bothWays({ a: "string", b: { n: "any" }, time: "time", list: ["any"] })) {
+      let expected = "";
+      function* records() {
+        for (let n = 0; n < 999; n++) {
+          record.time.setTime(record.b.n = n);
+          record.list[0] = n % 100 === 99 ? record.b : n;
+          expected += `${JSON.stringify(record)}\n`;
+          yield record;
+        }
+      }
+      assertText(textOf((out) => encoder.appendLines(out, records())), expected);
+    }
+  });
+
+  it("is not misled by text that looks like the end of a record, or like one of its marks", () => {
+    const shape = { t: "time", list: [{ t: "time", text: "string" }], text: "string", n: "number" };
+    const texts = ['},{"t":', "},{", "\x7f", "\x7ft", '","\x7f",{', "é😀", "\x7f\x7f", "plain"];
+    const time = fc.oneof(fc.date(), anyNumber, fc.constantFrom(null, undefined, ...texts));
+    const text = fc.oneof(fc.constantFrom("a", "€", undefined), fc.constantFrom(...texts));
+    const list = fc.array(fc.record({ t: time, text }), { maxLength: 3 });
+    const records = fc.array(fc.record({ t: time, list, text, n: fc.constantFrom(1, "1", [1]) }));
+    check(fc.property(records, (records) => {
+      assertEncodes(shape, records, records.map((r) => JSON.stringify(project(shape, r))));
+    }));
+    const many = [{ list: times(5000, (n) => ({ t: new Date(n) })) }, { t: new Date(1) }];
+    assertEncodes(shape, many, many.map((record) => JSON.stringify(record)));
+  });
+
+  it("reads each property once in a batch too", () => {
+    for (const encoder of bothWays({ a: "string", b: { c: "time" }, d: ["number"] })) {
+      const read = [];
+      const watched = (data) =>
+        new Proxy(data, { get: (data, key) => (read.push(key), data[key]) });
+      for (const a of ["plain", "\x7f", 5n]) {
+        const record = watched({ a, b: watched({ c: 0 }), d: watched([1]) });
+        textOf((out) => encoder.appendLines(out, [record]));
+        assertEquals(read.splice(0).sort(), ["0", "a", "b", "c", "d", "length"]);
+      }
+    }
+  });
+
+  it("makes no new WebAssembly instance for each getter that uses an encoder", () => {
+    const { Instance } = WebAssembly;
+    let instances = 0;
+    WebAssembly.Instance = new Proxy(Instance, {
+      construct: (_, args) => (instances++, new Instance(...args)),
+    });
+    try {
+      const encoder = new JsonEncoder(shape);
+      const nested = (depth) =>
+        textOf((out) => encoder.append(out, withGetter(() => depth && nested(depth - 1).length)));
+      times(100, (n) => nested(n % 20));
+    } finally {
+      WebAssembly.Instance = Instance;
+    }
+    assert(instances <= 4, `${instances} instances`);
+  });
+
   it("fills maxCapacity to the last byte, and refuses one more", () => {
     for (const encoder of bothWays(shape)) {
       for (const [name, wrap] of Object.entries(calls)) {

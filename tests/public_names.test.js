@@ -27,7 +27,7 @@ const ENTRY_POINTS = {
   "./json": {
     module: json,
     values: "JsonEncoder appendJson",
-    types: "JsonEncoderOptions JsonKind JsonRecord JsonShape JsonValueOf",
+    types: "JsonEncoderOptions JsonKind JsonRecord JsonShape JsonShapeOf JsonValueOf",
   },
   "./binary": {
     module: binary,

@@ -20,7 +20,7 @@ const utf8 = new TextEncoder();
 const scratch = NodeBuffer.alloc(MiB);
 
 /** Returns the empty text that the next batch starts with. */
-function send(text: string): string {
+export function send(text: string): string {
   emit(scratch.subarray(0, utf8.encodeInto(text, scratch).written));
   return "";
 }
@@ -81,12 +81,12 @@ function schemaOf(kind: JsonKind): object {
 }
 
 /** `prepare` gives the object to serialise, and `template` the line by hand. */
-function rivals<T>(
+export function rivals<T>(
   records: T[],
   shape: JsonShape,
   prepare: (record: T) => object,
-  template: (record: T) => string,
-): Record<string, Run> {
+  template?: (record: T) => string,
+): Record<string, Run | undefined> {
   const stringify = fastJson(schemaOf(shape) as never);
   return {
     "JSON.stringify, batched"() {
@@ -105,13 +105,13 @@ function rivals<T>(
       }
       emit(scratch.subarray(0, at));
     },
-    "a template, JSON.stringify for its strings"() {
+    "a template, JSON.stringify for its strings": template && (() => {
       let text = "";
       for (const record of records) {
         if ((text += template(record)).length >= BATCH) text = send(text);
       }
       send(text);
-    },
+    }),
     "fast-json-stringify"() {
       let text = "";
       for (const record of records) {
@@ -127,7 +127,7 @@ async function compare(
   job: Job,
   records: object[],
   shape: JsonShape,
-  others: Record<string, Run>,
+  others: Record<string, Run | undefined>,
 ): Promise<Figures[]> {
   const ours = {
     many: pooledLines(records, shape),
@@ -172,10 +172,11 @@ export const isoTime = (job: Job): Promise<Figures[]> => compareLines(job, () =>
 export const escapes = (job: Job): Promise<Figures[]> =>
   compareLines(job, ({ path, agent }) => ({ path: `C:\\www${path}`, agent: `"${agent}"\tok\n` }));
 
+export const UNICODE_WORDS: string[] = ["café-crème", "検索結果のページ", "🎉🚀 launch"];
+
 export function unicode(job: Job): Promise<Figures[]> {
-  const words = ["café-crème", "検索結果のページ", "🎉🚀 launch"];
   return compareLines(job, ({ path, agent }, i) => (
-    { path: `/${words[i % 3]}${path}`, agent: `${agent} ${words[(i + 1) % 3]}` }
+    { path: `/${UNICODE_WORDS[i % 3]}${path}`, agent: `${agent} ${UNICODE_WORDS[(i + 1) % 3]}` }
   ));
 }
 

@@ -45,8 +45,8 @@ export class BinaryWriter {
   #openEnd: number = 0;
   /** Whether the last varint prefix had over one byte. Guessing so for the next saves a move. */
   #wasLong: boolean = false;
-  /** The queue's count of removals, for as long as those positions hold. */
-  #removals: number = 0;
+  /** The queue's `removedBytes`, for as long as those positions hold. */
+  #removedBytes: number = 0;
 
   static {
     showAs(
@@ -237,11 +237,11 @@ export class BinaryWriter {
     const queue = this.#roomFor(Math.abs(width));
     // Zeros until then, rather than an earlier borrower's bytes.
     for (let i = Math.abs(width); i > 0; i--) queue.data[queue.end++] = 0;
-    const at = this.#removals === queue.removals ? this.#openEnd : 0;
+    const at = this.#removedBytes === queue.removedBytes ? this.#openEnd : 0;
     this.#open[at] = queue.length;
     this.#open[at + 1] = width;
     this.#openEnd = at + 2;
-    this.#removals = queue.removals;
+    this.#removedBytes = queue.removedBytes;
     return this;
   }
 
@@ -255,7 +255,7 @@ export class BinaryWriter {
   end(): this {
     const queue = openQueue(this.#buffer);
     const at = this.#openEnd - 2;
-    if (at < 0 || this.#removals !== queue.removals) {
+    if (at < 0 || this.#removedBytes !== queue.removedBytes) {
       const reason = at < 0 ? "none was begun" : "the buffer was shortened after begin";
       throw new PoolError("closed", `Cannot end message: ${reason}`);
     }

@@ -22,15 +22,15 @@ export function readAll(
 export class Interruption {
   readonly sink: Sink;
   readonly #outlet: Outlet;
-  readonly #removals: number;
+  readonly #removedBytes: number;
 
   static of(sink: Sink, outlet: Outlet, queue: ByteQueue): Interruption | undefined {
     const matters = outlet.lateCount !== undefined || (outlet.replaces && outlet.hasWritten);
-    return matters ? new Interruption(sink, outlet, queue.removals) : undefined;
+    return matters ? new Interruption(sink, outlet, queue.removedBytes) : undefined;
   }
 
-  constructor(sink: Sink, outlet: Outlet, removals: number) {
-    this.#removals = removals;
+  constructor(sink: Sink, outlet: Outlet, removedBytes: number) {
+    this.#removedBytes = removedBytes;
     this.sink = sink;
     this.#outlet = outlet;
   }
@@ -43,7 +43,7 @@ export class Interruption {
         "an earlier write failed, and a second would replace the file with the rest",
       );
     }
-    if (count > 0 && queue.removals !== this.#removals) {
+    if (count > 0 && queue.removedBytes !== this.#removedBytes) {
       throw cannotResume(
         "the buffer was read after a failed write, so it cannot be known which bytes the sink has",
       );

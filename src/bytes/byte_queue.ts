@@ -28,8 +28,8 @@ export class ByteQueue {
   start: number = 0;
   end: number = 0;
   settings: QueueSettings;
-  /** Counts the times that content was removed, so that a position in it can tell it is stale. */
-  removals: number = 0;
+  /** All that was ever removed, by which a position in the content can tell that it is stale. */
+  removedBytes: number = 0;
   #block: Block | undefined;
   #bulk: Bulk | undefined;
   /** Until the content is this long, the room that `reserve` made must outlast reads. */
@@ -153,7 +153,7 @@ export class ByteQueue {
   take(): Uint8Array<ArrayBuffer> {
     const { length } = this;
     this.#bulk?.checkAttached();
-    this.removals++;
+    this.removedBytes += length;
     // Engines copy on any transfer that changes the size, so only a full block is worth one.
     const full = this.#bulk === undefined && length === this.#block?.size;
     const moved = full && length >= MIN_TRANSFER ? tryTransfer(this.#block!.buffer) : undefined;
@@ -185,7 +185,7 @@ export class ByteQueue {
 
   /** Removes `count` bytes from the start. A drained queue gives its storage back. */
   consume(count: number): void {
-    if (count > 0) this.removals++;
+    this.removedBytes += count;
     if (this.#reservedLength > 0) this.#lowerReservation(count);
     if (this.#bulk !== undefined) {
       const inBulk = Math.min(count, this.#bulk.length);
@@ -198,7 +198,7 @@ export class ByteQueue {
 
   /** Keeps the first `length` bytes, at the user's wish. */
   truncate(length: number): void {
-    if (length < this.length) this.removals++;
+    this.removedBytes += this.length - length;
     this.rollBack(length);
   }
 

@@ -1,9 +1,12 @@
 import { type Buffer, checkBuffer, openQueue } from "../buffer/buffer.ts";
 import { checkOptions, checkType, invalid } from "../common/check.ts";
-import { interpret, type RecordWriter, tryGenerate } from "./generate.ts";
-import { type JsonRecord, type JsonShape, planOf } from "./shape.ts";
-import { openStage, type Stage } from "./stage.ts";
-import { COMMA, OPEN_BRACKET, writeEnd } from "./values.ts";
+import { tryGenerate } from "./code.ts";
+import { generateCopier } from "./generate_copier.ts";
+import { generateWriter, interpret } from "./generate_writer.ts";
+import { planOf } from "./plan.ts";
+import { checkRecord, type Codec, Records } from "./records.ts";
+import type { JsonRecord, JsonShape } from "./shape.ts";
+import { openStage } from "./stage.ts";
 
 /** The options of a {@linkcode JsonEncoder}. */
 export interface JsonEncoderOptions {
@@ -13,17 +16,26 @@ export interface JsonEncoderOptions {
    * true.
    */
   compile?: boolean;
+  /**
+   * Makes the shape an allow-list: a value that is not of its kind throws `TypeError`, which names
+   * its path and not its content. Only `"any"` and `"error"` then write keys that the shape does not
+   * list. Default false.
+   */
+  strict?: boolean;
 }
 
 const ACTION = "append JSON";
-const LF = 0x0a;
 
 /**
- * Writes records of a known shape into a `Buffer` as JSON, without building strings.
+ * Writes records of a known shape into a `Buffer` as JSON.
  *
  * The output is what `JSON.stringify` gives for an object with the shape's keys, in the shape's
- * order. Other keys are never written. A value that is not of its kind is still written rightly,
- * only more slowly. Unlike `JSON.stringify`, it writes a bigint as its digits.
+ * order, except that a bigint is written as its digits. A nested value's `toJSON` is called, and the
+ * record's own is not.
+ *
+ * A shape is an allow-list only with `strict: true`, so set that for data that you send out. Without
+ * it, a value that is not of its kind is written whole, with all its keys: an array where the shape
+ * has an object, for instance, or an object where it has `"string"`.
  *
  * A call that fails leaves the buffer as it was.
  *
@@ -32,14 +44,14 @@ const LF = 0x0a;
  * import { Buffer } from "@x/pool";
  * import { JsonEncoder } from "@x/pool/json";
  *
- * const encoder = new JsonEncoder({ time: "time", path: "string", tags: ["string"] });
+ * const encoder = new JsonEncoder({ time: "time", path: "string" }, { strict: true });
  * const buffer = encoder.append(new Buffer(), { time: 0, path: "/" });
  * console.log(buffer.toString()); // {"time":"1970-01-01T00:00:00.000Z","path":"/"}
  * buffer.free();
  * ```
  */
 export class JsonEncoder<const S extends JsonShape = JsonShape> {
-  readonly #write: RecordWriter;
+  readonly #codec: Codec;
   readonly #mayCompile: boolean;
 
   /**
@@ -50,23 +62,27 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
    */
   constructor(shape: S, options: JsonEncoderOptions = {}) {
     const action = "create JSON encoder";
-    checkOptions(action, options, ["compile"]);
-    const { compile = true } = options;
+    checkOptions(action, options, ["compile", "strict"]);
+    const { compile = true, strict = false } = options;
     this.#mayCompile = checkType(action, "compile", compile, "boolean");
-    const plan = planOf(shape);
-    this.#write = (compile ? tryGenerate(plan) : undefined) ?? interpret(plan);
+    const plan = planOf(shape, checkType(action, "strict", strict, "boolean"));
+    this.#codec = {
+      plan,
+      write: (compile ? tryGenerate(generateWriter, plan) : undefined) ?? interpret(plan),
+      copy: compile ? tryGenerate(generateCopier, plan) : undefined,
+    };
   }
 
   /**
    * Appends one record as a JSON object, and returns the buffer.
    *
-   * @throws {TypeError} If the record is no object, or `JSON.stringify` refuses one of its values.
+   * @throws {TypeError} If the record is no object, or `strict` or `JSON.stringify` refuses a value.
    * @throws {PoolError} `"limit"` past the buffer's `maxCapacity`, and `"released"` if it is freed.
    */
-  append(buffer: Buffer, record: JsonRecord<S>): Buffer {
-    const stage = openStage(checkBuffer(ACTION, buffer), this.#mayCompile, false);
+  append(buffer: Buffer, record: JsonRecord<S, string | bigint>): Buffer {
+    const stage = openStage(checkBuffer(ACTION, buffer), this.#mayCompile);
     try {
-      stage.finish(this.#write(stage, 0, checkRecord(record)));
+      stage.finish(this.#codec.write(stage, 0, checkRecord(record)));
     } catch (error) {
       stage.abandon();
       throw error;
@@ -77,58 +93,34 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
   /**
    * Appends each record and a line feed, and returns the buffer. This is faster than a call for
    * each record. It throws as {@linkcode JsonEncoder.append} does, and then appends none of them.
+   *
+   * @throws {PoolError} Also `"overloaded"` if the iterable appends to the buffer between records.
    */
-  appendLines(buffer: Buffer, records: Iterable<JsonRecord<S>>): Buffer {
-    return this.#appendAll(buffer, records, writeLines);
+  appendLines(buffer: Buffer, records: Iterable<JsonRecord<S, string | bigint>>): Buffer {
+    return this.#appendAll(buffer, records, true);
   }
 
   /**
    * Appends the records as one JSON array, and returns the buffer. It throws as
    * {@linkcode JsonEncoder.append} does.
    */
-  appendArray(buffer: Buffer, records: Iterable<JsonRecord<S>>): Buffer {
-    return this.#appendAll(buffer, records, writeList);
+  appendArray(buffer: Buffer, records: Iterable<JsonRecord<S, string | bigint>>): Buffer {
+    return this.#appendAll(buffer, records, false);
   }
 
-  #appendAll(buffer: Buffer, records: Iterable<unknown>, writeAll: typeof writeLines): Buffer {
+  #appendAll(buffer: Buffer, records: Iterable<unknown>, asLines: boolean): Buffer {
     if (typeof records?.[Symbol.iterator] !== "function") {
       throw invalid(ACTION, "records", "an iterable", records);
     }
     // Before any record is taken from the iterable.
     openQueue(checkBuffer(ACTION, buffer));
-    const stage = openStage(buffer, this.#mayCompile, true);
+    const stage = openStage(buffer, this.#mayCompile);
     try {
-      stage.finish(writeAll(stage, this.#write, records));
+      stage.finish(new Records(this.#codec, stage, asLines).writeAll(buffer, records));
     } catch (error) {
       stage.abandon();
       throw error;
     }
     return buffer;
   }
-}
-
-function checkRecord(record: unknown): object {
-  if (typeof record === "object" && record !== null && !Array.isArray(record)) return record;
-  throw invalid(ACTION, "a record", "an object that is no array", record);
-}
-
-function writeLines(stage: Stage, write: RecordWriter, records: Iterable<unknown>): number {
-  let at = 0;
-  for (const record of records) {
-    at = write(stage, at, checkRecord(record));
-    stage.data[at] = LF;
-    at = stage.betweenRecords(at + 1, false);
-  }
-  return at;
-}
-
-function writeList(stage: Stage, write: RecordWriter, records: Iterable<unknown>): number {
-  let at = 0;
-  let separator = OPEN_BRACKET;
-  for (const record of records) {
-    stage.data[at] = separator;
-    separator = COMMA;
-    at = stage.betweenRecords(write(stage, at + 1, checkRecord(record)), true);
-  }
-  return writeEnd(stage, at, OPEN_BRACKET, separator);
 }

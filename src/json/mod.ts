@@ -7,4 +7,4 @@
 
 export { appendJson } from "./append_json.ts";
 export { JsonEncoder, type JsonEncoderOptions } from "./json_encoder.ts";
-export type { JsonKind, JsonRecord, JsonShape, JsonValueOf } from "./shape.ts";
+export type { JsonKind, JsonRecord, JsonShape, JsonShapeOf, JsonValueOf } from "./shape.ts";

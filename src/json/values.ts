@@ -5,40 +5,28 @@ import { tryWriteShortFloat } from "../format/float.ts";
 import { writeInteger } from "../format/integer.ts";
 import { MAX_ISO_TIME, MIN_ISO_TIME, writeIsoTime } from "../format/iso_time.ts";
 import { QUOTE } from "../format/json.ts";
-import { epochMillisOf } from "../format/time.ts";
-import type { Field, Plan } from "./shape.ts";
+import type { Field, Plan } from "./plan.ts";
+import { readInherited, resolve, Stringified } from "./resolve.ts";
 import { MAX_READY_KEY, type Stage } from "./stage.ts";
 
 export const OPEN_BRACE = 0x7b;
 export const COMMA = 0x2c;
 export const OPEN_BRACKET = 0x5b;
 
-/** What `JSON.stringify` made of a value. */
-class Stringified {
-  readonly json: string;
-
-  constructor(json: string) {
-    this.json = json;
-  }
-}
-
 export function writeObject(stage: Stage, at: number, plan: Plan, record: object): number {
   const { fields } = plan;
   let separator = OPEN_BRACE;
   for (let i = 0; i < fields.length; i++) {
     const field = fields[i];
-    const next = writeField(stage, at, separator, field, readField(record, field.key));
+    const value = field.isInherited
+      ? readInherited(record, field.key)
+      : (record as Record<string, unknown>)[field.key];
+    const next = writeField(stage, at, separator, field, value);
     if (next < 0) continue;
     at = next;
     separator = COMMA;
   }
   return writeEnd(stage, at, OPEN_BRACE, separator);
-}
-
-/** Every object inherits a `__proto__`, which is not its data. */
-export function readField(record: object, key: string): unknown {
-  if (key === "__proto__" && !Object.hasOwn(record, key)) return undefined;
-  return (record as Record<string, unknown>)[key];
 }
 
 /** Writes the separator, the key and the value. Returns -1 for a value that JSON leaves out. */
@@ -49,7 +37,13 @@ export function writeField(
   field: Field,
   value: unknown,
 ): number {
-  if (typeof value !== "string" && typeof value !== "number") {
+  // `typeof` against a constant is far cheaper than against a variable.
+  const type = typeof value === "string"
+    ? "string"
+    : typeof value === "number"
+    ? "number"
+    : "other";
+  if (type !== field.plan.usualType) {
     value = resolve(field.plan, value, field.key);
     if (value === undefined) return -1;
   }
@@ -108,16 +102,6 @@ export function writeBoolean(stage: Stage, at: number, value: boolean): number {
   return stage.raw(at, value ? "true" : "false");
 }
 
-/** Whether a value is an object literal, or the like, which has no way of its own to be JSON. */
-export function isPlainObject(value: unknown): boolean {
-  return typeof value === "object" && value !== null &&
-    Object.getPrototypeOf(value) === Object.prototype && !("toJSON" in value);
-}
-
-export function isPlainArray(value: unknown): boolean {
-  return Array.isArray(value) && !("toJSON" in value);
-}
-
 function writeFraction(stage: Stage, at: number, value: number): number {
   const end = tryWriteShortFloat(stage.words, at, value, 64);
   return end >= 0 ? end : stage.raw(at, Number.isFinite(value) ? String(value) : "null");
@@ -145,42 +129,4 @@ function writeResolved(stage: Stage, at: number, plan: Plan, value: unknown): nu
   return plan.kind === "array"
     ? writeArray(stage, at, plan.element!, value as unknown[])
     : writeObject(stage, at, plan, value);
-}
-
-/**
- * Decides what stands for a value: a primitive, an object that the plan describes, finished JSON,
- * or `undefined` for nothing.
- */
-function resolve(plan: Plan, value: unknown, key: string | number): unknown {
-  if (typeof value === "symbol") return undefined;
-  if ((typeof value !== "object" && typeof value !== "function") || value === null) return value;
-  if (plan.kind === "time") {
-    const millis = epochMillisOf(value);
-    if (millis !== undefined) return millis;
-  }
-  let whole = value;
-  if ("toJSON" in value) {
-    const { toJSON } = value;
-    const replaced: unknown = typeof toJSON === "function"
-      ? toJSON.call(value, String(key))
-      : value;
-    // In this wrapper, `JSON.stringify` does not look for `toJSON` a second time.
-    whole = { toJSON: () => replaced };
-    value = replaced;
-  }
-  if (plan.kind === "array" ? Array.isArray(value) : plan.kind === "object" && hasFields(value)) {
-    return value;
-  }
-  const json = JSON.stringify(whole);
-  return json === undefined ? undefined : new Stringified(json);
-}
-
-const BOXES = ["String", "Number", "Boolean", "BigInt"].map((name) => `[object ${name}]`);
-
-/** Whether `JSON.stringify` would write the value in braces. */
-function hasFields(value: unknown): boolean {
-  if (typeof value !== "object" || value === null || Array.isArray(value)) return false;
-  return Object.getPrototypeOf(value) === Object.prototype ||
-    !(BOXES.includes(Object.prototype.toString.call(value)) ||
-      (JSON as { isRawJSON?(value: unknown): boolean }).isRawJSON?.(value));
 }

@@ -60,7 +60,15 @@ describe("The npm package", () => {
 
   it("gives a TypeScript consumer bytes that Web APIs take without a cast", () => {
     copyFileSync(fixture("consumer.ts"), join(npmProject(), "consumer.ts"));
-    const flags = ["--noEmit", "--strict", "--target", "es2022", "--module", "nodenext"];
+    const flags = [
+      "--noEmit",
+      "--strict",
+      "--exactOptionalPropertyTypes",
+      "--target",
+      "es2022",
+      "--module",
+      "nodenext",
+    ];
     run(npmProject(), process.execPath, installCompiler(), ...flags, "consumer.ts");
   });
 

@@ -1,13 +1,11 @@
-;; Escapes JSON strings in steps of four vectors, and merges them with a skeleton.
-;; `merger.ts` explains the memory. After a change here, `npm run wasm` rewrites `merge_binary.ts`.
+;; The two loops over JSON text that are worth vectors. `workspace.ts` explains the memory.
+;; After a change here, `npm run wasm` rewrites `vectors_binary.ts`.
 ;;
 ;; Loads and stores run up to 64 bytes past what counts, so every area has room to spare.
 (module
   ;; Eight bytes for each ASCII character: its escape, and in the last of them the escape's length.
   (import "layout" "escapes" (global $escapes i32))
-  (memory (export "memory") 2 2)
-  ;; Where the last call to $escape stopped reading.
-  (global $textEnd (mut i32) (i32.const 0))
+  (memory (export "memory") 4 4)
 
   ;; Copies the UTF-8 at $text that stands for $left UTF-16 units. Returns the end of the output,
   ;; or -1 if the string may have a lone surrogate.
@@ -85,38 +83,52 @@
             (local.set $left (i32.sub
               (local.get $left)
               (i32.add (i32.const 1) (i32.shr_u (local.get $size) (i32.const 2)))))
-            ;; The lone halves at the ends of two joined strings have become a pair.
-            (if (i32.lt_s (local.get $left) (i32.const 0)) (then (return (i32.const -1))))
             (br_if $step (i32.eqz (local.get $left)))
             (br_if $wide (i32.and (local.tee $word (i32.load (local.get $text))) (i32.const 0x80))))
           (br $step))))
 
-    (global.set $textEnd (i32.add (local.get $text) (local.get $left)))
     (i32.add (local.get $out) (local.get $left)))
 
-  ;; Each hole is a position in the skeleton, which starts at 0, and a length in UTF-16 units.
-  ;; $text has their strings, joined. Returns what $escape does.
-  (func (export "merge")
-    (param $hole i32) (param $holesEnd i32) (param $text i32) (param $out i32) (result i32)
-    (local $from i32) (local $until i32)
+  ;; Copies the JSON of a batch, and acts on its marks, which `batch.ts` explains. The position of
+  ;; each time goes to $table. Returns the end of the output, or -1 for more marks than $marks.
+  (func (export "unmark")
+    (param $text i32) (param $end i32) (param $out i32) (param $table i32) (param $marks i32)
+    (result i32)
+    (local $a v128) (local $b v128) (local $mark v128) (local $found i32)
+    (local.set $mark (i8x16.splat (i32.const 0x7f)))
+    ;; A last mark, so that the search needs no other end.
+    (i32.store8 (local.get $end) (i32.const 0x7f))
 
-    (loop $eachHole
-      (local.set $until (i32.load (local.get $hole)))
-      (loop $skeleton
-        (v128.store offset=0 (local.get $out) (v128.load offset=0 (local.get $from)))
-        (v128.store offset=16 (local.get $out) (v128.load offset=16 (local.get $from)))
-        (v128.store offset=32 (local.get $out) (v128.load offset=32 (local.get $from)))
-        (v128.store offset=48 (local.get $out) (v128.load offset=48 (local.get $from)))
-        (local.set $out (i32.add (local.get $out) (i32.const 64)))
-        (local.set $from (i32.add (local.get $from) (i32.const 64)))
-        (br_if $skeleton (i32.lt_u (local.get $from) (local.get $until))))
-      (local.set $out (call $escape
-        (local.get $text)
-        (i32.load offset=4 (local.get $hole))
-        (i32.sub (local.get $out) (i32.sub (local.get $from) (local.get $until)))))
-      (if (i32.lt_s (local.get $out) (i32.const 0)) (then (return (i32.const -1))))
-      (local.set $from (local.get $until))
-      (local.set $text (global.get $textEnd))
-      (local.set $hole (i32.add (local.get $hole) (i32.const 8)))
-      (br_if $eachHole (i32.lt_u (local.get $hole) (local.get $holesEnd))))
-    (local.get $out)))
+    (loop $step
+      (v128.store offset=0 (local.get $out) (local.tee $a (v128.load offset=0 (local.get $text))))
+      (v128.store offset=16 (local.get $out) (local.tee $b (v128.load offset=16 (local.get $text))))
+      (local.set $found (i32.or
+        (i8x16.bitmask (i8x16.eq (local.get $a) (local.get $mark)))
+        (i32.shl (i8x16.bitmask (i8x16.eq (local.get $b) (local.get $mark))) (i32.const 16))))
+      (if (i32.eqz (local.get $found))
+        (then
+          (local.set $text (i32.add (local.get $text) (i32.const 32)))
+          (local.set $out (i32.add (local.get $out) (i32.const 32)))
+          (br $step)))
+
+      (local.set $text (i32.add (local.get $text) (i32.ctz (local.get $found))))
+      (local.set $out (i32.add (local.get $out) (i32.ctz (local.get $found))))
+      (if (i32.eq (local.get $text) (local.get $end)) (then (return (local.get $out))))
+      (if (i32.eqz (local.get $marks)) (then (return (i32.const -1))))
+      (local.set $marks (i32.sub (local.get $marks) (i32.const 1)))
+
+      (if (i32.eq (i32.load8_u offset=1 (local.get $text)) (i32.const 0x22))
+        (then
+          ;; The end of a line. A line feed replaces the mark, its quotes and what is either side.
+          (local.set $out (i32.sub (local.get $out) (i32.const 2)))
+          (i32.store8 (local.get $out) (i32.const 0x0a))
+          (local.set $out (i32.add (local.get $out) (i32.const 1)))
+          (local.set $text (i32.add (local.get $text) (i32.const 3))))
+        (else
+          ;; A time. Its mark of two bytes gives way to room for 24.
+          (i32.store (local.get $table) (local.get $out))
+          (local.set $table (i32.add (local.get $table) (i32.const 4)))
+          (local.set $out (i32.add (local.get $out) (i32.const 24)))
+          (local.set $text (i32.add (local.get $text) (i32.const 2)))))
+      (br $step))
+    (unreachable)))

@@ -1,15 +1,13 @@
-// Turns a plan into code with one property read and a few constant stores for each field. A key
-// enters that code only as a JSON string literal or as numbers, so it cannot be taken for code.
+// Turns a plan into code with one property read and a few constant stores for each field.
 
-import type { Field, Plan } from "./shape.ts";
+import { compile, readCode } from "./code.ts";
+import type { Field, Plan } from "./plan.ts";
+import { isPlainArray, isPlainObject } from "./resolve.ts";
 import { MAX_READY_KEY, type Stage } from "./stage.ts";
 import {
   COMMA,
-  isPlainArray,
-  isPlainObject,
   OPEN_BRACE,
   OPEN_BRACKET,
-  readField,
   writeBoolean,
   writeElement,
   writeEnd,
@@ -34,50 +32,38 @@ const FAST_PATHS: Partial<Record<Plan["kind"], [test: string, write: string]>> =
   array: ["isPlainArray(value)", "writeInner(stage, at, value)"],
 };
 
-/** Set by the first refusal, so that a content security policy reports one violation only. */
-let isRefused = false;
-
 /** Writes an object's plan without generated code. */
 export function interpret(plan: Plan): RecordWriter {
   return (stage, at, record) => writeObject(stage, at, plan, record);
 }
 
-/** Returns undefined where the runtime does not let code be generated. */
-export function tryGenerate(plan: Plan): RecordWriter | undefined {
-  if (isRefused) return undefined;
-  try {
-    return generate(plan);
-  } catch {
-    isRefused = true;
-    return undefined;
-  }
-}
-
-function generate(plan: Plan): RecordWriter {
+export function generateWriter(plan: Plan): RecordWriter {
   if (plan.fields.length > MAX_FIELDS) return interpret(plan);
   // What the code refers to, by name. Inner writers are added as they are made.
   const scope: Record<string, unknown> = {
-    ...{ plan, isPlainArray, isPlainObject, readField },
+    ...{ plan, isPlainArray, isPlainObject },
     ...{ writeBoolean, writeElement, writeEnd, writeField, writeNumber, writeTime },
   };
   const fastPathOf = (inner: Plan, index: number): [string, string] | undefined => {
     const path = FAST_PATHS[inner.kind];
-    if (inner.kind === "object" || inner.kind === "array") scope[`write${index}`] = generate(inner);
+    if (inner.kind === "object" || inner.kind === "array") {
+      scope[`write${index}`] = generateWriter(inner);
+    }
     return path && [path[0], path[1].replace("writeInner", `write${index}`)];
   };
   const opening = plan.kind === "array" ? OPEN_BRACKET : OPEN_BRACE;
   const body = plan.element !== undefined
     ? elementsCode(fastPathOf(plan.element, 0))
     : plan.fields.map((field, i) => fieldCode(field, i, fastPathOf(field.plan, i))).join("");
-  const code = `"use strict";
-    const { ${Object.keys(scope)} } = scope;
-    return function (stage, at, source) {
+  return compile(
+    scope,
+    `function (stage, at, source) {
       const { words } = stage;
       let separator = ${opening}, value, next;
       ${body}
       return writeEnd(stage, at, ${opening}, separator);
-    };`;
-  return new Function("scope", code)(scope);
+    }`,
+  );
 }
 
 function elementsCode(fastPath: [string, string] | undefined): string {
@@ -93,10 +79,7 @@ function elementsCode(fastPath: [string, string] | undefined): string {
 }
 
 function fieldCode(field: Field, index: number, fastPath: [string, string] | undefined): string {
-  const key = JSON.stringify(field.key);
-  const read = `value = ${
-    field.key === "__proto__" ? `readField(source, ${key})` : `source[${key}]`
-  };`;
+  const read = `value = ${readCode(field)};`;
   const general = `if (
     value !== undefined && (next = writeField(stage, at, separator, plan.fields[${index}], value)) >= 0
   ) {

@@ -1,0 +1,122 @@
+// Many records at once. One call to `JSON.stringify` is faster than anything that we can do for each
+// field. So generated code copies each record's listed keys to fresh objects, for the engine to write.
+//
+// A time, and the end of a line, go in as marks: short strings that start with the character DEL,
+// which JSON does not escape. The bytes are then searched for those. If there are more than we put in,
+// a user's text has that character, and the copies are written one by one instead.
+
+import { MAX_ISO_TIME, MIN_ISO_TIME } from "../format/iso_time.ts";
+import type { Plan } from "./plan.ts";
+import { MAX_TIMES, type Workspace } from "./workspace.ts";
+
+const LINE_MARK = "\x7f";
+const TIME_MARK = "\x7ft";
+
+/** A batch is full at about this many characters, and no single record may add more. */
+const FULL_SIZE = 16 * 1024;
+
+/** In a copy, a value that the engine cannot be left to write. Nothing of it has been read. */
+class Untouched {
+  readonly value: unknown;
+
+  constructor(value: unknown) {
+    this.value = value;
+  }
+}
+
+export class Batch {
+  /** An estimate of the JSON's length, which the copying code adds to. */
+  size: number = 0;
+  /** False once a copy holds something that only the general path can write. */
+  isPlain: boolean = true;
+  #copies: unknown[] = [];
+  #lineCount: number = 0;
+  readonly #times = new Float64Array(MAX_TIMES);
+  #timeCount: number = 0;
+  /** The times of the copies that were added. Any after them are of the one that is being made. */
+  #addedTimeCount: number = 0;
+  #restoredTimeCount: number = 0;
+
+  get isEmpty(): boolean {
+    return this.#copies.length === 0;
+  }
+
+  get isFull(): boolean {
+    return this.size >= FULL_SIZE || this.#lineCount === MAX_TIMES;
+  }
+
+  /** What stands in a copy for a value that is not of its kind's usual type. */
+  other(value: unknown): unknown {
+    if (value === undefined || value === null) return value;
+    this.isPlain = false;
+    return new Untouched(value);
+  }
+
+  time(value: unknown): unknown {
+    const millis = typeof value === "number" ? value : value instanceof Date ? getTime(value) : NaN;
+    if (millis >= MIN_ISO_TIME && millis <= MAX_ISO_TIME && this.#timeCount < MAX_TIMES) {
+      this.#times[this.#timeCount++] = Math.trunc(millis);
+      this.size += 16;
+      return TIME_MARK;
+    }
+    if (typeof value !== "string" || value === TIME_MARK) return this.other(value);
+    this.size += value.length;
+    return value;
+  }
+
+  /** Whether `size` more characters keep the batch, and so its copies, within bounds. */
+  hasRoom(size: number): boolean {
+    return this.size + size <= 2 * FULL_SIZE;
+  }
+
+  /** Says whether the copy that was just made could be added. */
+  tryAdd(copy: object, asLine: boolean): boolean {
+    if (!this.isPlain || !this.hasRoom(0)) return false;
+    this.#copies.push(copy);
+    if (asLine) {
+      this.#copies.push(LINE_MARK);
+      this.#lineCount++;
+    }
+    this.#addedTimeCount = this.#timeCount;
+    return true;
+  }
+
+  /** Lends the JSON as an array would have it, but with lines in place of elements if it has any. */
+  tryEncode(workspace: Workspace): Uint8Array | undefined {
+    const json = JSON.stringify(this.#copies);
+    const count = this.#restoredTimeCount = this.#addedTimeCount;
+    return workspace.tryFinishBatch(json, this.#lineCount, this.#times, count);
+  }
+
+  /** Gives ordinary records for the copies that were added. */
+  restoreAll(plan: Plan): object[] {
+    this.#restoredTimeCount = 0;
+    return this.#copies.filter((copy) => copy !== LINE_MARK)
+      .map((copy) => this.restore(plan, copy) as object);
+  }
+
+  /** Makes an ordinary value of a copy, which must be the next that is not encoded or restored. */
+  restore(plan: Plan, copy: unknown): unknown {
+    if (copy instanceof Untouched) return copy.value;
+    if (copy === TIME_MARK && plan.kind === "time") return this.#times[this.#restoredTimeCount++];
+    if (typeof copy !== "object" || copy === null) return copy;
+    if (Array.isArray(copy)) return copy.map((element) => this.restore(plan.element!, element));
+    const record = copy as Record<string, unknown>;
+    for (const { key, plan: inner } of plan.fields) record[key] = this.restore(inner, record[key]);
+    return record;
+  }
+
+  clear(): void {
+    if (!this.isEmpty) this.#copies = [];
+    // The buffer's pool may wipe.
+    if (this.#timeCount > 0) this.#times.fill(0, 0, this.#timeCount);
+    this.size = this.#lineCount = 0;
+    this.#timeCount = this.#addedTimeCount = this.#restoredTimeCount = 0;
+    this.isPlain = true;
+  }
+}
+
+/** Not the method of a subclass. */
+function getTime(date: Date): number {
+  return Date.prototype.getTime.call(date);
+}

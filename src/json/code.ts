@@ -1,0 +1,34 @@
+// What the two generators share. A key enters generated code only as a JSON string literal or as
+// numbers, so it cannot be taken for code.
+
+import type { Field, Plan } from "./plan.ts";
+import { readInherited } from "./resolve.ts";
+
+/** Set by the first refusal, so that a content security policy reports one violation only. */
+let isRefused = false;
+
+/** Returns undefined where the runtime does not let code be generated. */
+export function tryGenerate<T>(generate: (plan: Plan) => T, plan: Plan): T | undefined {
+  if (isRefused) return undefined;
+  try {
+    return generate(plan);
+  } catch {
+    isRefused = true;
+    return undefined;
+  }
+}
+
+/** Makes a function from its text, which refers to the things in `scope` by name. */
+export function compile<T>(scope: Record<string, unknown>, text: string): T {
+  const all = { ...scope, readInherited };
+  return new Function(
+    "scope",
+    `"use strict"; const { ${Object.keys(all)} } = scope; return ${text};`,
+  )(all);
+}
+
+/** An expression for the field's value in `source`. */
+export function readCode({ key, isInherited }: Field): string {
+  const literal = JSON.stringify(key);
+  return isInherited ? `readInherited(source, ${literal})` : `source[${literal}]`;
+}

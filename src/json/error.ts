@@ -1,0 +1,67 @@
+// The kind "error". It runs when something has gone wrong already, so it must not fail itself.
+
+import { isObject } from "../common/check.ts";
+
+const MAX_DEPTH = 8;
+/** An error may refer to a socket or a request, and through that to much of the program. */
+const MAX_VALUES = 1000;
+
+/** Writes anything that can be thrown. What JSON cannot hold gets a stand-in. */
+export function thrownToJson(thrown: unknown): string {
+  const parents: object[] = [];
+  let left = MAX_VALUES;
+
+  /** Gives data that `JSON.stringify` takes without running any of the user's code. */
+  function toData(read: () => unknown): unknown {
+    left--;
+    const depth = parents.length;
+    try {
+      const value = read();
+      if (typeof value === "bigint" || typeof value === "symbol") return String(value);
+      if (typeof value === "function") return "[function]";
+      if (!isObject(value)) return value;
+      if (ArrayBuffer.isView(value)) return `[${value.byteLength} bytes]`;
+      if (parents.includes(value)) return "[circular]";
+      return parents.push(value) > MAX_DEPTH ? "[too deep]" : contentOf(value);
+    } catch {
+      return "[unreadable]";
+    } finally {
+      parents.length = depth;
+    }
+  }
+
+  function contentOf(value: object): unknown {
+    if (Array.isArray(value)) return elementsOf(value);
+    if (isError(value)) {
+      const data = Object.create(null);
+      data.type = toData(() => value.constructor?.name || value.name);
+      return addFields(data, value, ["message", "stack", ...Object.keys(value), "cause", "errors"]);
+    }
+    const { toJSON } = value as { toJSON?: unknown };
+    if (typeof toJSON === "function") return toData(() => toJSON.call(value));
+    return addFields(Object.create(null), value, Object.keys(value));
+  }
+
+  function elementsOf(array: unknown[]): unknown[] {
+    const data: unknown[] = [];
+    for (let i = 0; i < array.length; i++) {
+      if (left <= 0) return [...data, "[more]"];
+      data.push(toData(() => array[i]));
+    }
+    return data;
+  }
+
+  function addFields(data: Record<string, unknown>, source: object, keys: string[]): object {
+    for (const key of keys) {
+      if (left <= 0) return Object.assign(data, { "[more]": true });
+      if (!(key in data)) data[key] = toData(() => Reflect.get(source, key));
+    }
+    return data;
+  }
+
+  return JSON.stringify(toData(() => thrown)) ?? "null";
+}
+
+function isError(value: object): value is Error {
+  return value instanceof Error || Object.prototype.toString.call(value) === "[object Error]";
+}

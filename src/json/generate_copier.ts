@@ -1,0 +1,68 @@
+// Turns a plan into code that copies a record's listed keys for a batch.
+
+import type { Batch } from "./batch.ts";
+import { compile, readCode } from "./code.ts";
+import type { Plan } from "./plan.ts";
+import { isPlainArray, isPlainObject } from "./resolve.ts";
+
+export type Copier = (batch: Batch, source: object) => object;
+
+/** What a value is taken to add to a batch's size, apart from its text. */
+const VALUE_SIZE = 8;
+
+export function generateCopier(plan: Plan): Copier {
+  const scope: Record<string, unknown> = { isPlainArray, isPlainObject };
+
+  /** An expression for the copy of `value`. */
+  function copyCode(inner: Plan, index: number): string {
+    const otherwise = (test: string, copy: string, rest = "batch.other(value)"): string =>
+      `${test} ? ${copy} : ${rest}`;
+    const text = [`typeof value === "string"`, "(batch.size += value.length, value)"] as const;
+    switch (inner.kind) {
+      case "string":
+        return otherwise(...text);
+      case "number":
+      case "boolean":
+        return otherwise(`typeof value === "${inner.kind}"`, "value");
+      case "any":
+        return otherwise(
+          ...text,
+          otherwise(`typeof value === "number" || typeof value === "boolean"`, "value"),
+        );
+      case "time":
+        return "batch.time(value)";
+      case "error":
+        return "batch.other(value)";
+    }
+    scope[`copy${index}`] = generateCopier(inner);
+    const test = inner.kind === "array" ? "isPlainArray(value)" : "isPlainObject(value)";
+    return otherwise(test, `copy${index}(batch, value)`);
+  }
+
+  const body = plan.element === undefined
+    ? fieldsCode(plan, plan.fields.map((field, i) => copyCode(field.plan, i)))
+    : elementsCode(copyCode(plan.element, 0));
+  return compile(scope, `function (batch, source) { let value; ${body} }`);
+}
+
+function fieldsCode({ fields }: Plan, copies: string[]): string {
+  const size = fields.reduce((sum, field) => sum + field.size + VALUE_SIZE, VALUE_SIZE);
+  const entries = fields.map((field, i) => {
+    const key = JSON.stringify(field.key);
+    // Without the brackets, that key would set the copy's prototype.
+    return `${field.key === "__proto__" ? `[${key}]` : key}: (value = ${readCode(field)}, ${
+      copies[i]
+    })`;
+  });
+  return `batch.size += ${size}; return { ${entries} };`;
+}
+
+function elementsCode(copy: string): string {
+  return `
+    const { length } = source;
+    if (!batch.hasRoom(${VALUE_SIZE} * length)) return batch.other(source);
+    batch.size += ${VALUE_SIZE} * length;
+    const copies = [];
+    for (let i = 0; i < length; i++) copies.push((value = source[i], ${copy}));
+    return copies;`;
+}

@@ -1,0 +1,94 @@
+import { invalid, show } from "../common/check.ts";
+import { encoder } from "../format/text.ts";
+import type { JsonKind, JsonShape } from "./shape.ts";
+
+/** A checked kind. All have the same properties, so that the code which reads them stays fast. */
+export interface Plan {
+  readonly kind: Extract<JsonKind, string> | "object" | "array";
+  /** The `typeof` of the values that can be written with no further look, if there is one. */
+  readonly usualType: string;
+  readonly isStrict: boolean;
+  /** Where it is in the shape, such as `users[].id`. */
+  readonly path: string;
+  readonly fields: readonly Field[];
+  readonly element: Plan | undefined;
+}
+
+export interface Field {
+  readonly key: string;
+  readonly plan: Plan;
+  /** Whether every object inherits something under this key. */
+  readonly isInherited: boolean;
+  /** `"key":` */
+  readonly label: string;
+  /**
+   * The label in UTF-8, after a comma. A float64 is the widest constant
+   * that can be stored at once, and UTF-8 never has the bits of a NaN, which an engine may change.
+   */
+  readonly words: readonly number[];
+  /** The bytes of those words that count. */
+  readonly size: number;
+}
+
+const ACTION = "create JSON encoder";
+const NAMES = ["string", "number", "boolean", "time", "any", "error"];
+const USUAL_TYPES: Partial<Record<Plan["kind"], string>> = {
+  string: "string",
+  number: "number",
+  boolean: "boolean",
+  time: "number",
+  any: "string",
+};
+const MAX_DEPTH = 64;
+/** A shape that uses one part twice at each level is small to write, and vast to walk. */
+const MAX_KINDS = 65_536;
+
+/** Checks a shape and copies it, so that later changes to it have no effect. */
+export function planOf(shape: JsonShape, isStrict: boolean): Plan {
+  if (!isShape(shape)) throw invalid(ACTION, "shape", "a plain object", shape);
+  const parents: unknown[] = [];
+  let count = 0;
+
+  function visit(kind: unknown, key: string, path: string): Plan {
+    if (++count > MAX_KINDS) throw refusal(RangeError, `has over ${MAX_KINDS} fields`);
+    const planned = (kind: Plan["kind"], fields: Field[], element?: Plan): Plan => (
+      { kind, usualType: USUAL_TYPES[kind] ?? "", isStrict, path, fields, element }
+    );
+    if (NAMES.includes(kind as string)) return planned(kind as Plan["kind"], []);
+    const isList = Array.isArray(kind) && kind.length === 1;
+    if (!isList && !isShape(kind)) {
+      const expected = `one of ${NAMES.join(", ")}, a shape, or an array of one kind`;
+      throw invalid(ACTION, `the kind of ${show(key)}`, expected, kind);
+    }
+    if (parents.includes(kind)) throw refusal(TypeError, `contains itself at ${show(key)}`);
+    if (parents.push(kind) > MAX_DEPTH) {
+      throw refusal(RangeError, `is over ${MAX_DEPTH} levels deep`);
+    }
+    const toField = ([key, kind]: [string, unknown]): Field =>
+      fieldOf(key, visit(kind, key, path === "" ? key : `${path}.${key}`));
+    const plan = isList
+      ? planned("array", [], visit(kind[0], key, `${path}[]`))
+      : planned("object", Object.entries(kind).map(toField));
+    parents.pop();
+    return plan;
+  }
+  return visit(shape, "", "");
+}
+
+function isShape(value: unknown): value is JsonShape {
+  return Object.prototype.toString.call(value) === "[object Object]";
+}
+
+function refusal(kind: new (message: string) => Error, reason: string): Error {
+  return new kind(`Cannot ${ACTION}: the shape ${reason}`);
+}
+
+function fieldOf(key: string, plan: Plan): Field {
+  const label = `${JSON.stringify(key)}:`;
+  const bytes = encoder.encode(`,${label}`);
+  const padded = new Uint8Array(8 * Math.ceil(bytes.length / 8));
+  padded.set(bytes);
+  const view = new DataView(padded.buffer);
+  const words = Array.from({ length: padded.length / 8 }, (_, i) => view.getFloat64(8 * i, true));
+  return { key, plan, isInherited: key in Object.prototype, label, words, size: bytes.length };
+}

@@ -1,0 +1,103 @@
+import { type Buffer, currentQueue, openQueue } from "../buffer/buffer.ts";
+import { PoolError } from "../common/pool_error.ts";
+import type { Batch } from "./batch.ts";
+import type { Copier } from "./generate_copier.ts";
+import type { RecordWriter } from "./generate_writer.ts";
+import type { Plan } from "./plan.ts";
+import { wrongKind } from "./resolve.ts";
+import type { Stage } from "./stage.ts";
+import { COMMA, OPEN_BRACKET, writeEnd } from "./values.ts";
+
+const LF = 0x0a;
+
+/** The ways to write the records of one shape. */
+export interface Codec {
+  readonly plan: Plan;
+  readonly write: RecordWriter;
+  readonly copy: Copier | undefined;
+}
+
+export function checkRecord(record: unknown): object {
+  if (typeof record === "object" && record !== null && !Array.isArray(record)) return record;
+  throw wrongKind("a record", "object", record);
+}
+
+/** One call that writes many records: in batches where it can, and else one by one. */
+export class Records {
+  readonly #codec: Codec;
+  readonly #stage: Stage;
+  /** What comes before the next element of an array. Undefined for lines. */
+  #separator: number | undefined;
+  #at: number = 0;
+
+  constructor(codec: Codec, stage: Stage, asLines: boolean) {
+    this.#codec = codec;
+    this.#stage = stage;
+    this.#separator = asLines ? undefined : OPEN_BRACKET;
+  }
+
+  /** Returns the length of what is left on the stage. */
+  writeAll(buffer: Buffer, records: Iterable<unknown>): number {
+    const { copy } = this.#codec;
+    // The engine would call a `toJSON` that a program has given to all arrays or objects.
+    const batch = copy === undefined || "toJSON" in [] ? undefined : this.#stage.batch;
+    let appended = -1;
+    for (const record of records) {
+      checkOrder(buffer, appended);
+      if (batch === undefined) this.#writeOne(checkRecord(record));
+      else this.#add(batch, copy!(batch, checkRecord(record)));
+      appended = appendedTo(buffer);
+    }
+    checkOrder(buffer, appended);
+    if (batch !== undefined) this.#sendBatch(batch, undefined);
+    const separator = this.#separator;
+    return separator === undefined
+      ? this.#at
+      : writeEnd(this.#stage, this.#at, OPEN_BRACKET, separator);
+  }
+
+  #add(batch: Batch, copy: object): void {
+    if (!batch.tryAdd(copy, this.#separator === undefined)) this.#sendBatch(batch, copy);
+    else if (batch.isFull) this.#sendBatch(batch, undefined);
+  }
+
+  /** Empties the batch, and then writes the copy that it has refused, if there is one. */
+  #sendBatch(batch: Batch, refused: object | undefined): void {
+    const { plan } = this.#codec;
+    if (!batch.isEmpty) {
+      if (this.#at > 0) this.#at = this.#stage.send(this.#at, this.#separator !== undefined);
+      if (this.#stage.trySendBatch(this.#separator)) this.#separator &&= COMMA;
+      else for (const record of batch.restoreAll(plan)) this.#writeOne(record);
+    }
+    if (refused !== undefined) this.#writeOne(batch.restore(plan, refused) as object);
+    batch.clear();
+  }
+
+  #writeOne(record: object): void {
+    const stage = this.#stage;
+    let at = this.#at;
+    if (this.#separator === undefined) {
+      at = this.#codec.write(stage, at, record);
+      stage.data[at++] = LF;
+    } else {
+      stage.data[at] = this.#separator;
+      this.#separator = COMMA;
+      at = this.#codec.write(stage, at + 1, record);
+    }
+    this.#at = stage.betweenRecords(at, this.#separator !== undefined);
+  }
+}
+
+/** All the bytes that the buffer was ever given. */
+function appendedTo(buffer: Buffer): number {
+  const queue = currentQueue(buffer);
+  return queue.length + queue.removedBytes;
+}
+
+/** What the iterable appends would land before the records that still wait. */
+function checkOrder(buffer: Buffer, appended: number): void {
+  if (appended < 0 || appended === appendedTo(buffer)) return;
+  openQueue(buffer);
+  const reason = "the iterable has appended to the same buffer between records";
+  throw new PoolError("overloaded", `Cannot append JSON: ${reason}`);
+}

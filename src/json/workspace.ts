@@ -1,0 +1,120 @@
+// The memory in which JSON is put together: the stage, a table of escapes, the positions of a
+// batch's times, text as the encoder gave it, and a batch as it is sent.
+
+import { ISO_TIME_LENGTH, writeIsoTime } from "../format/iso_time.ts";
+import { tryEscape, writeEscape } from "../format/json.ts";
+import { encoder, writeUtf8 } from "../format/text.ts";
+import { VECTORS_BINARY } from "./vectors_binary.ts";
+
+/** The most bytes on the stage, which starts at 0. */
+export const STAGE_SIZE: number = 16 * 1024;
+/** The most times in a batch, and the most lines. Room is needed for all marks to look like times. */
+export const MAX_TIMES = 1024;
+
+const TEXT_SIZE = 96 * 1024;
+/** What a vector, or a copy of a rounded length, may reach past the end of an area. */
+const SPARE = 64;
+const ESCAPES = STAGE_SIZE + SPARE;
+const POSITIONS = ESCAPES + 8 * 128;
+const TEXT = POSITIONS + 4 * 2 * MAX_TIMES;
+const OUTPUT = TEXT + TEXT_SIZE + SPARE;
+const END = OUTPUT + TEXT_SIZE + 2 * MAX_TIMES * ISO_TIME_LENGTH + SPARE;
+
+/** What `vectors.wat` exports. */
+interface Vectors {
+  memory: { buffer: ArrayBuffer };
+  escape(text: number, units: number, out: number): number;
+  unmark(text: number, end: number, out: number, table: number, marks: number): number;
+}
+
+/** Undefined until it is tried, and null where WebAssembly or its vectors are refused. */
+let compiled: WebAssembly.Module | null | undefined;
+
+function tryInstantiate(): Vectors | undefined {
+  if (compiled === null) return undefined;
+  try {
+    compiled ??= new WebAssembly.Module(
+      Uint8Array.from(atob(VECTORS_BINARY), (c) => c.charCodeAt(0)),
+    );
+    return new WebAssembly.Instance(compiled, { layout: { escapes: ESCAPES } }).exports as never;
+  } catch {
+    compiled = null;
+    return undefined;
+  }
+}
+
+export class Workspace {
+  readonly data: Uint8Array<ArrayBuffer>;
+  readonly words: DataView;
+  readonly #textArea: Uint8Array;
+  readonly #escape: Vectors["escape"] | undefined;
+  readonly #unmark: Vectors["unmark"] | undefined;
+
+  constructor(mayCompile: boolean) {
+    const instance = mayCompile ? tryInstantiate() : undefined;
+    // Without batches, the only text is a string that fits the stage.
+    const buffer = instance?.memory.buffer ?? new ArrayBuffer(TEXT + STAGE_SIZE);
+    this.data = new Uint8Array(buffer);
+    this.words = new DataView(buffer);
+    this.#textArea = this.data.subarray(TEXT, TEXT + TEXT_SIZE);
+    this.#escape = instance?.escape;
+    this.#unmark = instance?.unmark;
+    for (let code = 0, at = ESCAPES; code < 128; code++, at += 8) {
+      this.data[at + 7] = writeEscape(this.words, at, code) - at;
+    }
+  }
+
+  get takesBatches(): boolean {
+    return this.#unmark !== undefined;
+  }
+
+  /** Writes the content of a string to the stage, which has room for all of it to be escapes. */
+  escapeAt(at: number, text: string): number {
+    const { read, written } = encoder.encodeInto(text, this.#textArea);
+    const escape = this.#escape;
+    const end = escape === undefined ? -1 : escape(TEXT, read, at);
+    if (end >= 0) return end;
+    // The encoder replaces a lone surrogate, where JSON escapes it.
+    return read === written || text.isWellFormed?.()
+      ? tryEscape(this.words, at, ESCAPES, this.words, TEXT, TEXT + written)
+      : writeUtf8(this.data, at, JSON.stringify(text).slice(1, -1));
+  }
+
+  /** Puts text on the stage as it is, and returns its length in bytes. */
+  encodeAt(at: number, text: string): number {
+    return encoder.encodeInto(text, new Uint8Array(this.data.buffer, at, 3 * text.length)).written;
+  }
+
+  /**
+   * Lends the bytes of a batch's JSON, with its line feeds and its first `timeCount` times in place
+   * of its marks. Gives undefined if it is too long, or if its strings hold marks of their own.
+   */
+  tryFinishBatch(
+    json: string,
+    lineCount: number,
+    times: Float64Array,
+    timeCount: number,
+  ): Uint8Array | undefined {
+    const { read, written } = encoder.encodeInto(json, this.#textArea);
+    if (read < json.length) return undefined;
+    const { data: { buffer }, words } = this;
+    const marks = lineCount + timeCount;
+    if (marks === 0) return new Uint8Array(buffer, TEXT, written);
+    const end = this.#unmark!(TEXT, TEXT + written, OUTPUT, POSITIONS, marks);
+    if (end < 0) return undefined;
+    for (let i = 0; i < timeCount; i++) {
+      writeIsoTime(words, words.getInt32(POSITIONS + 4 * i, true), times[i]);
+    }
+    return new Uint8Array(buffer, OUTPUT, end - OUTPUT);
+  }
+
+  /** Zeroes all that `length` bytes on the stage can have touched. */
+  wipeStage(length: number): void {
+    // No string's text is longer than what it became.
+    this.data.fill(0, 0, length + SPARE).fill(0, TEXT, TEXT + length);
+  }
+
+  wipeBatch(): void {
+    this.data.fill(0, POSITIONS, END);
+  }
+}
