@@ -276,6 +276,13 @@ export const CATALOG: Entry[] = [
   entry("workers-cpu", "waiting", "cpuTasks", [
     table("CPU-bound tasks on two workers", "ns", target(/bare/, 1 / 1.05)),
   ]),
+  entry("export", "server", "compareExports", [
+    table(
+      "Streaming 5000 rows as JSON lines, processor time",
+      "ns",
+      target(STRINGIFY, 1.5, { bun: 1.3 }),
+    ),
+  ]),
   entry("server", "server", "compare", [
     table("Example server, time per request", "ns"),
     table("Example server, p99 latency", "ns"),

@@ -1,5 +1,6 @@
 // The comparisons that the manual shows, each against the best of its rivals on each runtime.
 
+import { BATCH_ROWS } from "./catalog.ts";
 import type { ByRuntime, Results, Unit } from "./types.ts";
 
 /** A label, a case, which of its tables, the rivals' names, and what to call them. */
@@ -27,6 +28,13 @@ const SECTIONS: Record<string, Choice[]> = {
       /pipe/,
       "The better of `pipeline` and `pipeTo`",
     ],
+    [
+      "Stream rows as JSON lines, CPU",
+      "export",
+      0,
+      /stringify/,
+      "`JSON.stringify`, with a cached date",
+    ],
     ["Answer HTTP requests with bodies", "server", 0, /unpooled/, "The same server without pools"],
   ],
   "JSON records": [
@@ -38,6 +46,20 @@ const SECTIONS: Record<string, Choice[]> = {
     ["Beyond ASCII, `append`", "json-unicode", 1, /stringify/, "The same"],
     ["A nested record, `appendLines`", "json-nested", 0, /stringify/, "The same"],
     ["A nested record, `append`", "json-nested", 1, /stringify/, "The same"],
+    ...BATCH_ROWS.map((
+      rows,
+      i,
+    ): Choice => [`\`appendLines\` of ${rows}`, "json-batches", 2 * i, /stringify/, "The same"]),
+    ...BATCH_ROWS.map((
+      rows,
+      i,
+    ): Choice => [
+      `\`appendArray\` of ${rows}`,
+      "json-batches",
+      2 * i + 1,
+      /stringify/,
+      "One `JSON.stringify`",
+    ]),
   ],
   "Arrays and objects": [
     ["Borrow 16 KiB", "bytes-16k", 0, /typedarray/, "typedarray-pool"],

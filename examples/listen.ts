@@ -3,6 +3,7 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
+import { pipeline } from "node:stream/promises";
 import { ReadableStream } from "node:stream/web";
 
 export type Handler = (request: Request) => Response | Promise<Response>;
@@ -53,11 +54,12 @@ async function answer(
   const body = method === "GET" || method === "HEAD" ? undefined : ReadableStream.from(chunks);
   const init = { method, headers, body, duplex: "half" } as RequestInit;
   const response = await handler(new Request(`http://${hostname}${url}`, init));
-  const reply = await response.bytes();
-  outgoing.writeHead(response.status, [
-    ...[...response.headers].flat(),
-    ...["content-length", String(reply.length)],
-  ]).end(reply);
+  outgoing.writeHead(response.status, [...response.headers].flat());
+  if (response.body === null || response.headers.has("Content-Length")) {
+    outgoing.end(await response.bytes());
+  } else {
+    await pipeline(response.body as ReadableStream, outgoing);
+  }
   // What the handler left unread is thrown away, so that the client gets to see the reply.
   await chunks.return?.();
   incoming.resume();

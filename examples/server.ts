@@ -1,19 +1,42 @@
-// An HTTP server on pooled memory, for Deno, Bun and Node 24:
+// An HTTP server on pooled memory, for Deno, Bun and Node 24 or later:
 //
 //   deno run -A examples/server.ts [PORT]     (or: bun, node)
 //   curl -d hello http://127.0.0.1:8000/      describes the body
+//   curl http://127.0.0.1:8000/export         streams a table as JSON lines
 //   curl http://127.0.0.1:8000/stats          shows the pools
 
 import process from "node:process";
 import { Arena, type Buffer, PoolError, PoolRegistry } from "../mod.ts";
 import { HeaderPool } from "../src/headers/mod.ts";
+import { JsonEncoder } from "../src/json/mod.ts";
+import { type LogRecord, RECORD_SHAPE } from "./apache_log.ts";
+import { jsonLines } from "./json_lines.ts";
 import { type Handler, listen } from "./listen.ts";
 import { Logger } from "./logger.ts";
 
 export const BODY_LIMIT = 1024 * 1024;
 
-/** Logs to the file at `logPath`, or else to standard output. */
-export function createHandler(logPath?: string): Handler {
+/** A row as a database would give it. */
+export type Visit = Omit<LogRecord, "time"> & { time: Date };
+
+const visitEncoder = new JsonEncoder(RECORD_SHAPE, { strict: true });
+const ROWS_IN_PAGE = 250;
+
+/** Stands for a database's cursor. */
+export function* pagesOf(visits: readonly Visit[]): Generator<Visit[]> {
+  for (let at = 0; at < visits.length; at += ROWS_IN_PAGE) {
+    yield visits.slice(at, at + ROWS_IN_PAGE);
+  }
+}
+
+function sampleVisits(): Visit[] {
+  return Array.from({ length: 5000 }, (_, i) => (
+    { time: new Date(i * 1000), method: "GET", path: `/${i}`, status: 200, bytes: i, agent: "curl" }
+  ));
+}
+
+/** Logs to the file at `logPath`, or else to standard output. `/export` gives `visits`. */
+export function createHandler(logPath?: string, visits: Visit[] = sampleVisits()): Handler {
   const pools = new PoolRegistry();
   const bytes = pools.bytes("bytes");
   // A pool for each use, so that each learns its own starting size.
@@ -28,7 +51,8 @@ export function createHandler(logPath?: string): Handler {
 
   function respond(status: number, reply: Buffer): Response {
     using headers = headerLists.get();
-    headers.set("Content-Type", "application/json").set("X-Content-Type-Options", "nosniff");
+    headers.set("Content-Type", "application/json").set("X-Content-Type-Options", "nosniff")
+      .set("Content-Length", reply.length);
     // A Response may read its body after we return, when the storage serves another request.
     // So it gets bytes of its own from `take()`, and never the loan from `bytes()`.
     return new Response(reply.take(), { status, headers: headers.toHeaders() });
@@ -60,6 +84,8 @@ export function createHandler(logPath?: string): Handler {
     const path = new URL(request.url).pathname;
     const response = path === "/stats"
       ? Response.json(pools.stats())
+      : path === "/export"
+      ? jsonLines(visitEncoder, pagesOf(visits))
       : await describeBody(request, path);
     log.write({ time: Date.now(), method, path, status: response.status });
     return response;

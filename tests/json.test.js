@@ -253,11 +253,11 @@ describe("JsonEncoder", () => {
       for (const name of ["appendLines", "appendArray"]) {
         for (const [before, after] of [[1, 0], [1, 1], [500, 500]]) {
           using buffer = new Buffer().appendString("kept");
-          function* records() {
+          const records = function* () {
             yield* filler.slice(0, before);
             buffer.appendString("!");
             yield* filler.slice(0, after);
-          }
+          };
           assertCode(() => encoder[name](buffer, records()), "overloaded", "iterable");
           assertEquals(buffer.toString().replace("!", ""), "kept");
         }
@@ -269,14 +269,14 @@ describe("JsonEncoder", () => {
     for (const encoder of bothWays(shape)) {
       using buffer = new Buffer();
       let text = "";
-      function* records() {
+      const records = function* () {
         buffer.appendString("#\n");
         for (const record of filler) {
           yield record;
           text += buffer.toString();
           buffer.reset();
         }
-      }
+      };
       const rest = encoder.appendLines(buffer, records()).toString();
       assertText(text + rest, `#\n${filler.map((r) => `${JSON.stringify(r)}\n`).join("")}`);
     }
@@ -286,14 +286,14 @@ describe("JsonEncoder", () => {
     const record = { a: "", b: { n: 0 }, time: new Date(0), list: [0] };
     for (const encoder of bothWays({ a: "string", b: { n: "any" }, time: "time", list: ["any"] })) {
       let expected = "";
-      function* records() {
+      const records = function* () {
         for (let n = 0; n < 999; n++) {
           record.time.setTime(record.b.n = n);
           record.list[0] = n % 100 === 99 ? record.b : n;
           expected += `${JSON.stringify(record)}\n`;
           yield record;
         }
-      }
+      };
       assertText(textOf((out) => encoder.appendLines(out, records())), expected);
     }
   });

@@ -76,6 +76,13 @@ describe("The server example", () => {
     assertEquals(JSON.parse((await ended).stdout).path, "/last");
   });
 
+  it("streams its export whole, also after clients have left in the middle", () =>
+    withServer(async (url) => {
+      for (let i = 0; i < 5; i++) await (await fetch(`${url}export`)).body.cancel();
+      const lines = (await (await fetch(`${url}export`)).text()).split("\n").slice(0, -1);
+      assertEquals(lines.map((line) => JSON.parse(line).bytes), times(5000, (n) => n));
+    }));
+
   it("takes a body up to its limit, and answers 413 past it", () =>
     withServer(async (url) => {
       await assertDescribed(url, "/fits", pattern(MiB));

@@ -1,5 +1,6 @@
 // A bounded load on loopback: 32 connections post bodies of the log's sizes, up to 1 MiB.
 
+import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import { US } from "../catalog.ts";
@@ -31,12 +32,14 @@ function exchange(socket: Socket, method: string, body: string | Uint8Array): Pr
   });
 }
 
+function startServer(contender: string | undefined, input: string | undefined): ChildProcess {
+  const options = JSON.stringify({ pooled: contender === US, lifetimeMs: 120_000, input });
+  return startScript(currentRuntime, moduleUrl("bench/cases/server_process"), [options]);
+}
+
 export async function underLoad({ contender, input, roundMs }: Job): Promise<Sample> {
   const sizes = readLog(input).records.map(({ bytes }) => Math.min(Math.max(bytes, 1), MiB));
-  const options = { pooled: contender === US, lifetimeMs: 120_000 };
-  const server = startScript(currentRuntime, moduleUrl("bench/cases/server_process"), [
-    JSON.stringify(options),
-  ]);
+  const server = startServer(contender, input);
   const sockets: Socket[] = [];
   try {
     const port = Number(String(await once(server.stdout!, "data")));
@@ -70,3 +73,23 @@ export async function underLoad({ contender, input, roundMs }: Job): Promise<Sam
 
 export const compare = (job: Job): Promise<Figures[]> =>
   raceInProcesses(job, "underLoad", [US, "unpooled"], Math.ceil(job.rounds / 3));
+
+/** The server's processor time for one export of 5000 rows. */
+export async function exporting({ contender, input, roundMs }: Job): Promise<Sample> {
+  const server = startServer(contender, input);
+  try {
+    const url = `http://127.0.0.1:${Number(String(await once(server.stdout!, "data")))}`;
+    const download = async (): Promise<Uint8Array> => (await fetch(`${url}/export`)).bytes();
+    const processorTime = async (): Promise<number> => +await (await fetch(`${url}/cpu`)).text();
+    for (let i = 0; i < roundMs / 2; i++) await download();
+    const before = await processorTime();
+    for (let i = 0; i < roundMs; i++) await download();
+    const figures = [(await processorTime() - before) / roundMs];
+    return { figures, digest: await digestOf(async () => emit(await download())) };
+  } finally {
+    server.kill();
+  }
+}
+
+export const compareExports = (job: Job): Promise<Figures[]> =>
+  raceInProcesses(job, "exporting", [US, "JSON.stringify, with a cached date"]);

@@ -12,8 +12,11 @@ import { MAX_TIMES, type Workspace } from "./workspace.ts";
 const LINE_MARK = "\x7f";
 const TIME_MARK = "\x7ft";
 
-/** A batch is full at about this many characters, and no single record may add more. */
-const FULL_SIZE = 16 * 1024;
+/** A batch is full at about this many characters. Bun pays much for each call past 8 KiB. */
+const FULL_SIZE = 32 * 1024;
+/** A record that would take it past this is written on its own. */
+const MAX_SIZE = 48 * 1024;
+const USUAL_COUNT = 256;
 
 /** In a copy, a value that the engine cannot be left to write. Nothing of it has been read. */
 class Untouched {
@@ -29,7 +32,9 @@ export class Batch {
   size: number = 0;
   /** False once a copy holds something that only the general path can write. */
   isPlain: boolean = true;
+  /** Only the first `#count` are in use. Growing an array by `push` costs as much as the copying. */
   #copies: unknown[] = [];
+  #count: number = 0;
   #lineCount: number = 0;
   readonly #times = new Float64Array(MAX_TIMES);
   #timeCount: number = 0;
@@ -38,7 +43,7 @@ export class Batch {
   #restoredTimeCount: number = 0;
 
   get isEmpty(): boolean {
-    return this.#copies.length === 0;
+    return this.#count === 0;
   }
 
   get isFull(): boolean {
@@ -66,15 +71,16 @@ export class Batch {
 
   /** Whether `size` more characters keep the batch, and so its copies, within bounds. */
   hasRoom(size: number): boolean {
-    return this.size + size <= 2 * FULL_SIZE;
+    return this.size + size <= MAX_SIZE;
   }
 
   /** Says whether the copy that was just made could be added. */
   tryAdd(copy: object, asLine: boolean): boolean {
     if (!this.isPlain || !this.hasRoom(0)) return false;
-    this.#copies.push(copy);
+    if (this.#count === 0) this.#copies = new Array(USUAL_COUNT);
+    this.#copies[this.#count++] = copy;
     if (asLine) {
-      this.#copies.push(LINE_MARK);
+      this.#copies[this.#count++] = LINE_MARK;
       this.#lineCount++;
     }
     this.#addedTimeCount = this.#timeCount;
@@ -83,6 +89,7 @@ export class Batch {
 
   /** Lends the JSON as an array would have it, but with lines in place of elements if it has any. */
   tryEncode(workspace: Workspace): Uint8Array | undefined {
+    this.#copies.length = this.#count;
     const json = JSON.stringify(this.#copies);
     const count = this.#restoredTimeCount = this.#addedTimeCount;
     return workspace.tryFinishBatch(json, this.#lineCount, this.#times, count);
@@ -110,7 +117,7 @@ export class Batch {
     if (!this.isEmpty) this.#copies = [];
     // The buffer's pool may wipe.
     if (this.#timeCount > 0) this.#times.fill(0, 0, this.#timeCount);
-    this.size = this.#lineCount = 0;
+    this.size = this.#count = this.#lineCount = 0;
     this.#timeCount = this.#addedTimeCount = this.#restoredTimeCount = 0;
     this.isPlain = true;
   }

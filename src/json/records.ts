@@ -41,14 +41,18 @@ export class Records {
     const { copy } = this.#codec;
     // The engine would call a `toJSON` that a program has given to all arrays or objects.
     const batch = copy === undefined || "toJSON" in [] ? undefined : this.#stage.batch;
-    let appended = -1;
-    for (const record of records) {
+    if (records[Symbol.iterator] === Array.prototype.values) {
+      const list = records as unknown[];
+      for (let i = 0; i < list.length; i++) this.#add(batch, checkRecord(list[i]));
+    } else {
+      let appended = -1;
+      for (const record of records) {
+        checkOrder(buffer, appended);
+        this.#add(batch, checkRecord(record));
+        appended = appendedTo(buffer);
+      }
       checkOrder(buffer, appended);
-      if (batch === undefined) this.#writeOne(checkRecord(record));
-      else this.#add(batch, copy!(batch, checkRecord(record)));
-      appended = appendedTo(buffer);
     }
-    checkOrder(buffer, appended);
     if (batch !== undefined) this.#sendBatch(batch, undefined);
     const separator = this.#separator;
     return separator === undefined
@@ -56,7 +60,9 @@ export class Records {
       : writeEnd(this.#stage, this.#at, OPEN_BRACKET, separator);
   }
 
-  #add(batch: Batch, copy: object): void {
+  #add(batch: Batch | undefined, record: object): void {
+    if (batch === undefined) return this.#writeOne(record);
+    const copy = this.#codec.copy!(batch, record);
     if (!batch.tryAdd(copy, this.#separator === undefined)) this.#sendBatch(batch, copy);
     else if (batch.isFull) this.#sendBatch(batch, undefined);
   }

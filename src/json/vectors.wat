@@ -5,7 +5,7 @@
 (module
   ;; Eight bytes for each ASCII character: its escape, and in the last of them the escape's length.
   (import "layout" "escapes" (global $escapes i32))
-  (memory (export "memory") 4 4)
+  (memory (export "memory") 6 6)
 
   ;; Copies the UTF-8 at $text that stands for $left UTF-16 units. Returns the end of the output,
   ;; or -1 if the string may have a lone surrogate.

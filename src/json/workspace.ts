@@ -11,7 +11,8 @@ export const STAGE_SIZE: number = 16 * 1024;
 /** The most times in a batch, and the most lines. Room is needed for all marks to look like times. */
 export const MAX_TIMES = 1024;
 
-const TEXT_SIZE = 96 * 1024;
+/** Enough for any batch, unless it is mostly escapes or very long numbers. */
+const TEXT_SIZE = 152 * 1024;
 /** What a vector, or a copy of a rounded length, may reach past the end of an area. */
 const SPARE = 64;
 const ESCAPES = STAGE_SIZE + SPARE;
