@@ -22,8 +22,9 @@ describe("The manifests", () => {
   });
 
   it("pin one version of each package that the suite imports", () => {
-    for (const name of ["fast-check", "protobufjs"]) {
-      const specifier = `npm:${name}@${read("tests/package.json").dependencies[name]}`;
+    for (const [name, version] of Object.entries(read("tests/package.json").dependencies)) {
+      if (name.startsWith("@std/")) continue;
+      const specifier = `npm:${name}@${version}`;
       for (const { imports } of [deno, read("tests/import_map.json")]) {
         assertEquals(imports[name], specifier);
       }

@@ -6,7 +6,7 @@ import process from "node:process";
 import { fileURLToPath } from "node:url";
 
 const cwd = fileURLToPath(new URL("..", import.meta.url));
-if (!existsSync(`${cwd}node_modules/protobufjs`)) {
+if (!existsSync(`${cwd}node_modules/pino`)) {
   const bun = (args, cwd) =>
     spawnSync(process.execPath, args, { cwd, stdio: "inherit" }).status ?? 1;
   // This process has already noted that there are no packages, so a new one runs the whole suite.
