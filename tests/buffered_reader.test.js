@@ -263,13 +263,50 @@ describe("BufferedReader", () => {
     assertEquals([bytes.stats().inUse, bytes.stats().misses], [0, 1]);
   });
 
+  itOnEachPool("finds a delimiter of several bytes, however the data is cut", (bytes) => {
+    const text = (minLength, maxLength) =>
+      fc.string({ unit: fc.constantFrom(..."aab€"), minLength, maxLength, size: "max" });
+    return check(
+      fc.asyncProperty(text(0, 60), text(1, 4), chunkSizes, async (text, delimiter, sizes) => {
+        using reader = new BufferedReader(sources.stream(cut(encode(text), sizes)), { bytes });
+        const parts = [];
+        const next = () => reader.readUntil(parts.length % 2 ? delimiter : encode(delimiter));
+        for (let part; (part = await next()) !== null;) parts.push(decode(part));
+        const expected = text.split(delimiter).map((part, i, all) =>
+          i < all.length - 1 ? part + delimiter : part
+        );
+        assertEquals(parts, expected.filter((part) => part !== ""));
+      }),
+    );
+  });
+
+  it("does not count a delimiter, or its start, towards maxLineLength", async () => {
+    const source = sources.stream(cut(encode("abc\r\n\r\nabcd\r\n\r\n"), [1]));
+    using reader = new BufferedReader(source, { maxLineLength: 3 });
+    assertEquals(decode(await reader.readUntil("\r\n\r\n")), "abc\r\n\r\n");
+    await assertRejectsCode(reader.readUntil("\r\n\r\n"), "limit", "maxLineLength");
+    await assertRejects(() => reader.readUntil(""), RangeError, "empty");
+  });
+
+  itOnEachPool("skips a line of any length in bounded memory", async (bytes) => {
+    for (const from of Object.values(sources)) {
+      const long = Array(300).fill(encode("x".repeat(1000)));
+      const source = from([encode("a\n"), ...long, encode("\r\nb\nc")]);
+      using reader = new BufferedReader(source, { bytes, maxLineLength: 9, maxCapacity: 2000 });
+      assertEquals(await reader.readLine(), "a");
+      await assertRejectsCode(reader.readLine(), "limit");
+      const calls = [reader.skipLine(), reader.readLine(), reader.skipLine(), reader.skipLine()];
+      assertEquals(await Promise.all(calls), [300_002, "b", 1, null]);
+    }
+  });
+
   it("refuses bad input", async () => {
     assertThrows(() => new BufferedReader("text"), TypeError, "source");
     assertThrows(() => new BufferedReader(sources.stream([]), { size: 0 }), RangeError, "size");
     using reader = new BufferedReader(sources.stream([encode("a")]));
     await assertRejects(() => reader.read([]), TypeError, "target");
     await assertRejects(() => reader.peek(-1), RangeError, "size");
-    await assertRejects(() => reader.readUntil("\n"), TypeError, "delimiter");
+    await assertRejects(() => reader.readUntil([10]), TypeError, "delimiter");
     await assertRejects(() => reader.readLine({ signal: 1 }), TypeError, "signal");
     assertEquals([await reader.readExactly(0), await reader.readLine()], [encode(""), "a"]);
   });

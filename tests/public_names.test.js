@@ -84,15 +84,15 @@ const CLASSES = {
     members: `appendByte appendBytes appendString appendJsonString appendBool appendInt appendUint
       appendFloat appendTime length capacity grow truncate discard reset set trimNewline bytes toBytes take
       toString writeSync readSync readByte readFrom writeTo ${HANDLE}`,
-    options: "bytes initialSize maxCapacity",
+    options: "bytes initialSize maxCapacity resizable",
   },
   BufferPool: {
     members: "bytes get put use stats resetStats",
-    options: "bytes initialSize maxCapacity",
+    options: "bytes initialSize maxCapacity resizable",
   },
   Arena: { members: `alloc allocArray reset ${HANDLE}`, options: "bytes" },
   PoolRegistry: { members: "bytes buffers register stats memory trim clear", options: "maxTags" },
-  JsonEncoder: { members: "append appendLines appendArray", options: "compile", after: 1 },
+  JsonEncoder: { members: "append appendLines appendArray", options: "compile strict", after: 1 },
   BinaryWriter: { members: `${BINARY} begin end`, options: "littleEndian", after: 1 },
   BinaryReader: { members: `${BINARY} skip position remaining`, options: "littleEndian", after: 1 },
   SharedBytePool: {
@@ -101,7 +101,7 @@ const CLASSES = {
   },
   BufferedReader: {
     members:
-      `read readByte readExactly peek readUntil readLine readLines lines readFrame frames ${HANDLE}`,
+      `read readByte readExactly peek readUntil skipLine readLine readLines lines readFrame frames ${HANDLE}`,
     options: "bytes size maxCapacity maxLineLength",
     after: 1,
   },

@@ -417,7 +417,7 @@ export class Buffer {
    * Moves the content to `sink`, which stays open, and resolves to the byte count. Until it
    * settles, only `length`, `capacity` and `free()` may be used. It rejects with what the sink
    * fails with. What the sink did not confirm then stays in the buffer, and a second call goes on
-   * where this one stopped.
+   * where this one stopped. Calls on one sink that overlap go out whole, and in their order.
    *
    * @throws {PoolError} `"closed"` if such a second call cannot know where that was.
    */
@@ -433,7 +433,7 @@ export class Buffer {
       if (outlet.isClosed) return 0;
       this.#interruption = undefined;
       if (taken > 0) queue.consume(taken);
-      return taken + await outlet.send(queue, signal);
+      return taken + await outlet.send(queue, signal, true);
     };
     try {
       return await this.#runIo(outlet, work, signal);

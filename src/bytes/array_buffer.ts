@@ -19,3 +19,10 @@ export function tryTransfer(buffer: ArrayBuffer, size?: number): ArrayBuffer | u
 export function isArrayBuffer(value: unknown): value is ArrayBuffer {
   return Object.prototype.toString.call(value) === "[object ArrayBuffer]";
 }
+
+/** Joins arrays that have `length` bytes in all. */
+export function concat(arrays: readonly Uint8Array[], length: number): Uint8Array<ArrayBuffer> {
+  const result = new Uint8Array(length);
+  arrays.reduce((at, array) => (result.set(array, at), at + array.length), 0);
+  return result;
+}

@@ -1,5 +1,5 @@
 import { PoolError } from "../common/pool_error.ts";
-import { tryTransfer } from "./array_buffer.ts";
+import { concat, tryTransfer } from "./array_buffer.ts";
 import type { Block } from "./block.ts";
 import { type Bulk, LARGE_SIZE, type Segment } from "./bulk.ts";
 import { chooseGrowth, type QueueSettings } from "./growth.ts";
@@ -143,10 +143,7 @@ export class ByteQueue {
   }
 
   copy(): Uint8Array<ArrayBuffer> {
-    if (this.#bulk === undefined) return this.front().slice();
-    const result = new Uint8Array(this.length);
-    this.pieces().reduce((at, piece) => (result.set(piece, at), at + piece.length), 0);
-    return result;
+    return this.#bulk === undefined ? this.front().slice() : concat(this.pieces(), this.length);
   }
 
   /** Hands the content over, and gives the storage back. */

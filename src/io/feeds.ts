@@ -1,47 +1,26 @@
-// Each kind of source, reduced to one of two shapes.
+// Tells the kinds of source apart, and has the feeds of those that need little.
 
-import { invalid } from "../common/check.ts";
+import { checkBytes, invalid, isBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { abortableReaders, type ChunkFeed, READ_ACTION, type ReadFeed } from "./feed.ts";
+import { duplexFeed, isNodeReadable, isTwoWay } from "./node_feed.ts";
 import { checkCount, MAX_EMPTY_CALLS, stalled } from "./progress.ts";
-import { type Emitter, hasMethod, isFileHandle, refuseLock, type Source } from "./shapes.ts";
-
-export const READ_ACTION = "read from source";
-
-type Step = { done?: boolean; value?: Uint8Array };
-
-/** A source that gives chunks. It is first touched by `next`. */
-export interface ChunkFeed {
-  /** A chunk of an iterable is valid only until the next call. */
-  next(): Promise<Step>;
-  /** What a later reader finds if this one leaves early: the rest, or nothing of this pass. */
-  readonly leaves: "rest" | "nothing";
-  /** Puts bytes back in front of the source's own, if the source can do that. */
-  unread?(bytes: Uint8Array): boolean;
-  release(finished: boolean): void;
-}
-
-/** A source that reads into our storage. */
-export interface ReadFeed {
-  /** Resolves to a count of at least 1, or to 0 at the end or after `release`. */
-  read(target: Uint8Array): Promise<number>;
-  unread(bytes: Uint8Array): boolean;
-  release(finished: boolean): void;
-}
-
-/** The library's own readers, whose `read` takes a signal and then consumes nothing. */
-export const abortableReaders: WeakSet<object> = /* @__PURE__ */ new WeakSet();
+import { hasMethod, isFileHandle, refuseLock, type Source } from "./shapes.ts";
 
 export function feedFor(source: Source): ChunkFeed | ReadFeed {
   refuseLock(READ_ACTION, source);
+  if (isBytes(source)) return arrayFeed(source);
   if (hasMethod(source, "getReader")) return streamFeed(() => source as ReadableStream, "rest");
   if (isTwoWay(source)) return duplexFeed(source);
   // Before `read`, which Node's streams also have, with another meaning.
   if (hasMethod(source, Symbol.asyncIterator)) return iteratorFeed(source as AsyncIterable<never>);
   if (hasMethod(source, "read")) return readFeed(source as never);
+  if (isOwnBuffer(source)) return bufferFeed(source);
   if (hasMethod(source, "stream") && hasMethod(source, "slice")) {
     return streamFeed(() => (source as Blob).stream(), "nothing");
   }
-  const expected = "a ReadableStream, a Blob, an async iterable, a FileHandle or { read }";
+  const expected =
+    "a ReadableStream, a Blob, a Uint8Array, a Buffer, an async iterable, a FileHandle or { read }";
   throw invalid(READ_ACTION, "source", expected, source);
 }
 
@@ -50,6 +29,7 @@ function streamFeed(open: () => ReadableStream<Uint8Array>, leaves: "rest" | "no
   let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   return {
     next: () => (reader ??= open().getReader()).read(),
+    chunks: "stable",
     leaves,
     release(finished) {
       // A blob's stream is ours alone, and may hold a file open.
@@ -64,8 +44,9 @@ const abandoned = /* @__PURE__ */ new WeakSet<object>();
 
 function iteratorFeed(iterable: AsyncIterable<Uint8Array>): ChunkFeed {
   let iterator: AsyncIterator<Uint8Array> | undefined;
+  const isStream: boolean = isNodeReadable(iterable);
   // A Node stream gives a new iterator each time, but ends with the first.
-  const identity = (): object => hasMethod(iterable, "pipe") ? iterable : iterator!;
+  const identity = (): object => isStream ? iterable : iterator!;
   return {
     next() {
       iterator ??= iterable[Symbol.asyncIterator]();
@@ -73,6 +54,10 @@ function iteratorFeed(iterable: AsyncIterable<Uint8Array>): ChunkFeed {
       const reason = "an earlier call left it early, which ends an iterator";
       throw new PoolError("closed", `Cannot ${READ_ACTION}: ${reason}`);
     },
+    // `Readable.from` passes on what a generator lends.
+    chunks: isStream && !(iterable as { readableObjectMode?: boolean }).readableObjectMode
+      ? "given"
+      : "lent",
     leaves: "nothing",
     release(finished) {
       if (finished || iterator === undefined) return;
@@ -83,59 +68,51 @@ function iteratorFeed(iterable: AsyncIterable<Uint8Array>): ChunkFeed {
   };
 }
 
-interface NodeReadable extends Emitter {
-  read(): Uint8Array | null;
-  unshift(bytes: Uint8Array): void;
-  readableEnded: boolean;
-}
-
-/** A Node stream with a way back: a duplex, or a server's request, which shares the reply's. */
-function isTwoWay(source: unknown): source is NodeReadable {
-  return hasMethod(source, "unshift") && hasMethod(source, "on") &&
-    (hasMethod(source, "write") || Boolean((source as { method?: string }).method));
-}
-
-/** Its own iterator would destroy it, also at the end, and a reply with it. */
-function duplexFeed(stream: NodeReadable): ChunkFeed {
-  const events = ["readable", "end", "error", "close"];
-  let state: "new" | "open" | "released" = "new";
-  let failure: unknown;
-  let wake: (() => void) | undefined;
-  const listener = (error?: unknown): void => {
-    // `close` passes a boolean.
-    if (typeof error === "object") failure ??= error;
-    wake?.();
-  };
+function arrayFeed(bytes: Uint8Array): ChunkFeed {
+  checkBytes(READ_ACTION, "source", bytes);
+  const steps = [bytes].values();
   return {
-    async next() {
-      if (state === "new") events.forEach((type) => stream.on(type, listener));
-      for (state = "open"; state === "open"; await new Promise<void>((resolve) => wake = resolve)) {
-        const value = stream.destroyed ? null : stream.read();
-        if (value !== null) return { value };
-        if (stream.readableEnded) break;
-        if (failure ?? stream.errored) throw failure ?? stream.errored;
-        if (stream.destroyed) throw destroyedError(READ_ACTION);
-      }
-      return { done: true };
-    },
-    leaves: "rest",
-    unread: (bytes) => !stream.readableEnded && !stream.destroyed && (stream.unshift(bytes), true),
-    release() {
-      // The event of a failure that was seen early is still to come, and must find a listener.
-      events.forEach((type) => (type !== "error" || !stream.errored) && stream.off(type, listener));
-      state = "released";
-      wake?.();
-    },
+    next: () => Promise.resolve(steps.next()),
+    chunks: "lent",
+    leaves: "nothing",
+    release() {},
   };
 }
 
-export function destroyedError(action: string): PoolError {
-  return new PoolError("closed", `Cannot ${action}: the stream was closed before its end`);
+interface OwnBuffer {
+  readonly length: number;
+  readSync(target: Uint8Array): number | null;
+  grow(size: number): unknown;
+  take(): Uint8Array;
+  appendBytes(...arrays: Uint8Array[]): unknown;
+}
+
+export function isOwnBuffer(source: unknown): source is OwnBuffer {
+  return hasMethod(source, "readSync") && hasMethod(source, "take");
+}
+
+function bufferFeed(buffer: OwnBuffer): ReadFeed {
+  return {
+    read: (target) => Promise.resolve(buffer.readSync(target) ?? 0),
+    hasMore: () => Promise.resolve(buffer.length > 0),
+    unread(bytes) {
+      try {
+        buffer.grow(bytes.length);
+        buffer.appendBytes(bytes, buffer.take());
+        return true;
+      } catch {
+        // It has been freed or filled meanwhile.
+        return false;
+      }
+    },
+    release() {},
+  };
 }
 
 function readFeed(source: {
   read(target: Uint8Array, ...more: unknown[]): Promise<unknown>;
   seekSync?(offset: number, whence: number): unknown;
+  peek?(size: number): Promise<unknown>;
 }): ReadFeed {
   const controller = abortableReaders.has(source) ? new AbortController() : undefined;
   const readOnce = isFileHandle(source)
@@ -156,6 +133,7 @@ function readFeed(source: {
       }
       return 0;
     },
+    hasMore: controller && source.peek && (async () => await source.peek!(1) !== null),
     // A file's owner may seek, and bytes that we kept for it would then be the wrong ones.
     unread(bytes) {
       try {

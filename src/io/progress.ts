@@ -9,6 +9,10 @@ export function stalled(action: string, what: string): PoolError {
   return new PoolError("limit", `Cannot ${action}: the ${what} keeps moving 0 bytes`);
 }
 
+export function closedEarly(action: string): PoolError {
+  return new PoolError("closed", `Cannot ${action}: the stream was closed before its end`);
+}
+
 /** Checks what a user's `read` or `write` says that it did with `size` bytes. */
 export function checkCount(action: string, count: unknown, size: number): number {
   if (Number.isInteger(count) && (count as number) >= 0 && (count as number) <= size) {

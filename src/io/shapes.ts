@@ -8,7 +8,7 @@ export interface Reader {
 
 /** Writes from the given array, as `Deno.FsFile` and `Deno.Conn` do. */
 export interface Writer {
-  /** Resolves to the number of bytes written, which may be too few. Must not keep the array. */
+  /** Resolves to the number of bytes written, which may be too few. Must not keep or change the array. */
   write(bytes: Uint8Array): Promise<number>;
 }
 
@@ -22,12 +22,14 @@ export interface SyncWriter {
 }
 
 /**
- * Where bytes come from: a `ReadableStream`, a `Blob`, an async iterable such as a Node stream, a
- * {@linkcode Reader}, or Node's `FileHandle`.
+ * Where bytes come from: a `ReadableStream`, a `Blob`, an array, an async iterable such as a Node
+ * stream, a {@linkcode Reader}, Node's `FileHandle`, or a `Buffer`, which is consumed.
  */
 export type Source =
   | ReadableStream<Uint8Array>
   | Blob
+  | Uint8Array
+  | { readSync(target: Uint8Array): number | null; take(): Uint8Array }
   | AsyncIterable<Uint8Array>
   | Reader
   | {
@@ -50,14 +52,6 @@ export type Sink =
   | { write(bytes: Uint8Array, callback: (error?: Error | null) => void): boolean; cork(): void }
   | { write(bytes: Uint8Array): Promise<{ bytesWritten: number }> }
   | { write(bytes: Uint8Array): number | Promise<number>; flush(): unknown };
-
-/** The part of Node's `EventEmitter` that its streams are used through. */
-export interface Emitter {
-  on(type: string, listener: (value?: unknown) => void): unknown;
-  off(type: string, listener: (value?: unknown) => void): unknown;
-  destroyed?: boolean;
-  errored?: unknown;
-}
 
 export function hasMethod(value: unknown, name: PropertyKey): boolean {
   return typeof (value as Record<PropertyKey, unknown> | undefined)?.[name] === "function";

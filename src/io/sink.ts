@@ -1,8 +1,12 @@
-import type { ByteQueue } from "../bytes/byte_queue.ts";
+import { isArrayBuffer } from "../bytes/array_buffer.ts";
+import { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkType } from "../common/check.ts";
-import { type Drain, drainFor, FULL, WRITE_ACTION } from "./drains.ts";
+import { type Drain, FULL, WRITE_ACTION } from "./drain.ts";
+import { drainFor } from "./drains.ts";
+import type { HeldChunks } from "./held_chunks.ts";
 import { backoff, MAX_EMPTY_CALLS, Pacer, pause, stalled } from "./progress.ts";
 import type { Sink } from "./shapes.ts";
+import { passTurn, takeTurn } from "./sink_turns.ts";
 
 /** The option of everything that writes to a sink. */
 export interface LendOptions {
@@ -17,10 +21,10 @@ export interface LendOptions {
 /** Bounds the copy that a stream gets, and the bytes in doubt if it fails. */
 const MAX_CHUNK = 256 * 1024;
 
-/** By sink, a write whose caller has left. The next must not overtake it. */
-const lateWrites = /* @__PURE__ */ new WeakMap<Sink, Promise<unknown>>();
-
-/** Any sink, in one shape. Its calls must not overlap. */
+/**
+ * Any sink, in one shape. Its own calls must not overlap. Those of different outlets on one sink
+ * take turns, so that each goes out whole, and none overtakes a write whose caller has left.
+ */
 export class Outlet {
   /**
    * After `close`, if a write was under way: how many more bytes from the start of its queue the
@@ -33,7 +37,11 @@ export class Outlet {
   readonly #sink: Sink;
   readonly #drain: Drain;
   readonly #pacer = new Pacer();
-  #inFlight: Promise<number> | undefined;
+  /** The last write, until it has been counted. */
+  #inFlight: Promise<unknown> | undefined;
+  #lateBytes: number = 0;
+  #failure: { cause: unknown } | undefined;
+  #hasTurn: boolean = false;
 
   constructor(sink: Sink, { lend = false }: LendOptions = {}) {
     this.#sink = sink;
@@ -45,34 +53,79 @@ export class Outlet {
     return this.#drain.replaces === true;
   }
 
-  /** Writes the queue out. Bytes leave it only once the sink has confirmed them. */
-  async send(queue: ByteQueue, signal?: AbortSignal): Promise<number> {
-    let total = 0;
-    let wait = lateWrites.get(this.#sink);
-    for (
-      let empty = 0, full = 0;
-      queue.length > 0;
-      wait = full > 0 ? pause(backoff(full)) : undefined
-    ) {
-      if ((wait ??= this.#pacer.step()) !== undefined) await wait;
-      if (this.isClosed) break;
-      if (signal?.aborted) throw signal.reason;
-      let count: number;
-      try {
-        count = await this.#writeFront(queue);
-      } finally {
-        this.#inFlight = undefined;
+  /** Whether the sink gets copies, because it may keep them. */
+  get copies(): boolean {
+    return this.#drain.keeps === true;
+  }
+
+  /** Whether `pass` may be used. */
+  get queuesWrites(): boolean {
+    return this.#drain.hasRoom !== undefined;
+  }
+
+  /** Reports that the sink is gone, if it is of a kind that tells. */
+  watch(onGone: (reason: unknown, isFailure: boolean) => void, mayLock: boolean): void {
+    if (this.#drain.locks && !mayLock) return;
+    this.#drain.watch?.((reason, isFailure) => this.isClosed || onGone(reason, isFailure));
+  }
+
+  /**
+   * Writes the content out. Bytes leave it only once the sink has confirmed them. With `isLast`, it
+   * lets go of the sink before the next call has its turn.
+   */
+  async send(
+    content: ByteQueue | HeldChunks,
+    signal?: AbortSignal,
+    isLast: boolean = false,
+  ): Promise<number> {
+    const { length } = content;
+    let wait = takeTurn(this.#sink);
+    this.#hasTurn = true;
+    try {
+      if (wait !== undefined) await wait;
+      for (let empty = 0, full = 0; content.length > 0;) {
+        wait = full > 0 ? pause(backoff(full)) : this.#pacer.step();
+        if (wait !== undefined) await wait;
+        if (this.isClosed) break;
+        if (signal?.aborted) throw signal.reason;
+        const count = await this.#track(this.#writeFront(content), content);
+        if (this.isClosed) break;
+        full = count === FULL ? full + 1 : 0;
+        empty = count === 0 ? empty + 1 : 0;
+        if (empty === MAX_EMPTY_CALLS) throw stalled(WRITE_ACTION, "sink");
       }
-      if (this.isClosed) break;
-      full = count === FULL ? full + 1 : 0;
-      empty = count === 0 ? empty + 1 : 0;
-      if (empty === MAX_EMPTY_CALLS) throw stalled(WRITE_ACTION, "sink");
-      if (count <= 0) continue;
-      queue.consume(count);
-      total += count;
-      this.hasWritten = true;
+      if (isLast && length === 0) await this.create();
+      return length - content.length;
+    } finally {
+      if (isLast) this.close();
+      this.#passTurn();
     }
-    return total;
+  }
+
+  /**
+   * Gives the sink a chunk for good, and waits only if it has no room, or has left `maxHeld` bytes
+   * unconfirmed. The chunk is in `held` until it is confirmed.
+   */
+  async pass(chunk: Uint8Array, held: HeldChunks, maxHeld: number): Promise<void> {
+    held.push(chunk);
+    const wait = takeTurn(this.#sink);
+    if (wait !== undefined) await wait;
+    const written = this.isClosed ? undefined : this.#track(this.#drain.write(chunk), held);
+    passTurn(this.#sink);
+    // The sink remembers its failure, and the next call meets it.
+    if (this.#drain.hasRoom!() && held.length < maxHeld) written?.catch(() => {});
+    else await written;
+  }
+
+  /** Waits until the sink has confirmed all that was passed to it. */
+  async confirmed(): Promise<void> {
+    await this.#inFlight;
+    if (this.#failure !== undefined) throw this.#failure.cause;
+  }
+
+  /** Makes an empty file, where a write would have replaced one. */
+  async create(): Promise<void> {
+    if (!this.isClosed) await this.#drain.create?.();
   }
 
   /** Closes a stream. Other sinks have nothing to close, or are their owner's to close. */
@@ -85,30 +138,55 @@ export class Outlet {
     if (!this.isClosed) this.#drain.abort?.(reason);
   }
 
-  /** Lets go of the sink. A pending `send` no longer changes its queue. */
+  /** Lets go of the sink. A pending call no longer changes its content. */
   close(): void {
     if (this.isClosed) return;
     this.isClosed = true;
     this.#pacer.stop();
     this.#drain.release?.();
-    if (this.#inFlight === undefined) return;
-    const sink = this.#sink;
-    const late = this.#inFlight.then((count) => Math.max(count, 0), () => 0);
-    lateWrites.set(sink, this.lateCount = late);
-    late.then(() => lateWrites.get(sink) === late && lateWrites.delete(sink));
+    const lateBytes = (): number => this.#lateBytes;
+    this.lateCount = this.#inFlight?.then(lateBytes, lateBytes);
   }
 
-  #writeFront(queue: ByteQueue): Promise<number> {
-    queue.checkAttached();
+  /** Consumes what a write confirms, or counts it as late. */
+  #track(write: number | Promise<number>, content: ByteQueue | HeldChunks): Promise<number> {
+    const tracked: Promise<number> = Promise.resolve(write).then((count) => {
+      if (this.#inFlight === tracked) this.#inFlight = undefined;
+      if (count <= 0) return count;
+      if (this.isClosed) this.#lateBytes += count;
+      else content.consume(count);
+      this.hasWritten = true;
+      return count;
+    }, (error) => {
+      if (this.#inFlight === tracked) this.#inFlight = undefined;
+      this.#failure ??= { cause: error };
+      throw error;
+    });
+    this.#inFlight = tracked;
+    return tracked;
+  }
+
+  #writeFront(content: ByteQueue | HeldChunks): Promise<number> {
     const drain = this.#drain;
-    const lent = drain.wantsAll ? queue.view() : queue.front();
-    // Runtimes refuse resizable memory, and it could shrink under a pending write.
-    const isCopied = drain.keeps || lent.buffer.resizable;
+    const queue = content instanceof ByteQueue ? content : undefined;
+    queue?.checkAttached();
+    const lent = drain.wantsAll && queue !== undefined ? queue.view() : content.front();
+    // Runtimes refuse memory that is shared or resizable, and the latter could shrink meanwhile.
+    const isCopied = drain.keeps || !isArrayBuffer(lent.buffer) || lent.buffer.resizable;
     const bytes = isCopied ? lent.slice(0, drain.wantsAll ? undefined : MAX_CHUNK) : lent;
-    const write = (): Promise<number> =>
-      this.#inFlight = new Promise((resolve) => resolve(drain.write(bytes)));
-    return isCopied
-      ? write()
-      : queue.settings.storage.whilePinned(bytes, write, drain.outlivesFailure);
+    const isAll = bytes.length === content.length;
+    const write = async (): Promise<number> => {
+      const count = drain.write(bytes);
+      // Nothing can overtake these bytes now, and a caller that does not wait may end the sink next.
+      if (isAll && (this.queuesWrites || count === content.length)) this.#passTurn();
+      return await count;
+    };
+    if (isCopied || queue === undefined) return write();
+    return queue.settings.storage.whilePinned(bytes, write, drain.outlivesFailure);
+  }
+
+  #passTurn(): void {
+    if (this.#hasTurn) passTurn(this.#sink);
+    this.#hasTurn = false;
   }
 }

@@ -1,9 +1,12 @@
 import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { abortableReaders, type ChunkFeed, feedFor, READ_ACTION, type ReadFeed } from "./feeds.ts";
+import { type ChunkFeed, READ_ACTION, type ReadFeed } from "./feed.ts";
+import { feedFor } from "./feeds.ts";
+import { isNodeReadable } from "./node_feed.ts";
+import { StreamWatch } from "./node_stream.ts";
 import { MAX_EMPTY_CALLS, Pacer, stalled } from "./progress.ts";
-import { hasMethod, type Source } from "./shapes.ts";
+import type { Source } from "./shapes.ts";
 
 /** What was taken from a source and not used, in order. The source's next inlet starts with it. */
 interface Backlog {
@@ -28,6 +31,7 @@ export class Inlet {
   /** The last call to the source. While it is reading, a later inlet must wait for it. */
   #inFlight: Promise<unknown> | undefined;
   #isReading: boolean = false;
+  #watch: StreamWatch | undefined;
 
   /** `readSize` is the room to make for a source that reads into the queue, once that has none. */
   constructor(source: Source, readSize: number) {
@@ -37,8 +41,9 @@ export class Inlet {
   }
 
   /** Whether the source gives chunks, and so needs no room in the queue while we wait. */
-  get givesChunks(): boolean {
-    return "next" in this.#feed;
+  /** Whether the next call on the source goes on where this one stops. */
+  get leavesRest(): boolean {
+    return "read" in this.#feed || this.#feed.leaves === "rest";
   }
 
   /** Whether it gives chunks, and bytes that `close` is given can go back to it. */
@@ -46,23 +51,42 @@ export class Inlet {
     return "next" in this.#feed && this.#feed.leaves === "rest";
   }
 
+  /** How long its chunks stay valid, if it gives any. */
+  get chunks(): ChunkFeed["chunks"] | undefined {
+    return "next" in this.#feed ? this.#feed.chunks : undefined;
+  }
+
+  /** Keeps a Node stream that fails before the first read from ending the process. */
+  watch(): void {
+    if (isNodeReadable(this.#source)) this.#watch = new StreamWatch(this.#source, () => {});
+  }
+
   /** Adds 1 to `max` bytes to the queue and resolves to their count, or to 0 at the end. */
-  async fill(queue: ByteQueue, max: number): Promise<number> {
+  fill(queue: ByteQueue, max: number): Promise<number> {
+    return this.take(max, (chunk) => queue.append([chunk], chunk.length), queue);
+  }
+
+  /**
+   * The same, but calls `use` with the bytes where they come as a chunk. Only a source that gives no
+   * chunks needs the queue.
+   */
+  async take(max: number, use: (chunk: Uint8Array) => void, queue?: ByteQueue): Promise<number> {
     const { chunks, pending } = this.#open();
     const wait = pending ?? this.#pacer.step();
     if (wait !== undefined) await wait;
     const feed = this.#feed;
     if (chunks.length === 0) {
-      if ("read" in feed) return await this.#readInto(queue, max, feed);
+      if ("read" in feed) return await this.#readInto(queue!, max, feed);
       await (this.#inFlight = this.#takeChunk(feed));
     }
     if (this.#isClosed || chunks.length === 0) return 0;
     const [chunk] = chunks;
     checkBytes(READ_ACTION, "each chunk", chunk);
     const count = Math.min(max, chunk.length);
-    queue.append([count < chunk.length ? chunk.subarray(0, count) : chunk], count);
-    if (count < chunk.length) chunks[0] = chunk.subarray(count);
-    else chunks.shift();
+    const rest = count < chunk.length ? chunk.subarray(count) : undefined;
+    use(rest === undefined ? chunk : chunk.subarray(0, count));
+    if (rest === undefined) chunks.shift();
+    else chunks[0] = rest;
     return count;
   }
 
@@ -74,8 +98,8 @@ export class Inlet {
     if (chunks.length > 0 || this.#isClosed) return chunks.length > 0;
     if ("next" in feed) {
       await (this.#inFlight = this.#takeChunk(feed));
-    } else if (abortableReaders.has(this.#source) && hasMethod(this.#source, "peek")) {
-      return await (this.#source as never as { peek(size: 1): Promise<unknown> }).peek(1) !== null;
+    } else if (feed.hasMore !== undefined) {
+      return await feed.hasMore();
     } else {
       await (this.#inFlight = this.#probe(feed));
     }
@@ -89,21 +113,17 @@ export class Inlet {
   close(unused?: Uint8Array | Promise<Uint8Array>): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
+    this.#watch?.stop();
     this.#pacer.stop();
     const backlog = this.#backlog;
     const feed = this.#feed;
     if (backlog === undefined) return;
-    const leaves = "next" in feed ? feed.leaves : "rest";
-    if (leaves === "rest") this.#leave(backlog, unused);
+    if (this.leavesRest) this.#leave(backlog, unused);
     else backlog.chunks.length = 0;
-    if (backlog.pending === undefined) {
-      while (backlog.chunks.length > 0 && feed.unread?.(backlog.chunks.at(-1)!)) {
-        backlog.chunks.pop();
-      }
-    }
+    if (backlog.pending === undefined) this.#unread(backlog);
     if (!this.#isFinished || "read" in feed) feed.release(false);
     const isWorthKeeping = backlog.chunks.length > 0 || backlog.pending;
-    if (leaves === "rest" && isWorthKeeping) backlogs.set(this.#source, backlog);
+    if (this.leavesRest && isWorthKeeping) backlogs.set(this.#source, backlog);
   }
 
   #open(): Backlog {
@@ -128,6 +148,10 @@ export class Inlet {
     ]).then(() => {
       if (backlog.pending === pending) backlog.pending = undefined;
     });
+  }
+
+  #unread({ chunks }: Backlog): void {
+    while (chunks.length > 0 && this.#feed.unread?.(chunks.at(-1)!)) chunks.pop();
   }
 
   /** Borrows nothing while it waits. */
@@ -165,6 +189,7 @@ export class Inlet {
   #finish(feed: ChunkFeed): void {
     if (this.#isClosed) return;
     this.#isFinished = true;
+    this.#watch?.stop();
     this.#pacer.stop();
     feed.release(true);
   }

@@ -5,12 +5,12 @@ import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { LengthPrefix } from "../format/length_prefix.ts";
-import { abortableReaders } from "../io/feeds.ts";
+import { abortableReaders } from "../io/feed.ts";
 import type { Source } from "../io/shapes.ts";
 import { Inlet } from "../io/source.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { type FrameOptions, Framer } from "./framer.ts";
-import { Scanner } from "./scanner.ts";
+import { delimiterOf, LF, Scanner } from "./scanner.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
 
 /** The options of a {@linkcode BufferedReader}. */
@@ -64,7 +64,7 @@ export class BufferedReader {
   }
 
   /**
-   * Creates a reader. It does not touch the source before the first read.
+   * Creates a reader. It takes nothing from the source before the first read.
    *
    * @throws {TypeError | RangeError} If the source or an option is not valid.
    */
@@ -75,6 +75,7 @@ export class BufferedReader {
     this.#queue = new ByteQueue(settings);
     this.#scanner = new Scanner(this.#queue, maxLineLength);
     this.#inlet = new Inlet(source, settings.initialSize);
+    this.#inlet.watch();
     abortableReaders.add(this);
   }
 
@@ -129,12 +130,33 @@ export class BufferedReader {
 
   /**
    * Resolves to the bytes up to and including `delimiter`, to the rest if the source ends without
-   * one, and to `null` at the end.
+   * one, and to `null` at the end. The delimiter is one byte, or several as a string or an array.
    */
-  readUntil(delimiter: number, options?: WaitOptions): Promise<Uint8Array<ArrayBuffer> | null> {
-    return this.#run(options, () => checkInteger(ACTION, "delimiter", delimiter, 0, 255), () => {
-      const size = this.#scanner.measure(delimiter, this.#ended);
+  readUntil(
+    delimiter: number | string | Uint8Array,
+    options?: WaitOptions,
+  ): Promise<Uint8Array<ArrayBuffer> | null> {
+    let sought: number | Uint8Array;
+    return this.#run(options, () => void (sought = delimiterOf(delimiter)), () => {
+      const size = this.#scanner.measure(sought, this.#ended);
       return size === NOT_YET ? size : size === 0 ? null : this.#consume(size);
+    });
+  }
+
+  /**
+   * Discards the next line with its ending, and resolves to its byte count, or to `null` at the end.
+   * The line may have any length, so this is how to go on after one that passed `maxLineLength`. What
+   * it has discarded before an abort is gone.
+   */
+  skipLine(options?: WaitOptions): Promise<number | null> {
+    let count = 0;
+    return this.#run(options, undefined, () => {
+      const lineEnd = this.#queue.view().indexOf(LF) + 1;
+      const size = lineEnd || this.#queue.length;
+      this.#scanner.forget();
+      this.#queue.consume(size);
+      count += size;
+      return lineEnd > 0 || this.#ended ? count || null : NOT_YET;
     });
   }
 
@@ -243,7 +265,7 @@ export class BufferedReader {
       }
       // A peer that announces much and sends little must not hold a whole block either.
       const isTrickle = queue.length < TRICKLE && framer.size > queue.capacity;
-      if (isTrickle && !this.#filling && this.#inlet.givesChunks) queue.fit();
+      if (isTrickle && !this.#filling && this.#inlet.chunks !== undefined) queue.fit();
       return NOT_YET;
     });
   }

@@ -82,7 +82,7 @@ export class BufferedWriter {
   }
 
   /**
-   * Creates a writer. It does not touch the sink before the first flush.
+   * Creates a writer. It does not lock the sink or write to it before the first flush.
    *
    * @throws {TypeError | RangeError} If the sink or an option is not valid.
    */
@@ -102,6 +102,10 @@ export class BufferedWriter {
     // Room for the write that passes `size`.
     settings.initialSize += Math.floor(this.#size / 4);
     this.#unsent = new Unsent(settings);
+    // While it sends, the failed write tells.
+    this.#outlet.watch((cause, isFailure) => {
+      if (isFailure && !this.#isSending) this.#fail(cause, this.#onError);
+    }, false);
   }
 
   /**
@@ -180,7 +184,8 @@ export class BufferedWriter {
   }
 
   /**
-   * Flushes, and then closes a `WritableStream` or ends a Node stream other than standard output.
+   * Flushes, and then closes a `WritableStream` or a `RingBuffer`, or ends a Node stream other
+   * than standard output.
    * Safe to repeat. To leave the stream open, call `flush()` and then `free()`.
    */
   close(options?: WaitOptions): Promise<void> {

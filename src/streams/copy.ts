@@ -2,6 +2,9 @@ import { ByteQueue } from "../bytes/byte_queue.ts";
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkInteger, checkLimit } from "../common/check.ts";
+import type { Timer } from "../common/timer.ts";
+import { isOwnBuffer } from "../io/feeds.ts";
+import { HeldChunks } from "../io/held_chunks.ts";
 import type { Sink, Source } from "../io/shapes.ts";
 import { type LendOptions, Outlet } from "../io/sink.ts";
 import { Inlet, readUpTo } from "../io/source.ts";
@@ -16,10 +19,13 @@ export interface CopyOptions extends StorageOptions, LendOptions, WaitOptions {
 }
 
 const OPTIONS = ["bytes", "size", "limit", "lend", "signal"];
+/** A peer may leave once it has the last byte, a moment before the source tells us of its end. */
+const LAST_READ_TIME = 100;
 
 /**
- * Copies a source to a sink through pooled storage, and resolves to the byte count. The sink stays
- * open. After a failure, the next call on the same source starts with what was not written.
+ * Copies a source to a sink, and resolves to the byte count. It uses pooled storage, or passes the
+ * source's own chunks on where that is safe. The sink stays open. If a stream is closed or fails
+ * while the source is idle, the call rejects. After a failure, the next call on the same source starts with what was not written.
  *
  * @example
  * ```ts
@@ -37,6 +43,9 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
   const { bytes, size = 256 * 1024, limit = Infinity } = options;
   checkInteger("copy", "size", size, 1);
   checkLimit("copy", "limit", limit);
+  if (isOwnBuffer(source) && source === sink as unknown) {
+    throw new TypeError("Cannot copy: a Buffer cannot be its own sink");
+  }
   const storage = storageOf("copy", bytes);
   const queue = new ByteQueue({
     storage,
@@ -48,21 +57,68 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
   const inlet = new Inlet(source, size);
   const outlet = new Outlet(sink, options);
 
-  const step = async (max: number): Promise<number> => {
-    const count = await inlet.fill(queue, Math.min(max, size));
-    await outlet.send(queue, signal);
-    return count;
-  };
-  const letGo = (): void => {
+  const held = new HeldChunks();
+  const route = routeFor(inlet, outlet, { queue, held, size, signal });
+  let gone: { reason: unknown; isFailure: boolean } | undefined;
+  let deadline: Timer | undefined;
+
+  const transfer = new Transfer(() => {
+    clearTimeout(deadline);
     outlet.close();
     try {
-      const unsent = queue.length > 0 ? queue.copy() : undefined;
+      const content = queue.length > 0 ? queue : held;
+      const unsent = content.length > 0 && inlet.leavesRest ? content.copy() : undefined;
       inlet.close(unsent && (outlet.lateCount?.then((count) => unsent.subarray(count)) ?? unsent));
     } finally {
       inlet.close();
       queue.release();
     }
+  });
+
+  return await transfer.run(async () => {
+    outlet.watch((reason, isFailure) => {
+      gone = { reason, isFailure };
+      deadline = setTimeout(() => transfer.cancel(reason), isFailure ? 0 : LAST_READ_TIME);
+    }, true);
+    const step = (max: number): Promise<number> => route(Math.min(max, size));
+    // What was read before the source failed is still written.
+    const total = await readUpTo(inlet, limit, `limit (${limit})`, signal, step)
+      .catch((error) => outlet.confirmed().then(() => Promise.reject(error)));
+    if (gone !== undefined && (gone.isFailure || total === 0)) throw gone.reason;
+    await outlet.confirmed();
+    await outlet.create();
+    return total;
+  }, signal);
+}
+
+interface Means {
+  readonly queue: ByteQueue;
+  readonly held: HeldChunks;
+  readonly size: number;
+  readonly signal: AbortSignal | undefined;
+}
+
+/** Gives the function that moves up to `max` bytes, by the way with the fewest copies and waits. */
+function routeFor(
+  inlet: Inlet,
+  outlet: Outlet,
+  { queue, held, size, signal }: Means,
+): (max: number) => Promise<number> {
+  const { chunks } = inlet;
+  if (chunks !== undefined && outlet.queuesWrites && (chunks === "given" || outlet.copies)) {
+    return async (max) => {
+      let passing: Promise<void> | undefined;
+      const count = await inlet.take(max, (chunk) => {
+        passing = outlet.pass(chunks === "given" ? chunk : new Uint8Array(chunk), held, size);
+      });
+      await passing;
+      return count;
+    };
+  }
+  const isDirect = chunks !== undefined && (chunks !== "lent" || outlet.copies);
+  return async (max) => {
+    const count = await (isDirect ? inlet.take(max, (c) => held.push(c)) : inlet.fill(queue, max));
+    if (count > 0) await outlet.send(isDirect ? held : queue, signal);
+    return count;
   };
-  const work = (): Promise<number> => readUpTo(inlet, limit, `limit (${limit})`, signal, step);
-  return await new Transfer(letGo).run(work, signal);
 }

@@ -4,7 +4,8 @@ import { checkBytes, checkInteger, checkOptions } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { abortableReaders } from "../io/feeds.ts";
+import { type Drain, ownDrains } from "../io/drain.ts";
+import { abortableReaders } from "../io/feed.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { Ring } from "./ring.ts";
 
@@ -17,6 +18,8 @@ interface Life {
   /** Each is set until its stream has ended, and lets the pipe end one that is idle. */
   reading?: ReadableStreamDefaultController<Uint8Array<ArrayBuffer>>;
   writing?: WritableStreamDefaultController;
+  /** Copies that wait for their source, and must hear of its end too. */
+  watchers?: Set<(reason: unknown) => void>;
 }
 
 /**
@@ -55,6 +58,7 @@ export class RingBuffer {
     checkInteger(action, "capacity", capacity, 1);
     this.#ring = new Ring(storageOf(action, options.bytes), capacity);
     abortableReaders.add(this);
+    ownDrains.set(this, () => this.#asDrain());
   }
 
   /** The bytes that wait for a reader. */
@@ -202,6 +206,24 @@ export class RingBuffer {
     this.free();
   }
 
+  #asDrain(): Drain {
+    const life = this.#life;
+    let watcher: (reason: unknown) => void;
+    const close = (error?: unknown): void => void (this.#life === life && this.close(error));
+    return {
+      write: (bytes) => this.write(bytes),
+      watch: (onGone) => {
+        if (life === undefined) return;
+        watcher = (reason) => onGone(reason, life.error !== undefined);
+        (life.watchers ??= new Set()).add(watcher);
+        this.#endStreams(life);
+      },
+      end: () => close(),
+      abort: (reason) => close(reason ?? closedError("read", "aborted")),
+      release: () => life?.watchers?.delete(watcher),
+    };
+  }
+
   #open(): Life {
     if (this.#life === undefined) throw freedError("ring buffer");
     return this.#life;
@@ -240,6 +262,9 @@ export class RingBuffer {
     if (!life.closed) return;
     life.writing?.error(life.error ?? closedError("write", "closed"));
     life.writing = undefined;
+    const { watchers = [] } = life;
+    life.watchers = undefined;
+    for (const watcher of watchers) watcher(life.error ?? closedError("write", "closed"));
     if (this.#ring.length > 0) return;
     if (life.error === undefined || life.error === null) life.reading?.close();
     else life.reading?.error(life.error);
@@ -253,7 +278,7 @@ export class RingBuffer {
     for (const turns of [this.#readers, this.#writers]) {
       if (turns.waiting > 0) turns.rejectAll(reason());
     }
-    if (old?.reading ?? old?.writing) {
+    if (old?.reading ?? old?.writing ?? old?.watchers) {
       this.#endStreams(Object.assign(old!, { closed: true, error: reason() }));
     }
   }

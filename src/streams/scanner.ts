@@ -1,22 +1,33 @@
 import type { ByteQueue } from "../bytes/byte_queue.ts";
+import { checkInteger, invalid, isBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { decodeAll } from "../format/text.ts";
+import { decodeAll, encoder } from "../format/text.ts";
 import { NOT_YET } from "../waiting/turns.ts";
 
-const LF = 0x0a;
+export const LF = 0x0a;
 const CR = 0x0d;
 const MAX_BATCH = 32 * 1024;
 /** The most bytes to decode as one string. */
 const MAX_SPLIT = 2 ** 24;
 const LINE_END = /\r?\n/;
 
+/** Checks a delimiter, and copies one of several bytes. */
+export function delimiterOf(delimiter: number | string | Uint8Array): number | Uint8Array {
+  if (typeof delimiter === "number") return checkInteger("read", "delimiter", delimiter, 0, 255);
+  if (typeof delimiter !== "string" && !isBytes(delimiter)) {
+    throw invalid("read", "delimiter", "a byte, a string or a Uint8Array", delimiter);
+  }
+  if (delimiter.length === 0) throw new RangeError("Cannot read: delimiter must not be empty");
+  return typeof delimiter === "string" ? encoder.encode(delimiter) : new Uint8Array(delimiter);
+}
+
 /** Cuts a queue's content at delimiters, and looks at no byte twice however it arrives. */
 export class Scanner {
   readonly #queue: ByteQueue;
   readonly #maxLength: number;
-  /** The first `#searched` bytes do not hold `#sought`. */
+  /** The first `#searched` bytes do not start `#sought`. */
   #searched: number = 0;
-  #sought: number = LF;
+  #sought: number | Uint8Array = LF;
   /** Whole lines at the start of the queue, decoded in one call, which is what makes lines fast. */
   #batch: string = "";
   #position: number = 0;
@@ -40,11 +51,12 @@ export class Scanner {
   }
 
   /** The length up to and including `delimiter`, or of what is left once the source has ended. */
-  measure(delimiter: number, ended: boolean): number | typeof NOT_YET {
-    const index = this.#find(delimiter);
+  measure(delimiter: number | Uint8Array, ended: boolean): number | typeof NOT_YET {
+    const isByte = typeof delimiter === "number";
+    const index = isByte ? this.#find(delimiter) : this.#findSeveral(delimiter);
     const { length } = this.#queue;
-    this.#checkLength(index < 0 ? length : index);
-    return index >= 0 ? index + 1 : ended ? length : NOT_YET;
+    this.#checkLength(index < 0 && ended ? length : this.#searched);
+    return index >= 0 ? index + (isByte ? 1 : delimiter.length) : ended ? length : NOT_YET;
   }
 
   readLine(ended: boolean): string | null | typeof NOT_YET {
@@ -120,6 +132,22 @@ export class Scanner {
     this.#sought = byte;
     this.#searched = index < 0 ? bytes.length : index;
     return index;
+  }
+
+  /** Stops searching where the bytes so far could still become the delimiter. */
+  #findSeveral(delimiter: Uint8Array): number {
+    const bytes = this.#queue.view();
+    let at = delimiter === this.#sought ? this.#searched : 0;
+    this.#sought = delimiter;
+    for (; (at = bytes.indexOf(delimiter[0], at)) >= 0; at++) {
+      let matched = 1;
+      while (matched < delimiter.length && bytes[at + matched] === delimiter[matched]) matched++;
+      this.#searched = at;
+      if (matched === delimiter.length) return at;
+      if (at + matched === bytes.length) return -1;
+    }
+    this.#searched = bytes.length;
+    return -1;
   }
 
   #checkLength(length: number): void {

@@ -1,6 +1,6 @@
 import { ByteQueue } from "../bytes/byte_queue.ts";
 import type { QueueSettings } from "../bytes/growth.ts";
-import { FULL, WRITE_ACTION } from "../io/drains.ts";
+import { FULL, WRITE_ACTION } from "../io/drain.ts";
 import { MAX_EMPTY_CALLS, stalled } from "../io/progress.ts";
 import type { Outlet } from "../io/sink.ts";
 

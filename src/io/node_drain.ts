@@ -1,0 +1,177 @@
+import { type Drain, WRITE_ACTION } from "./drain.ts";
+import { type Ending, type NodeStream, StreamWatch } from "./node_stream.ts";
+import { closedEarly } from "./progress.ts";
+import { hasMethod } from "./shapes.ts";
+
+type Settle = (error?: unknown) => void;
+
+interface NodeWritable extends NodeStream {
+  write(bytes: Uint8Array, callback: Settle): boolean;
+  end(): unknown;
+  destroy(error: unknown): unknown;
+  uncork(): void;
+  listenerCount(type: string): number;
+  writableCorked?: number;
+  writableFinished?: boolean;
+  closed?: boolean;
+  fd?: number;
+  /** Of an HTTP/1 response: its socket once it is its turn, and its request. */
+  socket?: unknown;
+  req?: { socket?: NodeStream };
+  /** Of an HTTP/2 response. */
+  stream?: NodeStream & { closed?: boolean };
+}
+
+/** A Node `Writable`, or an HTTP message that acts as one. */
+export class NodeDrain implements Drain {
+  readonly keeps: boolean;
+  readonly outlivesFailure: boolean = true;
+  readonly #stream: NodeWritable;
+  /** Middleware such as `compression` replaces a response's `write`, and may drop its callback. */
+  readonly #isWrapped: boolean;
+  /** The connection of a response that waits behind another, and hears nothing of it meanwhile. */
+  readonly #connection: NodeStream | undefined;
+  /** The stream of an HTTP/2 response, which is first to hear of its end. */
+  readonly #inner: NodeWritable["stream"];
+  readonly #pending = new Set<Settle>();
+  #watches: StreamWatch[] | undefined;
+  #onGone: ((reason: unknown, isFailure: boolean) => void) | undefined;
+  #onFinish: Settle | undefined;
+  #failure: unknown;
+  #expectsError: boolean = false;
+  #hasRoom: boolean = true;
+  #isReleased: boolean = false;
+
+  constructor(stream: NodeWritable, lend: boolean) {
+    this.#stream = stream;
+    const isResponse = hasMethod(stream, "writeHead");
+    this.#isWrapped = isResponse && Object.hasOwn(stream, "write");
+    this.#inner = isResponse ? stream.stream : undefined;
+    this.#connection = isResponse && !stream.socket && !stream.stream
+      ? stream.req?.socket
+      : undefined;
+    this.keeps = !lend || this.#isWrapped;
+  }
+
+  write(bytes: Uint8Array): Promise<number> {
+    const stream = this.#stream;
+    return this.#confirm(bytes.length, (settle) => {
+      // Whoever waits for this write cannot uncork.
+      for (let corks = stream.writableCorked ?? 0; corks > 0; corks--) stream.uncork();
+      this.#hasRoom = stream.write(bytes, (error) => {
+        if (error && !stream.destroyed) this.#expectsError = true;
+        // A socket that is destroyed during a write calls back without an error.
+        settle(error ?? this.#reasonIfGone());
+      });
+      if (!this.#isWrapped) return;
+      if (this.#hasRoom) settle();
+      else onceDrained(stream, settle);
+    });
+  }
+
+  hasRoom(): boolean {
+    return this.#hasRoom;
+  }
+
+  watch(onGone: (reason: unknown, isFailure: boolean) => void): void {
+    this.#listen();
+    const reason = this.#reasonIfGone();
+    if (reason === undefined) this.#onGone = onGone;
+    else onGone(reason, Boolean(this.#stream.errored));
+  }
+
+  /** Without a callback, since middleware takes that for a last chunk. */
+  async end(): Promise<void> {
+    if (this.#isStandardStream()) return;
+    await this.#confirm(0, (settle) => {
+      if (this.#stream.writableFinished) return settle();
+      this.#onFinish = settle;
+      this.#stream.end();
+    });
+  }
+
+  abort(reason: unknown): void {
+    if (this.#isStandardStream() || this.#stream.destroyed) return;
+    this.#listen();
+    this.#expectsError = true;
+    this.#stream.destroy(reason);
+  }
+
+  release(): void {
+    this.#isReleased = true;
+    this.#onGone = undefined;
+    // A write that is under way may still fail.
+    if (this.#pending.size > 0) return;
+    this.#watches?.forEach((watch, index) => watch.stop(index === 0 && this.#expectsError));
+  }
+
+  /** Makes a call, and resolves to `count` once that says so, unless the stream is gone before. */
+  #confirm(count: number, call: (settle: Settle) => void): Promise<number> {
+    return new Promise((resolve, reject) => {
+      const settle: Settle = (error) => {
+        if (!this.#pending.delete(settle)) return;
+        if (error) reject(this.#failure ??= error);
+        else resolve(count);
+        if (this.#isReleased) this.release();
+      };
+      this.#listen();
+      this.#pending.add(settle);
+      try {
+        const reason = this.#reasonIfGone();
+        if (reason === undefined) call(settle);
+        else settle(reason);
+      } catch (error) {
+        settle(error);
+      }
+    });
+  }
+
+  #listen(): void {
+    if (this.#watches !== undefined) return;
+    const hear = (ending: Ending, error?: unknown): void => this.#hear(ending, error);
+    const watches = this.#watches = [new StreamWatch(this.#stream, hear)];
+    if (this.#inner) watches.push(new StreamWatch(this.#inner, hear));
+    if (this.#connection) watches.push(new StreamWatch(this.#connection, () => hear("close")));
+  }
+
+  #hear(ending: Ending, error: unknown): void {
+    if (ending === "finish" && this.#onFinish !== undefined) return this.#onFinish();
+    const reason = (ending === "error" ? error : this.#stream.errored) ?? closedEarly(WRITE_ACTION);
+    const onGone = this.#onGone;
+    this.#onGone = undefined;
+    if (ending !== "finish") {
+      this.#failure ??= reason;
+      for (const settle of this.#pending) settle(reason);
+    }
+    onGone?.(reason, ending === "error");
+  }
+
+  #reasonIfGone(): unknown {
+    const { destroyed, closed, errored } = this.#stream;
+    const isGone = destroyed || closed || this.#inner?.closed || this.#inner?.destroyed ||
+      this.#connection?.destroyed;
+    return this.#failure ?? (isGone ? errored ?? closedEarly(WRITE_ACTION) : undefined);
+  }
+
+  /** Standard output and error belong to the whole process. */
+  #isStandardStream(): boolean {
+    return this.#stream.fd === 1 || this.#stream.fd === 2;
+  }
+}
+
+const drainWaiters = /* @__PURE__ */ new WeakMap<NodeWritable, Settle[]>();
+
+/** `compression` moves the listener to where `off` cannot reach it. That one then serves for good. */
+function onceDrained(stream: NodeWritable, settle: Settle): void {
+  const known = drainWaiters.get(stream);
+  if (known !== undefined) return void known.push(settle);
+  const waiters = [settle];
+  const listener = (): void => {
+    const before = stream.listenerCount("drain");
+    stream.off("drain", listener);
+    if (stream.listenerCount("drain") < before) drainWaiters.delete(stream);
+    for (const waiter of waiters.splice(0)) waiter();
+  };
+  drainWaiters.set(stream, waiters);
+  stream.on("drain", listener);
+}

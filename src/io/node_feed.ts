@@ -1,0 +1,97 @@
+import { PoolError } from "../common/pool_error.ts";
+import { type ChunkFeed, READ_ACTION } from "./feed.ts";
+import { type NodeStream, StreamWatch } from "./node_stream.ts";
+import { closedEarly } from "./progress.ts";
+import { hasMethod } from "./shapes.ts";
+
+interface Http2Stream {
+  aborted?: boolean;
+  rstCode?: number;
+  sentHeaders?: Record<string, unknown>;
+}
+
+interface NodeReadable extends NodeStream, Http2Stream {
+  read(): Uint8Array | null;
+  unshift(bytes: Uint8Array): void;
+  listenerCount(type: string): number;
+  readableEnded: boolean;
+  readableFlowing: boolean | null;
+  /** Of an HTTP/2 request. */
+  stream?: Http2Stream;
+}
+
+export function isNodeReadable(source: unknown): source is NodeReadable {
+  return hasMethod(source, "unshift") && hasMethod(source, "on");
+}
+
+/** Whether it has a way back: a duplex, or a server's request, which shares the reply's. */
+export function isTwoWay(source: unknown): source is NodeReadable {
+  return isNodeReadable(source) &&
+    (hasMethod(source, "write") || Boolean((source as { method?: string }).method));
+}
+
+/** Streams that we let go of before their end. */
+const leftEarly = /* @__PURE__ */ new WeakSet<NodeReadable>();
+
+/** Its own iterator would destroy it, also at the end, and a reply with it. */
+export function duplexFeed(stream: NodeReadable): ChunkFeed {
+  let watch: StreamWatch | undefined;
+  let isReleased = false;
+  let failure: unknown;
+  let resume: (() => void) | undefined;
+  const wake = (): void => resume?.();
+
+  function open(): StreamWatch {
+    checkNothingLost(stream);
+    stream.on("readable", wake);
+    stream.on("end", wake);
+    return new StreamWatch(stream, (ending, error) => {
+      if (ending === "error") failure ??= error;
+      wake();
+    });
+  }
+
+  return {
+    async next() {
+      for (watch ??= open(); !isReleased; await new Promise<void>((resolve) => resume = resolve)) {
+        const value = stream.destroyed ? null : stream.read();
+        if (value !== null) return { value };
+        if (stream.readableEnded && !wasReset(stream.stream ?? stream)) break;
+        if (failure ?? stream.errored) throw failure ?? stream.errored;
+        if (stream.destroyed || stream.readableEnded) throw closedEarly(READ_ACTION);
+      }
+      return { done: true };
+    },
+    chunks: "given",
+    leaves: "rest",
+    unread: (bytes) => !stream.readableEnded && !stream.destroyed && (stream.unshift(bytes), true),
+    release(finished) {
+      isReleased = true;
+      if (watch === undefined) return;
+      if (!finished) leftEarly.add(stream);
+      stream.off("readable", wake);
+      stream.off("end", wake);
+      watch.stop();
+      wake();
+    },
+  };
+}
+
+/** Node resumes a child's output when the child exits, which discards what nobody listens for. */
+function checkNothingLost(stream: NodeReadable): void {
+  if (!leftEarly.has(stream)) return;
+  if (stream.readableFlowing && stream.listenerCount("data") === 0 && stream.readableEnded) {
+    const reason =
+      "its rest was discarded by resume(), which Node calls on a child's output at its exit";
+    throw new PoolError("closed", `Cannot ${READ_ACTION}: ${reason}`);
+  }
+  leftEarly.delete(stream);
+}
+
+/** An HTTP/2 stream that its peer has reset ends as if it were whole. */
+function wasReset({ aborted, rstCode, sentHeaders }: Http2Stream): boolean {
+  if (rstCode === undefined) return false;
+  // A server may send a whole response, and then reset without an error to stop the upload.
+  const isClient = sentHeaders?.[":method"] !== undefined;
+  return rstCode !== 0 || (aborted === true && !isClient);
+}
