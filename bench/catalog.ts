@@ -83,13 +83,18 @@ export const CATALOG: Entry[] = [
       "Sending a file over TCP, processor time per GiB",
       "ns",
       target(/defaults/, 2),
-      target(/chunk size/, 1),
+      target(/chunk size/, 1.3),
       target(/Bun|Deno/),
     ),
     table("Sending a file over TCP, elapsed time per GiB", "ns"),
   ]),
   entry("socket-to-socket", "copying", "fromSocket", [
-    table("A TCP proxy, processor time per GiB", "ns", target(/pipe/, undefined, { deno: 1.3 })),
+    table(
+      "A TCP proxy, processor time per GiB",
+      "ns",
+      target(/pipeline/, 0.95, { deno: undefined }),
+      target(/pipeTo/),
+    ),
     table("A TCP proxy, elapsed time per GiB", "ns"),
   ]),
   entry(
@@ -226,7 +231,7 @@ export const CATALOG: Entry[] = [
     table("One long line in 1 KiB chunks, per KiB", "ns"),
   ]),
   entry("writes", "streams", "writes", [
-    table("100-byte writes", "ns", target(/WritableStream/, 5)),
+    table("100-byte writes", "ns", target(/WritableStream/, 5, { deno: 3 })),
   ], { quick }),
   entry("protobuf", "binary", "messages", [
     table("Writing a log record as protobuf", "ns", target(/protobuf/, 1.2)),

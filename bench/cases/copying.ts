@@ -70,6 +70,7 @@ export function fromFile(job: Job): Promise<Figures[]> {
     writeFileSync(join(folder, "content"), content);
     return raceWays(job, {
       [US]: "file",
+      "the same on its own files and sockets": currentRuntime === "deno" && "fileOnDeno",
       "pipeline, with its defaults": "filePipeline",
       "pipeline, with our chunk size": "fileTunedPipeline",
       "Bun.file in a Response": currentRuntime === "bun" && "bunFile",

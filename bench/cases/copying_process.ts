@@ -7,8 +7,20 @@ import { open } from "node:fs/promises";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import process from "node:process";
 import { pipeline } from "node:stream/promises";
-import { type DenoConn, type DenoNet, startProxy } from "../../examples/proxy.ts";
+import { startProxy } from "../../examples/proxy.ts";
+import type { Reader, Writer } from "../../mod.ts";
 import { copy } from "../../src/streams/mod.ts";
+
+interface DenoConn extends Reader, Writer {
+  readable: ReadableStream<Uint8Array>;
+  writable: WritableStream<Uint8Array>;
+  close(): void;
+}
+
+interface DenoNet {
+  connect(options: object): Promise<DenoConn>;
+  listen(options: object): AsyncIterable<DenoConn> & { addr: { port: number } };
+}
 
 const [way, origin] = process.argv.slice(2);
 /** As in the example file server. */
@@ -38,18 +50,18 @@ const filePipeline = (options: object): Promise<number> =>
 
 const ways: Record<string, () => number | Promise<number>> = {
   file: () =>
-    Deno === undefined
-      ? onNodeSockets(async (socket) => {
-        await using file = await open(origin);
-        await copy(file, socket.resume(), { size, lend: true });
-        socket.end();
-      })
-      : onDenoSockets(async (socket) => {
-        const [file] = await Promise.all([Deno.open(origin), socket.read(new Uint8Array(99))]);
-        await copy(file, socket, { size });
-        file.close();
-        socket.close();
-      }),
+    onNodeSockets(async (socket) => {
+      await using file = await open(origin);
+      await copy(file, socket.resume(), { size, lend: true });
+      socket.end();
+    }),
+  fileOnDeno: () =>
+    onDenoSockets(async (socket) => {
+      const [file] = await Promise.all([Deno.open(origin), socket.read(new Uint8Array(99))]);
+      await copy(file, socket, { size });
+      file.close();
+      socket.close();
+    }),
   filePipeline: () => filePipeline({}),
   fileTunedPipeline: () => filePipeline({ highWaterMark: size }),
   bunFile: () => Bun.serve({ ...address, fetch: () => new Response(Bun.file(origin)) }).port,
