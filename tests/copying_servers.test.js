@@ -1,11 +1,13 @@
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Buffer as NodeBuffer } from "node:buffer";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { mkdir, symlink, writeFile } from "node:fs/promises";
-import { connect } from "node:net";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { assertBytes, MiB, pattern, sleep, times, until } from "./support/helpers.js";
-import { inTemporaryFolder, startScript } from "./support/process.js";
+import { commandFor, inTemporaryFolder, startScript } from "./support/process.js";
 
 const files = [0, 1, 300_001, 2 * MiB, 9 * MiB].map(pattern);
 
@@ -73,5 +75,44 @@ describe("The file server and the proxy", () => {
         const { status, body } = await get(files, path);
         assertEquals([path, status, body.includes("secret")], [path, 404, false]);
       }
+    }));
+});
+
+describe("The proxy", () => {
+  /** Runs it with few file descriptors, in front of a server with this handler. */
+  async function withProxy(handler, work) {
+    const origin = createServer((socket) => handler(socket.on("error", () => {})));
+    await once(origin.listen(0, "127.0.0.1"), "listening");
+    const command = commandFor("examples/proxy.ts", ["0", String(origin.address().port)]);
+    const child = spawn("sh", ["-c", 'ulimit -n 100; exec "$@"', "sh", ...command]);
+    const ended = once(child, "close");
+    try {
+      const port = Number(/:(\d+)/.exec(await once(child.stderr, "data"))[1]);
+      child.stderr.resume();
+      await work(() => connect({ host: "127.0.0.1", port }).on("error", () => {}));
+    } finally {
+      child.kill();
+      await ended;
+      origin.close();
+    }
+  }
+  const outcomeOf = (socket) => Array.fromAsync(socket).then(String, ({ code }) => code);
+
+  it("passes a reset on as a reset", () =>
+    withProxy(
+      (socket) => socket.write("part", () => setTimeout(() => socket.resetAndDestroy(), 50)),
+      async (dial) => assertEquals(await outcomeOf(dial()), "ECONNRESET"),
+    ));
+
+  it("goes on after it has run out of file descriptors", () =>
+    withProxy((socket) => socket.once("data", () => socket.end("reply")), async (dial) => {
+      const crowd = times(150, dial);
+      await sleep(300);
+      crowd.forEach((socket) => socket.destroy());
+      await until(async () => {
+        const socket = dial();
+        socket.setTimeout(500, () => socket.destroy()).write("?");
+        return await outcomeOf(socket) === "reply";
+      });
     }));
 });

@@ -1,11 +1,13 @@
-// Each runtime's own files and sockets, as they come.
+// What is peculiar to one kind of endpoint. The conformance suites have what holds for all.
 
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { createReadStream, createWriteStream, existsSync, openAsBlob, readFileSync } from "node:fs";
-import { open, writeFile } from "node:fs/promises";
-import { createServer } from "node:net";
+import { createWriteStream } from "node:fs";
+import { writeFile } from "node:fs/promises";
+import { createServer as createHttpServer } from "node:http";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { PassThrough, Writable } from "node:stream";
 import { Buffer } from "../mod.ts";
@@ -17,47 +19,15 @@ import {
   itOnEachPool,
   pattern,
   sleep,
+  times,
+  until,
 } from "./support/helpers.js";
-import { cut, keepingSink, sources } from "./support/io.js";
+import { cut, endless, keepingSink, sources } from "./support/io.js";
 import { inTemporaryFolder, runScript } from "./support/process.js";
 import { withSockets } from "./support/tcp.js";
 
 const { Deno, Bun } = globalThis;
 const data = pattern(3_000_003);
-
-/** Each opens a path, and gives the object and the way to close it. */
-const closing = (file) => [file, () => file.close()];
-const readers = {
-  FileHandle: async (path) => closing(await open(path)),
-  ReadStream: (path) => [createReadStream(path)],
-  Blob: async (path) => [Bun?.file(path) ?? await openAsBlob(path)],
-  async "a branch of readableWebStream()"(path) {
-    const file = await open(path);
-    const [branch, other] = file.readableWebStream().tee();
-    const done = other.pipeTo(new WritableStream());
-    return [branch, () => done.then(() => file.close())];
-  },
-  ...Deno && { FsFile: async (path) => closing(await Deno.open(path)) },
-};
-const writers = {
-  FileHandle: async (path) => closing(await open(path, "w")),
-  WriteStream(path) {
-    const stream = createWriteStream(path);
-    return [
-      stream,
-      () => stream.closed || new Promise((resolve) => stream.destroy().on("close", resolve)),
-    ];
-  },
-  ...Deno && { FsFile: async (path) => closing(await Deno.create(path)) },
-  ...Bun && {
-    BunFile: (path) => [Bun.file(path)],
-    async FileSink(path) {
-      await writeFile(path, "");
-      const sink = Bun.file(path).writer();
-      return [sink, () => Promise.try(() => sink.end()).catch(() => {})];
-    },
-  },
-};
 
 const ways = {
   async writer(sink, options) {
@@ -74,42 +44,17 @@ const ways = {
 };
 
 describe("A file", () => {
-  for (const [name, openIt] of Object.entries(readers)) {
-    itOnEachPool(`is read through ${name}`, (bytes) =>
-      inTemporaryFolder(async (folder) => {
-        await writeFile(join(folder, "data"), data);
-        const [source, close] = await openIt(join(folder, "data"));
-        const { sink, received } = keepingSink();
-        assertEquals(await copy(source, sink, { bytes }), data.length);
-        await close?.();
-        assertBytes(received(), data);
-      }));
-  }
-
-  for (const [name, openIt] of Object.entries(writers)) {
-    itOnEachPool(
-      `has all that was confirmed through ${name}, and nothing older`,
-      (bytes) =>
-        inTemporaryFolder(async (folder) => {
-          for (const [way, write] of Object.entries(ways)) {
-            await writeFile(join(folder, way), new Uint8Array(4e6));
-            const [sink, close] = await openIt(join(folder, way));
-            await write(sink, { bytes, lend: true });
-            assertBytes(readFileSync(join(folder, way)), data);
-            await close?.();
-          }
-        }),
-    );
-
-    if (!existsSync("/dev/full")) continue;
-    itOnEachPool(`reports a full disk through ${name}`, async (bytes) => {
-      for (const write of Object.values(ways)) {
-        const [sink, close] = await openIt("/dev/full");
-        await assertRejects(() => write(sink, { bytes, lend: true }), Error);
-        await close?.();
-      }
-    });
-  }
+  it("that cannot be opened is reported to a writer's onError, and ends no process", () =>
+    inTemporaryFolder(async (folder) => {
+      const errors = [];
+      const sink = createWriteStream(join(folder, "missing", "log"));
+      using writer = new BufferedWriter(sink, { onError: (error) => errors.push(error.code) });
+      await until(() => errors.length > 0);
+      assertEquals([errors, (await assertRejects(() => writer.flush())).code], [
+        ["ENOENT"],
+        "ENOENT",
+      ]);
+    }));
 
   if (Deno) {
     it("can be rewound after a read that passed its limit", () =>
@@ -168,6 +113,110 @@ describe("A Node stream", () => {
         assert(error === undefined || failure === error, failure.stack);
       }
     }
+  });
+});
+
+describe("A socket", () => {
+  it("that is corked takes a copy all the same", () =>
+    withSockets(async (client, server) => {
+      server.cork();
+      server.cork();
+      using buffer = new Buffer();
+      await Promise.all([copy(data, server).then(() => server.end()), buffer.readFrom(client)]);
+      assertBytes(buffer.bytes(), data);
+    }));
+
+  it("gets short calls of writeTo at once, so that its end may follow without a wait", () =>
+    withSockets(async (client, server) => {
+      using a = new Buffer().appendString("a"), b = new Buffer().appendString("b");
+      const calls = [a.writeTo(server), b.writeTo(server)];
+      server.end();
+      assertEquals([await Promise.all(calls), await a.readFrom(client), `${a}`], [[1, 1], 2, "ab"]);
+    }));
+
+  it("has one listener of ours for each event, however many write to it", () =>
+    withSockets((_, server) => {
+      const before = server.listenerCount("error");
+      const writers = times(20, () => new BufferedWriter(server));
+      assertEquals(server.listenerCount("error"), before + 1);
+      writers.forEach((writer) => writer.free());
+      assertEquals(server.listenerCount("error"), before);
+    }));
+});
+
+describe("An HTTP response", () => {
+  async function withServer(handler, work) {
+    const server = createHttpServer(handler);
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    try {
+      await work(server.address().port);
+    } finally {
+      server.closeAllConnections();
+      await once(server.close(), "close");
+    }
+  }
+
+  it("that has no body takes a copy, as it takes a pipeline", async () => {
+    const copies = [];
+    const handler = (request, response) => {
+      response.statusCode = Number(request.url.slice(1));
+      copies.push(copy(data, response).finally(() => response.end()));
+    };
+    await withServer(handler, async (port) => {
+      for (const [method, status] of [["HEAD", 200], ["GET", 204], ["GET", 304]]) {
+        const response = await fetch(`http://127.0.0.1:${port}/${status}`, { method });
+        assertEquals([response.status, await response.text()], [status, ""]);
+      }
+      assertEquals(await Promise.all(copies), times(3, () => data.length));
+    });
+  });
+
+  it("that waits behind another fails its copy when the client leaves", async () => {
+    const copies = [];
+    const endlessly = () => sources.reader(endless(data));
+    const handler = (_, response) => copies.push(assertRejects(() => copy(endlessly(), response)));
+    await withServer(handler, async (port) => {
+      const client = connect({ host: "127.0.0.1", port }).on("error", () => {});
+      client.write("GET / HTTP/1.1\r\nHost: localhost\r\n\r\n".repeat(15));
+      await until(() => copies.length > 0);
+      await sleep(50);
+      client.destroy();
+      await Promise.all(copies);
+    });
+  });
+});
+
+describe("A child's output", () => {
+  it("that was left early is never lost in silence at the child's exit", async () => {
+    const child = spawn("sh", ["-c", "printf 'one\\ntwo\\n'; read line"]);
+    const reader = new BufferedReader(child.stdout);
+    assertEquals(await reader.readLine(), "one");
+    reader.free();
+    const exited = once(child, "exit");
+    child.stdin.end();
+    await sleep(20, await exited);
+    using buffer = new Buffer();
+    const rest = await buffer.readFrom(child.stdout).then(() => `${buffer}`, ({ code }) => code);
+    assert(rest === "two\n" || rest === "closed", rest);
+  });
+});
+
+describe("An array or a Buffer", () => {
+  itOnEachPool("is a source, and only a Buffer is consumed", async (bytes) => {
+    using source = new Buffer({ bytes }).appendString("abcdef");
+    using buffer = new Buffer({ bytes });
+    await assertRejectsCode(buffer.readFrom(source, { limit: 2 }), "limit");
+    await assertRejects(() =>
+      copy(source, { write: () => Promise.reject(new Error()) }, { bytes })
+    );
+    assertEquals([`${buffer}`, `${source}`], ["ab", "cdef"]);
+    await buffer.readFrom(buffer.bytes());
+    assertEquals([await copy(source, buffer, { bytes }), `${buffer}`, source.length], [
+      4,
+      "ababcdef",
+      0,
+    ]);
+    await assertRejects(() => copy(buffer, buffer), TypeError, "own sink");
   });
 });
 

@@ -14,10 +14,15 @@ const FLAGS = "Deno" in globalThis
   ? []
   : ["--expose-gc"];
 
+export const commandFor = (
+  path,
+  args = [],
+) => [process.execPath, ...FLAGS, projectPath(path), ...args];
+
 /** Starts a script on the runtime that runs the tests. */
 export function startScript(path, args = [], timeout = 60_000) {
   const env = { ...process.env, NO_COLOR: "1" };
-  const child = spawn(process.execPath, [...FLAGS, projectPath(path), ...args], { env, timeout });
+  const child = spawn(process.execPath, commandFor(path, args).slice(1), { env, timeout });
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"]) {
     child[name].setEncoding("utf8").on("data", (text) => output[name] += text);
