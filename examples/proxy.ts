@@ -32,7 +32,7 @@ async function relay(client: Socket, target: number): Promise<void> {
   }
 }
 
-/** Each needs two file descriptors. Deno stops accepting for good if it ever runs out of those. */
+/** Each needs two file descriptors. */
 function maxConnections(): number {
   const limit = parseInt(spawnSync("sh", ["-c", "ulimit -n"], { encoding: "utf8" }).stdout);
   return Number.isNaN(limit) ? Infinity : Math.max(1, Math.floor((limit - 64) / 2));
@@ -40,11 +40,17 @@ function maxConnections(): number {
 
 /** Resolves to the port that it listens on. Port 0 picks a free one. */
 export async function startProxy(port: number, target: number): Promise<number> {
-  const server = createServer({ allowHalfOpen: true }, (client) => relay(client, target));
-  server.maxConnections = maxConnections();
+  const limit = maxConnections();
+  let open = 0;
+  const server = createServer({ allowHalfOpen: true }, async (client) => {
+    // Not `server.maxConnections`: once Deno is out of descriptors, only a new listener accepts again.
+    if (++open === limit) server.close();
+    await relay(client, target);
+    if (open-- === limit) server.listen(port, host);
+  });
   await once(server.listen(port, host), "listening");
-  server.on("error", (error) => console.error(`Cannot accept a connection: ${error.message}`));
-  return (server.address() as AddressInfo).port;
+  server.on("error", (error) => console.error(`Cannot accept connections: ${error.message}`));
+  return port = (server.address() as AddressInfo).port;
 }
 
 if (import.meta.main) {
