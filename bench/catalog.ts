@@ -76,7 +76,8 @@ export const CATALOG: Entry[] = [
     table("Converting an 80 MB access log to JSON, whole process", "ns", target(/plain/, 1.7)),
   ]),
   entry("logger", "logger", "compare", [
-    table("Logging a million lines to a file, whole process", "ns", target(/pino/, 2)),
+    table("Logging a million lines to a file, whole process", "ns", target(/pino/, 3)),
+    table("The same with pino on LogWriter", "ns", target(/pino/, 1.4)),
   ]),
   entry("file-to-socket", "copying", "fromFile", [
     table(

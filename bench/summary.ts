@@ -11,7 +11,8 @@ const STRINGIFY = "The best of `JSON.stringify`, a template and fast-json-string
 const SECTIONS: Record<string, Choice[]> = {
   "Whole programs": [
     ["Convert an 80 MB access log to JSON", "converter", 0, /plain/, "A plain script"],
-    ["Log a million lines to a file", "logger", 0, /pino/, "pino, buffered"],
+    ["Log a million lines with `records`", "logger", 0, /pino/, "pino, buffered"],
+    ["The same with pino on `LogWriter`", "logger", 1, /pino/, "pino, buffered"],
     ["Send a file, CPU per GiB", "file-to-socket", 0, /defaults/, "`pipeline`"],
     [
       "Send a file, CPU per GiB",

@@ -1,13 +1,14 @@
-// A logger that writes JSON lines with no promise per line, and loses none when the process ends.
+// A logger of one shape on `LogWriter`. A signal ends its process through `process.exit`, so that exit
+// hooks run and can log.
 //
 //   const log = new Logger({ time: "time", level: "string", message: "string" }, { path: "app.log" });
 //   log.write({ time: Date.now(), level: "info", message: "started" });
 
-import { constants, fstatSync, openSync, writeSync } from "node:fs";
+import * as fs from "node:fs";
 import process from "node:process";
-import { type Buffer, BufferPool, type BytePool, PoolError } from "../mod.ts";
-import { JsonEncoder, type JsonRecord, type JsonShape } from "../src/json/mod.ts";
-import { BufferedWriter } from "../src/streams/mod.ts";
+import { BufferPool, type BytePool, PoolError } from "../mod.ts";
+import type { JsonRecord, JsonShape } from "../src/json/mod.ts";
+import { LogWriter } from "../src/log/mod.ts";
 
 export interface LoggerOptions {
   /** The file to append to. Default: standard output. */
@@ -15,102 +16,51 @@ export interface LoggerOptions {
   /** The most bytes that may wait for a slow sink. Default 16 MiB. */
   maxUnsent?: number;
   bytes?: BytePool;
+  /** Makes the shape an allow-list. Default false. */
+  strict?: boolean;
 }
 
 const SIGNALS = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 } as const;
-const { O_APPEND, O_CREAT, O_NONBLOCK, O_WRONLY } = constants;
+let hasHandlers = false;
 
 export class Logger<const S extends JsonShape> {
-  /** The lines that were refused, because the sink had stalled or failed. */
-  dropped: number = 0;
-  /** Where each line is put together. */
+  /** A pool on the same storage, for building the parts of a record. */
   readonly lines: BufferPool;
-  readonly #encoder: JsonEncoder<S>;
-  readonly #writer: BufferedWriter;
-  #hasFailed = false;
-  #isExiting = false;
+  readonly #out: LogWriter;
+  readonly #write: (record: JsonRecord<S>) => boolean;
 
-  constructor(shape: S, { path, maxUnsent = 16 * 2 ** 20, bytes }: LoggerOptions = {}) {
-    // Without O_NONBLOCK, a named pipe that is full would stop the whole program.
-    const fd = path === undefined
-      ? process.stdout.fd
-      : openSync(path, O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK);
-    // Deno's `writeSync` can write a part and then throw. A pipe takes this much whole or not at all.
-    const most = "Deno" in globalThis && !fstatSync(fd).isFile() ? 4096 : undefined;
-    const sink = { writeSync: (data: Uint8Array): number => writeSync(fd, data.subarray(0, most)) };
-    this.lines = new BufferPool({ bytes });
-    this.#encoder = new JsonEncoder(shape);
-    this.#writer = new BufferedWriter(sink, {
-      bytes,
-      // One batch is being sent while the next collects.
-      maxCapacity: Math.ceil(maxUnsent / 2),
-      flushInterval: 100,
-      onError: (error) => this.#report(error),
-    });
-    // This covers `process.exit` and an uncaught error. A natural end waits for `flushInterval`.
-    process.on("exit", () => this.#finish());
-    // Deno has these in its place for an uncaught error.
-    for (const type of ["error", "unhandledrejection"]) {
-      globalThis.addEventListener?.(type, () => this.#flushNow());
+  constructor(shape: S, { strict, ...options }: LoggerOptions = {}) {
+    this.lines = new BufferPool({ bytes: options.bytes });
+    this.#out = new LogWriter({ fs, process, ...options, signals: [], onError });
+    this.#write = this.#out.records(shape, { strict });
+    process.on(
+      "exit",
+      () => this.dropped > 0 && console.error(`The log dropped ${this.dropped} lines`),
+    );
+    for (const [signal, number] of hasHandlers ? [] : Object.entries(SIGNALS)) {
+      process.on(signal, () => process.listenerCount(signal) === 1 && process.exit(128 + number));
     }
-    for (const [signal, number] of Object.entries(SIGNALS)) {
-      // A signal that nobody else handles would end the process without the event above.
-      process.on(signal, () => isOursAlone(signal) && process.exit(128 + number));
-      handlers.set(signal, (handlers.get(signal) ?? 0) + 1);
-    }
+    hasHandlers = true;
   }
 
-  /** Logs one record. Returns false if it was dropped. Throws only if it cannot be JSON. */
+  /** The lines that were lost, because the sink had stalled or failed, or they were not JSON. */
+  get dropped(): number {
+    return this.#out.stats().dropped;
+  }
+
+  /** Logs one record. Returns false if it was dropped. */
   write(record: JsonRecord<S>): boolean {
-    const line = this.lines.get();
-    try {
-      return this.#send(this.#encoder.append(line, record).appendByte(0x0a));
-    } finally {
-      line.free();
-    }
+    return this.#write(record);
   }
 
   /** Resolves once all lines so far are written. Await it now and then to never drop one. */
   flush(): Promise<void> {
-    return this.#writer.flush();
-  }
-
-  #send(line: Buffer): boolean {
-    try {
-      this.#writer.writeSync(line);
-      // A later exit hook is logging, and nothing will run after it.
-      if (this.#isExiting) this.#writer.flushSync();
-      return true;
-    } catch (error) {
-      if (!(error instanceof PoolError && error.code === "limit")) this.#report(error);
-      this.dropped++;
-      return false;
-    }
-  }
-
-  #flushNow(): void {
-    try {
-      this.#writer.flushSync();
-    } catch (error) {
-      this.#report(error);
-    }
-  }
-
-  #finish(): void {
-    this.#isExiting = true;
-    this.#flushNow();
-    if (this.dropped > 0) console.error(`The log dropped ${this.dropped} lines`);
-  }
-
-  #report(error: unknown): void {
-    if (!this.#hasFailed) console.error(`Cannot write the log: ${error}`);
-    this.#hasFailed = true;
+    return this.#out.flush();
   }
 }
 
-/** How many listeners of each signal belong to loggers. */
-const handlers = new Map<string, number>();
-
-function isOursAlone(signal: string): boolean {
-  return process.listenerCount(signal) === handlers.get(signal);
+/** A full backlog is for `write` to tell. */
+function onError(error: unknown): void {
+  const isBacklog = error instanceof PoolError && error.code === "limit";
+  if (!isBacklog) console.error(`Cannot write the log: ${error}`);
 }

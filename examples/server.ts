@@ -5,14 +5,15 @@
 //   curl http://127.0.0.1:8000/export         streams a table as JSON lines
 //   curl http://127.0.0.1:8000/stats          shows the pools
 
+import * as fs from "node:fs";
 import process from "node:process";
 import { Arena, type Buffer, PoolError, PoolRegistry } from "../mod.ts";
 import { HeaderPool } from "../src/headers/mod.ts";
 import { JsonEncoder } from "../src/json/mod.ts";
+import { LogWriter } from "../src/log/mod.ts";
 import { type LogRecord, RECORD_SHAPE } from "./apache_log.ts";
 import { jsonLines } from "./json_lines.ts";
 import { type Handler, listen } from "./listen.ts";
-import { Logger } from "./logger.ts";
 
 export const BODY_LIMIT = 1024 * 1024;
 
@@ -43,11 +44,11 @@ export function createHandler(logPath?: string, visits: Visit[] = sampleVisits()
   const bodies = pools.buffers("bodies", { bytes });
   const replies = pools.buffers("replies", { bytes });
   const headerLists = pools.register("headers", new HeaderPool());
-  const log = new Logger(
+  const out = new LogWriter({ fs, process, path: logPath, bytes: pools.bytes("log") });
+  const log = pools.register("logLines", out).records(
     { time: "time", method: "string", path: "string", status: "number" },
-    { path: logPath, bytes: pools.bytes("log") },
+    { strict: true },
   );
-  pools.register("logLines", log.lines);
 
   function respond(status: number, reply: Buffer): Response {
     using headers = headerLists.get();
@@ -87,7 +88,7 @@ export function createHandler(logPath?: string, visits: Visit[] = sampleVisits()
       : path === "/export"
       ? jsonLines(visitEncoder, pagesOf(visits))
       : await describeBody(request, path);
-    log.write({ time: Date.now(), method, path, status: response.status });
+    log({ time: Date.now(), method, path, status: response.status });
     return response;
   };
 }

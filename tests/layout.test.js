@@ -12,6 +12,7 @@ const LAYERS = [
   "io",
   "buffer",
   "registry.ts json binary streams headers shared connections workers",
+  "log",
 ].map((layer) => layer.split(" "));
 
 const folderOf = (path) => path.split("/")[0];

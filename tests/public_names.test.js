@@ -9,6 +9,7 @@ import * as binary from "../src/binary/mod.ts";
 import * as connections from "../src/connections/mod.ts";
 import * as headers from "../src/headers/mod.ts";
 import * as json from "../src/json/mod.ts";
+import * as log from "../src/log/mod.ts";
 import * as shared from "../src/shared/mod.ts";
 import * as streams from "../src/streams/mod.ts";
 import * as workers from "../src/workers/mod.ts";
@@ -28,6 +29,11 @@ const ENTRY_POINTS = {
     module: json,
     values: "JsonEncoder appendJson",
     types: "JsonEncoderOptions JsonKind JsonRecord JsonShape JsonShapeOf JsonValueOf",
+  },
+  "./log": {
+    module: log,
+    values: "LogWriter",
+    types: "LogFs LogProcess LogWriterOptions LogWriterStats",
   },
   "./binary": {
     module: binary,
@@ -109,6 +115,10 @@ const CLASSES = {
     members: `write writeSync flush flushSync close @asyncDispose ${HANDLE}`,
     options: "bytes size maxCapacity lend flushInterval onError sync",
     after: 1,
+  },
+  LogWriter: {
+    members: "write records flush flushSync reopen close end stats @dispose",
+    options: "fs process path flushInterval maxUnsent signals onError bytes",
   },
   RingBuffer: {
     members:

@@ -1,0 +1,86 @@
+// Gets logs written however the process ends. All writers share one listener for each event.
+
+import { sleepSync } from "../common/timer.ts";
+import { isDeno, type LogProcess } from "./runtime.ts";
+
+export interface Ender {
+  /** Sends what the sink has room for. */
+  start(): void;
+  /** Sends the rest. With `isExit`, nothing will run later that could send more. */
+  finish(isExit: boolean): void;
+}
+
+interface Hook {
+  readonly enders: Set<Ender>;
+  remove(): void;
+}
+
+/** Deno has these in place of `exit` after an uncaught error. */
+const DENO_EVENTS = ["error", "unhandledrejection"];
+/** Deno acts on a signal from another thread, and the program must not run on meanwhile. */
+const SIGNAL_DELAY = 100;
+
+const hooksOf = /* @__PURE__ */ new WeakMap<LogProcess, Map<string, Hook>>();
+
+/** Returns the function that undoes it. */
+export function onEnding(
+  process: LogProcess,
+  signals: readonly string[],
+  ender: Ender,
+): () => void {
+  const hooks = hooksOf.get(process) ?? new Map<string, Hook>();
+  hooksOf.set(process, hooks);
+  const events = ["exit", ...signals, ...isDeno(process) ? DENO_EVENTS : []];
+  for (const event of events) {
+    if (!hooks.has(event)) hooks.set(event, addHook(process, event, hooks));
+    hooks.get(event)!.enders.add(ender);
+  }
+  return () => {
+    for (const event of events) {
+      const hook = hooks.get(event);
+      if (!hook?.enders.delete(ender) || hook.enders.size > 0) continue;
+      hook.remove();
+      hooks.delete(event);
+    }
+  };
+}
+
+function addHook(process: LogProcess, event: string, hooks: Map<string, Hook>): Hook {
+  const enders = new Set<Ender>();
+  const flushAll = (): void => {
+    const all = [...hooks.get("exit")?.enders ?? []];
+    // All start first, so that those with a stalled sink wait at the same time.
+    for (const ender of all) ender.start();
+    for (const ender of all) ender.finish(event === "exit");
+  };
+  if (DENO_EVENTS.includes(event)) {
+    addEventListener(event, flushAll);
+    return { enders, remove: () => removeEventListener(event, flushAll) };
+  }
+
+  // It comes first, and steps aside, so that the others find things as they would be without us.
+  const onSignal = (): void => {
+    flushAll();
+    remove();
+    if (process.listenerCount(event) > 0) return queueMicrotask(() => enders.size > 0 && add());
+    process.kill(process.pid, event);
+    sleepSync(SIGNAL_DELAY);
+  };
+  const listener = event === "exit" ? flushAll : onSignal;
+  const remove = (): void => void process.off(event, listener);
+  const add = (): void => {
+    try {
+      // Deno calls a signal's listeners in the order that they were added, whatever was asked.
+      const toMove = isDeno(process) && event !== "exit" ? process.rawListeners(event) : [];
+      process.prependListener(event, listener);
+      for (const other of toMove as (() => void)[]) {
+        process.off(event, other);
+        process.on(event, other);
+      }
+    } catch {
+      // The system has no such signal, or this is a worker, which gets none.
+    }
+  };
+  add();
+  return { enders, remove };
+}

@@ -1,0 +1,87 @@
+import { type Buffer, currentQueue } from "../buffer/buffer.ts";
+import { concat } from "../bytes/array_buffer.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
+
+/** The unsent writes of a log, and where each ends, so that they are sent and counted whole. */
+export class Lines {
+  /** Is appended to directly. What `accept` has not followed yet is not part of the log. */
+  readonly buffer: Buffer;
+  readonly #queue: ByteQueue;
+  /** Positions in the stream of all bytes: the end of each write from `#first` on, and of all. */
+  #ends: number[] = [];
+  #first: number = 0;
+  #accepted: number = 0;
+  #sent: number = 0;
+  #lastEndSent: number = 0;
+
+  constructor(buffer: Buffer) {
+    this.buffer = buffer;
+    this.#queue = currentQueue(buffer);
+    this.#queue.release();
+  }
+
+  get length(): number {
+    return this.#accepted - this.#sent;
+  }
+
+  /** Whether only a part of the first write has been sent. */
+  get isMidLine(): boolean {
+    return this.#sent > this.#lastEndSent;
+  }
+
+  /** Makes what was appended one write. */
+  accept(): void {
+    this.#accepted = this.#sent + this.#queue.length;
+    this.#ends.push(this.#accepted);
+  }
+
+  /** Takes back what was appended. */
+  refuse(): void {
+    if (this.length === 0) this.#queue.release();
+    else this.#queue.rollBack(this.length);
+  }
+
+  /** Lends as many whole writes as fit into `max` bytes, and else all the rest of the first. */
+  next(max: number): Uint8Array {
+    const ends = this.#ends;
+    let last = this.length <= max ? ends.length - 1 : this.#first;
+    while (last + 1 < ends.length && ends[last + 1] - this.#sent <= max) last++;
+    const size = ends[last] - this.#sent;
+    const front = this.#queue.front(size);
+    return front.length === size ? front : this.#joined(size);
+  }
+
+  /** Removes bytes that were sent, and returns how many writes that has finished. */
+  consume(count: number): number {
+    const ends = this.#ends;
+    const before = this.#first;
+    this.#queue.consume(count);
+    this.#sent += count;
+    let first = this.length === 0 ? ends.length : before;
+    while (first < ends.length && ends[first] <= this.#sent) first++;
+    if (first > before) this.#lastEndSent = ends[first - 1];
+    this.#first = first;
+    if (2 * first >= ends.length) this.#compact();
+    return first - before;
+  }
+
+  /** Also starts the positions afresh, so that engines keep them as small integers. */
+  #compact(): void {
+    const sent = this.#sent;
+    this.#ends = this.#ends.slice(this.#first).map((end) => end - sent);
+    this.#accepted -= sent;
+    this.#lastEndSent -= sent;
+    this.#first = this.#sent = 0;
+  }
+
+  /** A long backlog lies in several blocks. */
+  #joined(size: number): Uint8Array {
+    let left = size;
+    const pieces = this.#queue.pieces().map((piece) => {
+      const part = piece.subarray(0, left);
+      left -= part.length;
+      return part;
+    });
+    return concat(pieces, size);
+  }
+}

@@ -1,0 +1,9 @@
+/**
+ * A destination for log lines, for pino or for records of your own. It loses none when the process
+ * ends, and never takes the program down.
+ *
+ * @module
+ */
+
+export { LogWriter, type LogWriterOptions, type LogWriterStats } from "./log_writer.ts";
+export type { LogFs, LogProcess } from "./runtime.ts";

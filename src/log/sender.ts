@@ -1,0 +1,121 @@
+import { PoolError } from "../common/pool_error.ts";
+import { setBackgroundTimeout, sleepSync, type Timer } from "../common/timer.ts";
+import { backoff, pause } from "../io/progress.ts";
+import type { Lines } from "./lines.ts";
+import type { LogFile } from "./log_file.ts";
+
+/** A flush gives up on a sink that has taken nothing for this many milliseconds. */
+const STALL_TIME = 5000;
+
+/** Moves a log's lines to its file, and counts them. Nothing here throws. */
+export class Sender {
+  file: LogFile;
+  written: number = 0;
+  dropped: number = 0;
+  readonly #lines: Lines;
+  readonly #flushInterval: number;
+  readonly #onFailure: (error: unknown) => void;
+  #timer: Timer | undefined;
+  /** Since when the sink has been full, and how often it was tried since. */
+  #fullSince: number | undefined;
+  #tries: number = 0;
+  /** The bytes that have left, whether written or dropped. */
+  #doneBytes: number = 0;
+  /** What last made lines be dropped, as a new object each time. */
+  #failure: { cause: unknown } | undefined;
+
+  constructor(
+    file: LogFile,
+    lines: Lines,
+    flushInterval: number,
+    onFailure: (error: unknown) => void,
+  ) {
+    this.file = file;
+    this.#lines = lines;
+    this.#flushInterval = flushInterval;
+    this.#onFailure = onFailure;
+  }
+
+  /** The timer does not keep the process alive, because its exit flushes anyway. */
+  sendLater(delay: number = this.#flushInterval): void {
+    if (this.#timer !== undefined || delay === Infinity) return;
+    this.#timer = setBackgroundTimeout(() => {
+      this.#timer = undefined;
+      this.send();
+    }, delay);
+  }
+
+  /** Sends what the sink has room for, and tries again later if that was not all. */
+  send(): void {
+    const lines = this.#lines;
+    const { file } = this;
+    try {
+      while (lines.length > 0) {
+        const piece = lines.next(file.pieceSize);
+        const count = file.write(file.isFile ? piece : piece.subarray(0, file.pieceSize));
+        if (count <= 0) return this.#retryLater();
+        this.#fullSince = undefined;
+        this.written += this.#consume(count);
+      }
+    } catch (error) {
+      this.written += this.#consume(file.takenAtFailure);
+      this.dropAll(error);
+    }
+  }
+
+  /** Blocks until all is sent. Returns the error of a sink that has stalled. */
+  sendSync(): PoolError | undefined {
+    for (this.send(); this.#lines.length > 0; this.send()) {
+      if (this.#hasStalled()) return stallError();
+      sleepSync(1);
+    }
+  }
+
+  /** Resolves once what is unsent now has left, to the reason if it was not all written. */
+  async sendAsync(): Promise<unknown> {
+    const goal = this.#doneBytes + this.#lines.length;
+    const failure = this.#failure;
+    for (this.send(); this.#doneBytes < goal; this.send()) {
+      if (this.#hasStalled()) return stallError();
+      await pause(backoff(this.#tries));
+    }
+    return this.#failure === failure ? undefined : this.#failure!.cause;
+  }
+
+  dropAll(cause: unknown): void {
+    this.file.isTorn ||= this.#lines.isMidLine;
+    this.dropped += this.#consume(this.#lines.length);
+    this.#failure = { cause };
+    this.#onFailure(cause);
+  }
+
+  stopTimer(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #consume(count: number): number {
+    this.#doneBytes += count;
+    return this.#lines.consume(count);
+  }
+
+  #retryLater(): void {
+    if (this.#fullSince === undefined) {
+      this.#fullSince = performance.now();
+      this.#tries = 0;
+      this.stopTimer();
+    }
+    this.sendLater(backoff(this.#tries++));
+  }
+
+  #hasStalled(): boolean {
+    return performance.now() - this.#fullSince! >= STALL_TIME;
+  }
+}
+
+function stallError(): PoolError {
+  return new PoolError(
+    "timeout",
+    `Cannot flush the log: it has taken nothing for ${STALL_TIME} ms`,
+  );
+}
