@@ -20,7 +20,7 @@ import {
 } from "./support/helpers.js";
 import { chunkSizes, cut, sourceKinds, sources } from "./support/io.js";
 
-const PREFIXES = ["uint8", "uint16", "uint32", "varint"];
+const PREFIXES = ["uint8", "uint16", "uint24", "uint32", "varint"];
 
 function framed(messages, prefix, littleEndian) {
   const buffer = new Buffer();
@@ -96,6 +96,37 @@ describe("The frames of a BufferedReader", () => {
       TypeError,
       "prefix",
     );
+  });
+
+  it("are refused if adjustment makes their length negative, or too great", async () => {
+    const cases = [[3, { adjustment: -4 }, "negative"], [
+      5,
+      { adjustment: 6, maxLength: 10 },
+      "maxLength",
+    ]];
+    for (const [length, options, text] of cases) {
+      const bytes = new BytePool();
+      using reader = new BufferedReader(sources.stream([Uint8Array.of(9, length), never()]), {
+        bytes,
+      });
+      await assertRejectsCode(reader.readFrame("uint8", { offset: 1, ...options }), "limit", text);
+      assertEquals([await reader.readByte(), bytes.stats().gets], [9, 1]);
+    }
+    for (const options of [{ offset: -1 }, { adjustment: 0.5 }, { withHeader: 1 }]) {
+      const reader = new BufferedReader(new Blob([]));
+      await assertRejects(() => reader.readFrame("uint8", options), Error, Object.keys(options)[0]);
+    }
+  });
+
+  it("that are kept past their loan are detached in debug mode, and so is a peek", async () => {
+    const bytes = new BytePool({ debug: true });
+    using reader = new BufferedReader(framed(times(4, () => encode("ab")), "uint8"), { bytes });
+    const kept = [await reader.peek(2)];
+    for await (const frame of reader.frames("uint8")) {
+      assertEquals([kept.at(-1).buffer.detached, frame], [true, encode("ab")]);
+      kept.push(frame);
+    }
+    assertEquals(kept.map(({ length }) => length), times(5, () => 0));
   });
 
   it("cost what a peer sends, and not what it announces", async () => {

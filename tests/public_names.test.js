@@ -69,8 +69,8 @@ const ENTRY_POINTS = {
 };
 
 const RETAINING = "trim clear configure stats resetStats outstanding";
-const BINARY =
-  `uint8 uint16 uint32 int8 int16 int32 float32 float64 bigUint64 bigInt64 varint zigzag
+const BINARY = `uint24 signedVarint cString text
+  uint8 uint16 uint32 int8 int16 int32 float32 float64 bigUint64 bigInt64 varint zigzag
   bigVarint bigZigzag string bytes raw`;
 const HANDLE = "free @dispose";
 
@@ -99,7 +99,7 @@ const CLASSES = {
   Arena: { members: `alloc allocArray reset ${HANDLE}`, options: "bytes" },
   PoolRegistry: { members: "bytes buffers register stats memory trim clear", options: "maxTags" },
   JsonEncoder: { members: "append appendLines appendArray", options: "compile strict", after: 1 },
-  BinaryWriter: { members: `${BINARY} begin end`, options: "littleEndian", after: 1 },
+  BinaryWriter: { members: `${BINARY} begin end cancel`, options: "littleEndian", after: 1 },
   BinaryReader: { members: `${BINARY} skip position remaining`, options: "littleEndian", after: 1 },
   SharedBytePool: {
     members: "memory get getUnsafe tryGet view retain put stats",

@@ -38,9 +38,13 @@ export class BinaryReader {
     this.#bytes = bytes;
   }
 
-  /** The bytes that have been read. */
+  /** Where the next read starts. It can be set to any place from 0 to the input's length. */
   get position(): number {
     return this.#position;
+  }
+
+  set position(position: number) {
+    this.#position = checkInteger("set position", "position", position, 0, this.#bytes.length);
   }
 
   /** The bytes that are left. */
@@ -56,6 +60,11 @@ export class BinaryReader {
   /** Reads an unsigned integer of two bytes. */
   uint16(): number {
     return readUint(this.#bytes, this.#advance(2), 2, this.#littleEndian);
+  }
+
+  /** Reads an unsigned integer of three bytes. */
+  uint24(): number {
+    return readUint(this.#bytes, this.#advance(3), 3, this.#littleEndian);
   }
 
   /** Reads an unsigned integer of four bytes. */
@@ -123,6 +132,17 @@ export class BinaryReader {
     return value;
   }
 
+  /** Reads protobuf's `int32` or `int64`, if it is a safe integer. */
+  signedVarint(): number {
+    const at = this.#position;
+    // Up to seven bytes are a safe integer that is not negative.
+    if (this.#varintEnd() - at < 8) return this.varint();
+    const value = Number(BigInt.asIntN(64, this.bigVarint()));
+    if (Number.isSafeInteger(value)) return value;
+    this.#position = at;
+    throw this.#refusal("a varint is no safe integer");
+  }
+
   /** Reads an unsigned varint of up to 64 bits. */
   bigVarint(): bigint {
     const at = this.#position;
@@ -144,6 +164,21 @@ export class BinaryReader {
   string(): string {
     const at = this.#advancePrefixed();
     return decodeRange(this.#bytes, at, this.#position);
+  }
+
+  /** Reads `size` bytes of UTF-8 that have no length in front. */
+  text(size: number): string {
+    const at = this.#advance(checkInteger("read text", "size", size));
+    return decodeRange(this.#bytes, at, this.#position);
+  }
+
+  /** Reads UTF-8 up to a NUL, and passes over that. */
+  cString(): string {
+    const at = this.#position;
+    const end = this.#bytes.indexOf(0, at);
+    if (end < 0) throw this.#refusal("the input ends before a NUL");
+    this.#position = end + 1;
+    return decodeRange(this.#bytes, at, end);
   }
 
   /** Reads a varint length and that many bytes. The result is a view of the input, not a copy. */

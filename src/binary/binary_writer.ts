@@ -1,9 +1,15 @@
+import { checkTextFits } from "../buffer/append.ts";
 import { type Buffer, checkBuffer, currentQueue, openQueue } from "../buffer/buffer.ts";
 import type { ByteQueue } from "../bytes/byte_queue.ts";
-import { checkBytes, checkType, invalid, invalidNumber } from "../common/check.ts";
+import { checkBytes, checkOptions, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { type LengthPrefix, prefixWidth } from "../format/length_prefix.ts";
+import {
+  checkAdjustment,
+  type LengthPrefix,
+  prefixWidth,
+  writeUint,
+} from "../format/length_prefix.ts";
 import { MAX_VARINT_LENGTH, varintLength, writeVarint } from "../format/varint.ts";
 import {
   appendPrefixedBytes,
@@ -40,7 +46,10 @@ const FLOAT32_OVERFLOW = 2 ** 128 - 2 ** 103;
 export class BinaryWriter {
   readonly #buffer: Buffer;
   readonly #littleEndian: boolean;
-  /** For each open message, where its content starts and its prefix's width, negative for a varint. */
+  /**
+   * For each open message: where its content starts, its prefix's width (negative for a varint),
+   * and its adjustment.
+   */
   readonly #open: number[] = [];
   #openEnd: number = 0;
   /** Whether the last varint prefix had over one byte. Guessing so for the next saves a move. */
@@ -52,7 +61,7 @@ export class BinaryWriter {
     showAs(
       this,
       "BinaryWriter",
-      (writer) => ({ length: writer.#buffer.length, open: writer.#openEnd / 2 }),
+      (writer) => ({ length: writer.#buffer.length, open: writer.#openEnd / 3 }),
     );
   }
 
@@ -83,6 +92,17 @@ export class BinaryWriter {
     const at = queue.end;
     queue.end = at + 2;
     queue.words.setUint16(at, value, this.#littleEndian);
+    return this;
+  }
+
+  /** Appends an unsigned integer of three bytes. */
+  uint24(value: number): this {
+    if (typeof value !== "number" || (value & 0xffffff) !== value) {
+      throw outOfRange("uint24", value, 0, 0xffffff);
+    }
+    const queue = this.#roomFor(3);
+    writeUint(queue.data, queue.end, 3, this.#littleEndian, value);
+    queue.end += 3;
     return this;
   }
 
@@ -189,6 +209,14 @@ export class BinaryWriter {
     return this.varint(value < 0 ? -2 * value - 1 : 2 * value);
   }
 
+  /** Appends a safe integer as protobuf's `int32` and `int64` do: in ten bytes if it is negative. */
+  signedVarint(value: number): this {
+    if (!Number.isSafeInteger(value)) {
+      throw outOfRange("signedVarint", value, -MAX_SAFE_INTEGER, MAX_SAFE_INTEGER);
+    }
+    return value >= 0 ? this.varint(value) : this.bigVarint(BigInt.asUintN(64, BigInt(value)));
+  }
+
   /** The same as `varint`, for all 64 bits. */
   bigVarint(value: bigint): this {
     if (checkBig("bigVarint", value, false) <= MAX_SAFE_INTEGER) return this.varint(Number(value));
@@ -216,6 +244,22 @@ export class BinaryWriter {
     return this;
   }
 
+  /** Appends the text as UTF-8, without a length. */
+  text(text: string): this {
+    this.#buffer.appendString(text);
+    return this;
+  }
+
+  /** Appends the text as UTF-8, and then a NUL. A text that contains one is refused. */
+  cString(text: string): this {
+    if (checkType("write cString", "text", text, "string").includes("\0")) {
+      throw new RangeError("Cannot write cString: text must not contain NUL");
+    }
+    const queue = openQueue(this.#buffer);
+    checkTextFits(queue, queue.length + 1, text);
+    return this.text(text).uint8(0);
+  }
+
   /** Appends the array's length as a varint, and then its bytes. */
   bytes(bytes: Uint8Array): this {
     checkBytes("write bytes", "bytes", bytes);
@@ -229,8 +273,13 @@ export class BinaryWriter {
     return this;
   }
 
-  /** Starts a message, whose length `end()` will put in front of it. Messages nest. */
-  begin(prefix: LengthPrefix): this {
+  /**
+   * Starts a message, whose length `end()` will put in front of it. Messages nest. The length that is
+   * written is the count of the message's bytes minus `adjustment`, so -4 makes a `"uint32"` count
+   * itself.
+   */
+  begin(prefix: LengthPrefix, options?: { adjustment?: number }): this {
+    const adjustment = options === undefined ? 0 : adjustmentOf(options);
     // A wrong guess must not be what passes `maxCapacity`.
     const width = prefixWidth("begin message", prefix) ||
       (this.#wasLong && openQueue(this.#buffer).headroom > 0x81 ? -2 : -1);
@@ -240,7 +289,8 @@ export class BinaryWriter {
     const at = this.#removedBytes === queue.removedBytes ? this.#openEnd : 0;
     this.#open[at] = queue.length;
     this.#open[at + 1] = width;
-    this.#openEnd = at + 2;
+    this.#open[at + 2] = adjustment;
+    this.#openEnd = at + 3;
     this.#removedBytes = queue.removedBytes;
     return this;
   }
@@ -248,24 +298,48 @@ export class BinaryWriter {
   /**
    * Ends the message that was begun last.
    *
-   * @throws {RangeError} If the message is too long for its prefix.
+   * @throws {RangeError} If the message is too long for its prefix, or shorter than `adjustment`.
    * @throws {PoolError} `"closed"` if no message is open, or if the buffer was read, truncated or
    * reset since `begin`.
    */
   end(): this {
     const queue = openQueue(this.#buffer);
-    const at = this.#openEnd - 2;
-    if (at < 0 || this.#removedBytes !== queue.removedBytes) {
-      const reason = at < 0 ? "none was begun" : "the buffer was shortened after begin";
-      throw new PoolError("closed", `Cannot end message: ${reason}`);
-    }
+    const at = this.#innermost("end", queue);
     const size = queue.length - this.#open[at];
     const width = this.#open[at + 1];
-    if (width > 0) fillInFixed(queue, size, width, this.#littleEndian);
-    else fillInVarint(queue, size, -width);
+    const length = size - this.#open[at + 2];
+    if (length < 0) {
+      throw new RangeError(`Cannot end message: its adjustment is more than its ${size} bytes`);
+    }
+    if (width > 0) fillInFixed(queue, size, length, width, this.#littleEndian);
+    else fillInVarint(queue, size, length, -width);
     this.#wasLong = size > 0x7f;
     this.#openEnd = at;
     return this;
+  }
+
+  /**
+   * Removes the message that was begun last, with its prefix. Call it when a write inside has thrown,
+   * or the next `end()` would end that message and not the outer one.
+   *
+   * @throws {PoolError} `"closed"` as `end()` does.
+   */
+  cancel(): this {
+    const queue = openQueue(this.#buffer);
+    const at = this.#innermost("cancel", queue);
+    queue.rollBack(this.#open[at] - Math.abs(this.#open[at + 1]));
+    this.#openEnd = at;
+    return this;
+  }
+
+  /** The index of the last open message. */
+  #innermost(action: string, queue: ByteQueue): number {
+    const at = this.#openEnd - 3;
+    if (at >= 0 && this.#removedBytes === queue.removedBytes && this.#open[at] <= queue.length) {
+      return at;
+    }
+    const reason = at < 0 ? "none was begun" : "the buffer was shortened after begin";
+    throw new PoolError("closed", `Cannot ${action} message: ${reason}`);
   }
 
   #roomFor(size: number): ByteQueue {
@@ -286,6 +360,11 @@ export class BinaryWriter {
     queue.words.setBigUint64(at, value, this.#littleEndian);
     return this;
   }
+}
+
+function adjustmentOf(options: { adjustment?: number }): number {
+  checkOptions("begin message", options, ["adjustment"]);
+  return checkAdjustment("begin message", options.adjustment ?? 0);
 }
 
 function outOfRange(type: string, value: unknown, min: number, max: number): Error {

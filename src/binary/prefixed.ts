@@ -54,34 +54,39 @@ export function appendPrefixedBytes(queue: ByteQueue, bytes: Uint8Array): void {
   queue.end = writeVarint(data, end, size) + size;
 }
 
-/** Writes `size` into the `width` bytes before the queue's last `size` bytes. */
+/** Writes `length` into the `width` bytes before the queue's last `size` bytes. */
 export function fillInFixed(
   queue: ByteQueue,
   size: number,
+  length: number,
   width: number,
   littleEndian: boolean,
 ): void {
-  if (size > (0xffffffff >>> (32 - 8 * width))) {
+  if (length > (0xffffffff >>> (32 - 8 * width))) {
     throw new RangeError(
-      `Cannot end message: ${size} bytes are too many for the prefix uint${8 * width}`,
+      `Cannot end message: ${length} bytes are too many for the prefix uint${8 * width}`,
     );
   }
   const at = queue.end - size - width;
-  if (at >= queue.start) writeUint(queue.data, at, width, littleEndian, size);
-  else writeUint(lastBytes(queue, width + size), 0, width, littleEndian, size);
+  if (at >= queue.start) writeUint(queue.data, at, width, littleEndian, length);
+  else writeUint(lastBytes(queue, width + size), 0, width, littleEndian, length);
 }
 
 /** The same for a varint. If the `room` that was left for it is wrong, the content moves. */
-export function fillInVarint(queue: ByteQueue, size: number, room: number): void {
-  const width = varintLength(size);
-  if (width === room && queue.end - queue.start >= room + size) {
-    return void writeVarint(queue.data, queue.end - size - room, size);
+export function fillInVarint(queue: ByteQueue, size: number, length: number, room: number): void {
+  const width = varintLength(length);
+  const { data, end } = queue;
+  const at = end - size - room;
+  if (at >= queue.start && end + width - room <= data.length) {
+    if (width !== room) data.copyWithin(at + width, at + room, end);
+    queue.end = writeVarint(data, at, length) + size;
+    return;
   }
-  const length = queue.length + width - room;
+  const total = queue.length + width - room;
   if (width > room) queue.append([prefix.subarray(room, width)], width - room);
   const message = lastBytes(queue, Math.max(width, room) + size);
-  writeVarint(message.copyWithin(width, room, room + size), 0, size);
-  queue.rollBack(length);
+  writeVarint(message.copyWithin(width, room, room + size), 0, length);
+  queue.rollBack(total);
 }
 
 /** Lends the queue's last `count` bytes. */

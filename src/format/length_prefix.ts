@@ -1,7 +1,7 @@
-import { invalid } from "../common/check.ts";
+import { invalid, invalidNumber } from "../common/check.ts";
 
 /** How a message's length is written in front of it. A varint always has its shortest form. */
-export type LengthPrefix = "uint8" | "uint16" | "uint32" | "varint";
+export type LengthPrefix = "uint8" | "uint16" | "uint24" | "uint32" | "varint";
 
 /** The bytes of a prefix, or 0 for a varint. */
 export function prefixWidth(action: string, prefix: LengthPrefix): number {
@@ -9,10 +9,17 @@ export function prefixWidth(action: string, prefix: LengthPrefix): number {
   if (prefix === "uint32") return 4;
   if (prefix === "uint16") return 2;
   if (prefix === "uint8") return 1;
-  throw invalid(action, "prefix", "one of uint8, uint16, uint32, varint", prefix);
+  if (prefix === "uint24") return 3;
+  throw invalid(action, "prefix", "one of uint8, uint16, uint24, uint32, varint", prefix);
 }
 
-/** Reads an unsigned integer of 1, 2 or 4 bytes. */
+/** What is added to a length on the wire to give the count of bytes after it. */
+export function checkAdjustment(action: string, adjustment: number): number {
+  if (Number.isSafeInteger(adjustment)) return adjustment;
+  throw invalidNumber(action, "adjustment", "an integer", adjustment);
+}
+
+/** Reads an unsigned integer of 1 to 4 bytes. */
 export function readUint(
   bytes: Uint8Array,
   at: number,
@@ -24,6 +31,7 @@ export function readUint(
   const b = bytes[at + 1];
   if (width === 2) return littleEndian ? a | (b << 8) : (a << 8) | b;
   const c = bytes[at + 2];
+  if (width === 3) return littleEndian ? a | (b << 8) | (c << 16) : (a << 16) | (b << 8) | c;
   const d = bytes[at + 3];
   return (littleEndian
     ? a | (b << 8) | (c << 16) | (d << 24)

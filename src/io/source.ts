@@ -70,14 +70,33 @@ export class Inlet {
    * The same, but calls `use` with the bytes where they come as a chunk. Only a source that gives no
    * chunks needs the queue.
    */
-  async take(max: number, use: (chunk: Uint8Array) => void, queue?: ByteQueue): Promise<number> {
+  take(max: number, use: (chunk: Uint8Array) => void, queue?: ByteQueue): Promise<number> {
+    return this.#inFlight = this.#take(max, use, queue);
+  }
+
+  /** One function, since each level of promises would cost as much as a small chunk does. */
+  async #take(max: number, use: (chunk: Uint8Array) => void, queue?: ByteQueue): Promise<number> {
     const { chunks, pending } = this.#open();
     const wait = pending ?? this.#pacer.step();
     if (wait !== undefined) await wait;
     const feed = this.#feed;
-    if (chunks.length === 0) {
+    for (let empty = 0; chunks.length === 0 && !this.#isClosed && !this.#isFinished; empty++) {
       if ("read" in feed) return await this.#readInto(queue!, max, feed);
-      await (this.#inFlight = this.#takeChunk(feed));
+      // Empty chunks are legal and cheap, so more are allowed than empty reads.
+      if (empty === 100 * MAX_EMPTY_CALLS) throw stalled(READ_ACTION, "source");
+      let step;
+      try {
+        this.#isReading = true;
+        step = await feed.next();
+      } catch (error) {
+        this.#finish(feed);
+        throw error;
+      } finally {
+        this.#isReading = false;
+      }
+      if (step.done) this.#finish(feed);
+      else checkBytes(READ_ACTION, "each chunk", step.value!);
+      if (!step.done && step.value!.length > 0) chunks.push(step.value!);
     }
     if (this.#isClosed || chunks.length === 0) return 0;
     const [chunk] = chunks;
@@ -97,7 +116,7 @@ export class Inlet {
     const feed = this.#feed;
     if (chunks.length > 0 || this.#isClosed) return chunks.length > 0;
     if ("next" in feed) {
-      await (this.#inFlight = this.#takeChunk(feed));
+      await this.take(0, () => {});
     } else if (feed.hasMore !== undefined) {
       return await feed.hasMore();
     } else {
@@ -154,28 +173,6 @@ export class Inlet {
     while (chunks.length > 0 && this.#feed.unread?.(chunks.at(-1)!)) chunks.pop();
   }
 
-  /** Borrows nothing while it waits. */
-  async #takeChunk(feed: ChunkFeed): Promise<void> {
-    const { chunks } = this.#backlog!;
-    // Empty chunks are legal and cheap, so they get more patience than empty reads.
-    for (let empty = 0; chunks.length === 0 && !this.#isClosed && !this.#isFinished; empty++) {
-      if (empty === 100 * MAX_EMPTY_CALLS) throw stalled(READ_ACTION, "source");
-      let step;
-      try {
-        this.#isReading = true;
-        step = await feed.next();
-      } catch (error) {
-        this.#finish(feed);
-        throw error;
-      } finally {
-        this.#isReading = false;
-      }
-      if (step.done) return this.#finish(feed);
-      checkBytes(READ_ACTION, "each chunk", step.value!);
-      if (step.value!.length > 0) chunks.push(step.value!);
-    }
-  }
-
   async #probe(feed: ReadFeed): Promise<void> {
     const byte = new Uint8Array(1);
     this.#isReading = true;
@@ -195,12 +192,11 @@ export class Inlet {
   }
 
   async #readInto(queue: ByteQueue, max: number, feed: ReadFeed): Promise<number> {
-    if (this.#isClosed) return 0;
     queue.checkAttached();
     if (queue.end === queue.data.length) queue.makeRoom(Math.min(max, this.#readSize));
     const { data } = queue;
     const target = queue.range(queue.end, Math.min(max, data.length - queue.end));
-    return await (this.#inFlight = queue.settings.storage.whilePinned(target, async () => {
+    return await queue.settings.storage.whilePinned(target, async () => {
       let count: number;
       try {
         this.#isReading = true;
@@ -218,7 +214,7 @@ export class Inlet {
       if (queue.data === data) queue.end += count;
       else queue.append([target.subarray(0, count)], count);
       return count;
-    }));
+    });
   }
 }
 

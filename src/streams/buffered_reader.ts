@@ -1,3 +1,4 @@
+import { tryTransfer } from "../bytes/array_buffer.ts";
 import { ByteQueue } from "../bytes/byte_queue.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
@@ -47,6 +48,9 @@ export class BufferedReader {
   readonly #turns = new Turns();
   /** The bytes of a frame that `frames` has lent. They stay in the queue until the next call. */
   #lent = 0;
+  #debugLoan: Uint8Array<ArrayBuffer> | undefined;
+  /** The length below which the first waiting call need not be tried again. */
+  #needed = 0;
   #filling = false;
   #ended = false;
   #freed = false;
@@ -124,7 +128,7 @@ export class BufferedReader {
       if (length === 0 && size > 0) return null;
       const bytes = this.#queue.view(Math.min(size, length));
       // Other calls or a read in flight could move the storage before the caller gets to look.
-      return this.#turns.waiting > 1 || this.#filling ? bytes.slice() : bytes;
+      return this.#turns.waiting > 1 || this.#filling ? bytes.slice() : this.#lend(bytes);
     });
   }
 
@@ -193,7 +197,7 @@ export class BufferedReader {
   }
 
   /**
-   * Resolves to the next message that has its length in front, without that prefix, or to `null` at
+   * Resolves to the next message that has its length in front, by default without that, or to `null` at
    * the end. Memory is taken as the bytes arrive, and not for the length that a peer announces.
    *
    * @throws {PoolError} `"limit"` for a length over `maxLength`, and `"closed"` if the source ends
@@ -205,7 +209,8 @@ export class BufferedReader {
 
   /**
    * Iterates over the remaining messages, and fails as `readFrame` does. Each is only lent, until
-   * the next step or any other call, so copy what you keep. Leaving the loop early leaves the rest
+   * the next step or any other call, so copy what you keep: `Array.fromAsync` and `Readable.from` would
+   * keep them all. Leaving the loop early leaves the rest
    * readable.
    */
   frames(
@@ -256,13 +261,14 @@ export class BufferedReader {
       if (framer.measure(queue)) {
         // As in `peek`, the storage could move before the caller gets to look.
         if (lends && this.#turns.waiting <= 1 && !this.#filling) return this.#lendFrame(framer);
-        queue.consume(framer.prefixSize);
-        return this.#consume(framer.size);
+        queue.consume(framer.skipped);
+        return this.#consume(framer.size - framer.skipped);
       }
       if (this.#ended && queue.length === 0) return null;
       if (this.#ended) {
         throw new PoolError("closed", "Cannot read frame: the source ended inside it");
       }
+      this.#needed = framer.size;
       // A peer that announces much and sends little must not hold a whole block either.
       const isTrickle = queue.length < TRICKLE && framer.size > queue.capacity;
       if (isTrickle && !this.#filling && this.#inlet.chunks !== undefined) queue.fit();
@@ -283,15 +289,23 @@ export class BufferedReader {
     }
   }
 
-  #lendFrame({ prefixSize, size }: Framer): Uint8Array<ArrayBuffer> {
+  #lendFrame({ skipped, size }: Framer): Uint8Array<ArrayBuffer> {
     this.#scanner.forget();
-    this.#lent = prefixSize + size;
-    return this.#queue.range(this.#queue.start + prefixSize, size);
+    this.#lent = size;
+    return this.#lend(this.#queue.range(this.#queue.start + skipped, size - skipped));
+  }
+
+  /** In debug mode a loan is a copy, which can be detached on its own when the loan ends. */
+  #lend(bytes: Uint8Array<ArrayBuffer>): Uint8Array<ArrayBuffer> {
+    return this.#queue.settings.storage.tracker.debug ? this.#debugLoan = bytes.slice() : bytes;
   }
 
   #endLoan(): void {
     if (this.#lent > 0) this.#queue.consume(this.#lent);
     this.#lent = 0;
+    if (this.#debugLoan === undefined) return;
+    tryTransfer(this.#debugLoan.fill(0).buffer, 0);
+    this.#debugLoan = undefined;
   }
 
   #checkSize(size: number): void {
@@ -316,6 +330,7 @@ export class BufferedReader {
       return this.#turns.run(() => {
         this.#queue.checkAttached();
         this.#endLoan();
+        this.#needed = 0;
         const result = attempt();
         if (result === NOT_YET) this.#askForMore();
         return result;
@@ -337,9 +352,14 @@ export class BufferedReader {
       // The source's code must not run in the middle of a turn, where it could call back.
       await undefined;
       const size = queue.settings.initialSize;
-      const wanted = queue.length <= size / 2 ? size - queue.length : size;
       if (this.#freed) return;
-      this.#ended = await this.#inlet.fill(queue, Math.min(wanted, queue.headroom)) === 0;
+      do {
+        const wanted = queue.length <= size / 2 ? size - queue.length : size;
+        this.#ended = await this.#inlet.fill(queue, Math.min(wanted, queue.headroom)) === 0;
+      } while (
+        !this.#ended && queue.length >= TRICKLE && queue.length < this.#needed &&
+        this.#turns.waiting > 0
+      );
     } catch (cause) {
       this.#failure = { cause };
       this.#inlet.close();

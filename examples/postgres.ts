@@ -1,0 +1,113 @@
+// A small PostgreSQL client, for a server that trusts its user:
+//
+//   node examples/postgres.ts "select 1 as one"     (or: bun, deno run -A; with PGUSER, PGPORT...)
+
+import { once } from "node:events";
+import { connect, type Socket } from "node:net";
+import process from "node:process";
+import { defaultBufferPool } from "../mod.ts";
+import { BinaryReader, BinaryWriter } from "../src/binary/mod.ts";
+import { ConnectionPool } from "../src/connections/mod.ts";
+import { BufferedReader } from "../src/streams/mod.ts";
+
+export type Row = Record<string, string | null>;
+
+interface Connection {
+  socket: Socket;
+  reader: BufferedReader;
+}
+
+/** A message is a letter, a length that counts itself, and its content. */
+const FRAME = { offset: 1, adjustment: -4, withHeader: true };
+const PROTOCOL_3 = 0x30000;
+
+/** Sends a message, and reads until the server is ready again. An error of its own is returned. */
+async function exchange(
+  { socket, reader }: Connection,
+  type: string,
+  write: (out: BinaryWriter) => BinaryWriter,
+): Promise<Row[] | Error> {
+  await defaultBufferPool.use((message) => {
+    write(new BinaryWriter(message).text(type).begin("uint32", { adjustment: -4 })).end();
+    return message.writeTo(socket, { lend: true });
+  });
+  const rows: Row[] = [];
+  let columns: string[] = [];
+  let error: Error | undefined;
+  for await (const frame of reader.frames("uint32", FRAME)) {
+    const input = new BinaryReader(frame);
+    const type = input.text(1);
+    input.skip(4);
+    if (type === "Z") return error ?? rows;
+    if (type === "E") error = readError(input);
+    if (type === "T") columns = Array.from({ length: input.uint16() }, () => readColumn(input));
+    if (type === "D") rows.push(readRow(input.skip(2), columns));
+    if (type === "R" && input.uint32() !== 0) throw new Error("The server wants a password");
+    if (type === "G") throw new Error("COPY FROM STDIN is not supported");
+  }
+  throw error ?? new Error("The server has closed the connection");
+}
+
+function readColumn(input: BinaryReader): string {
+  const name = input.cString();
+  input.skip(18);
+  return name;
+}
+
+function readRow(input: BinaryReader, columns: string[]): Row {
+  return Object.fromEntries(columns.map((name) => {
+    const size = input.int32();
+    return [name, size < 0 ? null : input.text(size)];
+  }));
+}
+
+function readError(input: BinaryReader): Error {
+  const fields: Record<string, string> = {};
+  for (let key; (key = input.text(1)) !== "\0";) fields[key] = input.cString();
+  return Object.assign(new Error(fields.M), { code: fields.C });
+}
+
+export class Postgres {
+  readonly #pool: ConnectionPool<Connection>;
+
+  constructor({ port, user, database }: { port: number; user: string; database: string }) {
+    const settings = Object.entries({ user, database, client_encoding: "UTF8" }).flat();
+    const startUp = (out: BinaryWriter): BinaryWriter =>
+      settings.reduce((out, text) => out.cString(text), out.uint32(PROTOCOL_3)).uint8(0);
+    const close = ({ socket, reader }: Connection): unknown => (reader.free(), socket.destroy());
+    this.#pool = new ConnectionPool({
+      async connect(host, signal) {
+        // A later error shows in the next read or write.
+        const socket = connect({ host, port, signal, noDelay: true }).on("error", () => {});
+        await once(socket, "connect");
+        const connection = { socket, reader: new BufferedReader(socket) };
+        const outcome = await exchange(connection, "", startUp).catch((error: Error) => error);
+        if (!(outcome instanceof Error)) return connection;
+        close(connection);
+        throw outcome;
+      },
+      close,
+      isHealthy: ({ socket }) => socket.readyState === "open" && socket.readableLength === 0,
+      maxPerHost: 4,
+    });
+  }
+
+  /** The connection outlives an error in the query, but not one in the talk with the server. */
+  async query(sql: string, timeout: number = 30_000): Promise<Row[]> {
+    const ask = (connection: Connection): Promise<Row[] | Error> =>
+      exchange(connection, "Q", (out) => out.cString(sql));
+    const outcome = await this.#pool.use("127.0.0.1", ask, { timeout });
+    if (outcome instanceof Error) throw outcome;
+    return outcome;
+  }
+
+  close(): Promise<void> {
+    return this.#pool.close();
+  }
+}
+
+if (import.meta.main) {
+  const { PGPORT = "5432", PGUSER: user = "postgres", PGDATABASE: database = user } = process.env;
+  const db = new Postgres({ port: Number(PGPORT), user, database });
+  console.log(await db.query(process.argv[2] ?? "select version()").finally(() => db.close()));
+}
