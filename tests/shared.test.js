@@ -89,6 +89,20 @@ describe("SharedBytePool", () => {
     }
   });
 
+  it("holds what the manual's rule says, and tells when its room is not in one piece", () => {
+    const small = new SharedBytePool({ capacity: 2 * MiB });
+    fill(small, 512 * KiB).slice(1, 3).forEach((id) => small.put(id));
+    assertCode(() => small.get(600 * KiB), "limit", "1048576 bytes are free, but not in one piece");
+    fill(small, KiB);
+    assertCode(() => small.get(1), "limit", "no room");
+    const counts = [17 * KiB, 513 * KiB].map((size) => fill(new SharedBytePool(), size).length);
+    assertEquals([...counts, fill(new SharedBytePool({ maxSize: 64 * MiB }), 100).length], [
+      2048,
+      64,
+      1024,
+    ]);
+  });
+
   it("keeps a stale id dead while its storage is lent five million times", () => {
     const pool = new SharedBytePool({ capacity: 64 });
     const stale = pool.get(1);

@@ -4,9 +4,9 @@ import { checkInteger, checkOptions } from "../common/check.ts";
 
 /** The options of a `SharedBytePool`. */
 export interface SharedBytePoolOptions {
-  /** The bytes that it can lend at once, up to 1 GiB. Default 64 MiB. */
+  /** All its storage, up to 1 GiB. Rounding and gaps can leave part of it unusable. Default 64 MiB. */
   capacity?: number;
-  /** The longest loan. Default 1 MiB, or `capacity` if that is less. */
+  /** The longest loan. Every loan takes at least a 1024th of it. Default 1 MiB, or `capacity` if that is less. */
   maxSize?: number;
 }
 

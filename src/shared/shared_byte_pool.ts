@@ -219,11 +219,12 @@ export class SharedBytePool {
   }
 
   #refuse(size: number): never {
-    const { end, data } = this.#layout;
-    throw new PoolError(
-      "limit",
-      `Cannot get ${size} shared bytes: capacity (${end - data}) has no room for them`,
-    );
+    const { capacity, inUseBytes } = this.stats();
+    const free = capacity - inUseBytes;
+    const reason = free >= Math.max(size, 1)
+      ? `of capacity (${capacity}), ${free} bytes are free, but not in one piece that can hold them`
+      : `capacity (${capacity}) has no room for them`;
+    throw new PoolError("limit", `Cannot get ${size} shared bytes: ${reason}`);
   }
 
   #slotOf(action: string, id: number): number {
