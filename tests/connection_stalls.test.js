@@ -65,6 +65,30 @@ describe("A ConnectionPool with a slow step", () => {
     }
   });
 
+  it("ends work that hangs, at its timeout or signal, and closes its connection", async () => {
+    const { pool, log } = fakePool({ maxPerHost: 1 });
+    await assertRejectsCode(pool.use("a", never, { timeout: 5 }), "timeout", "timeout (5 ms)");
+    const failsLate = () => sleep(30).then(() => JSON.parse("{"));
+    await assertRejects(() => pool.use("a", failsLate, within(5)), DOMException);
+    // The wait for a connection does not count.
+    const calls = [pool.use("a", () => sleep(60)), pool.use("a", () => 7, { timeout: 30 })];
+    assertEquals([(await Promise.all(calls))[1], log], [7, ["+a1", "-a1", "+a2", "-a2", "+a3"]]);
+    await assertRejects(() => pool.use("a", never, { timeout: -1 }), RangeError, "timeout");
+    await pool.close();
+  });
+
+  it("tells a close that hangs of closeTimeout, before its place is taken again", async () => {
+    let [open, mostOpen] = [0, 0];
+    const { pool } = fakePool({
+      ...{ maxPerHost: 4, closeTimeout: 10, ...quiet },
+      connect: () => ({ count: mostOpen = Math.max(mostOpen, ++open) }),
+      close: (_, signal) => (signal.addEventListener("abort", () => open--), never()),
+    });
+    await Promise.allSettled(times(12, () => pool.use("a", () => JSON.parse("{"))));
+    await pool.close();
+    assertEquals([open, mostOpen], [0, 4]);
+  });
+
   it("gets past checks that never answer, with or without room to connect", async () => {
     for (
       const options of [{}, { maxPerHost: 4 }, {

@@ -1,7 +1,8 @@
 import type { Errands } from "../common/errands.ts";
 import { notify } from "../common/notify.ts";
 import { timeoutError } from "../common/pool_error.ts";
-import { after, setBackgroundTimeout, type Timer } from "../common/timer.ts";
+import { setBackgroundTimeout, type Timer } from "../common/timer.ts";
+import { Deadline } from "../waiting/deadline.ts";
 import { Expiring } from "../waiting/expiring_set.ts";
 import type { Settings } from "./options.ts";
 
@@ -39,7 +40,7 @@ export class Connection<T, H> extends Expiring {
     const { isHealthy, acquireTimeout, healthTimeout = acquireTimeout } = this.#settings;
     if (this.isBroken) return Promise.resolve(false);
     return this.check ??= new Promise<boolean>((resolve) => {
-      const timer = after(
+      const deadline = new Deadline(
         healthTimeout,
         () => this.expireCheck(healthTimeout),
         setBackgroundTimeout,
@@ -48,7 +49,7 @@ export class Connection<T, H> extends Expiring {
         if (this.#endCheck !== end) return;
         this.check = this.#endCheck = undefined;
         this.isBroken = !healthy;
-        clearTimeout(timer);
+        deadline.cancel();
         resolve(healthy);
       };
       const ask = async (): Promise<void> => {
@@ -69,11 +70,14 @@ export class Connection<T, H> extends Expiring {
     clearTimeout(this.lifeTimer);
     return this.closed ??= new Promise<void>((resolve, reject) => {
       errands.run(() => {
-        const expire = (): void =>
-          reject(timeoutError("close connection", "closeTimeout", closeTimeout));
-        const timer = after(closeTimeout, expire);
-        new Promise((resolve) => resolve(close(this.value)))
-          .finally(() => clearTimeout(timer)).then(() => resolve(), reject);
+        const controller = new AbortController();
+        const deadline = new Deadline(closeTimeout, () => {
+          const error = timeoutError("close connection", "closeTimeout", closeTimeout);
+          controller.abort(error);
+          reject(error);
+        });
+        new Promise((resolve) => resolve(close(this.value, controller.signal)))
+          .finally(() => deadline.cancel()).then(() => resolve(), reject);
       });
     }).catch((error) => notify(onError, error));
   }

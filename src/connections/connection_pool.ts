@@ -1,10 +1,14 @@
 import { signalOf, type WaitOptions } from "../common/abort.ts";
-import { checkType } from "../common/check.ts";
+import { checkDelay, checkType } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
+import { timeoutError } from "../common/pool_error.ts";
 import type { CloseOptions } from "../waiting/shutdown.ts";
+import { Waiter } from "../waiting/wait_queue.ts";
 import { ACQUIRE, Dispatcher } from "./dispatcher.ts";
 import type { ConnectionLease } from "./lease.ts";
 import { type ConnectionPoolOptions, resolveOptions } from "./options.ts";
+
+const USE = "use connection";
 
 /** What a {@linkcode ConnectionPool} has for one host. */
 export interface HostStats {
@@ -81,17 +85,24 @@ export class ConnectionPool<T> {
 
   /**
    * Lends a connection to `work` until it is done. If it throws, the connection is closed: it may
-   * hold half a reply, which the next caller would take for its own.
+   * hold half a reply, which the next caller would take for its own. The same happens if
+   * `signal` aborts, or if the work takes over `timeout` milliseconds, and the call then rejects.
+   *
+   * @throws {PoolError} `"timeout"` at `timeout`, and as `acquire` does.
    */
   async use<R>(
     host: string,
     work: (connection: T) => R | Promise<R>,
-    options?: WaitOptions,
+    options?: WaitOptions & { timeout?: number },
   ): Promise<R> {
-    checkType("use connection", "work", work, "function");
-    const lease = await this.acquire(host, options);
+    checkType(USE, "work", work, "function");
+    const signal = signalOf(USE, options, ["signal", "timeout"]);
+    const timeout = checkDelay(USE, "timeout", options?.timeout ?? Infinity);
+    const lease = await this.acquire(host, signal && { signal });
     try {
-      const result = await work(lease.value);
+      const outcome = work(lease.value);
+      const isBounded = signal !== undefined || timeout !== Infinity;
+      const result = await (isBounded ? bounded(outcome, timeout, signal) : outcome);
       lease.free();
       return result;
     } finally {
@@ -123,6 +134,17 @@ export class ConnectionPool<T> {
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
+}
+
+function bounded<R>(outcome: R | Promise<R>, timeout: number, signal?: AbortSignal): Promise<R> {
+  const caller = new Waiter<R, undefined>(undefined, signal);
+  caller.expireAfter(timeout, () => timeoutError(USE, "timeout", timeout));
+  Promise.resolve(outcome).then(
+    (result) => caller.resolve(result),
+    (error) => caller.reject(error),
+  );
+  if (signal?.aborted) caller.cancel(signal.reason);
+  return caller.promise;
 }
 
 function counts(total: number, idle: number, inUse: number, waiting: number): HostStats {

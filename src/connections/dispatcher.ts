@@ -1,6 +1,7 @@
 import { Errands } from "../common/errands.ts";
 import { timeoutError } from "../common/pool_error.ts";
-import { after, setBackgroundTimeout } from "../common/timer.ts";
+import { setBackgroundTimeout } from "../common/timer.ts";
+import { Deadline } from "../waiting/deadline.ts";
 import { closedError, Shutdown } from "../waiting/shutdown.ts";
 import { overloadedError, Waiter } from "../waiting/wait_queue.ts";
 import { Dial } from "./dial.ts";
@@ -177,11 +178,11 @@ export class Dispatcher<T> {
     const { healthTimeout, acquireTimeout } = this.#settings;
     const delay = healthTimeout === undefined ? acquireTimeout / 2 : Infinity;
     const expire = (): unknown => host.shortfall > 0 && connection.expireCheck(delay);
-    const timer = after(delay, expire, setBackgroundTimeout);
+    const deadline = new Deadline(delay, expire, setBackgroundTimeout);
     host.isSuspect = true;
     this.#dispatch(host);
     await verdict;
-    clearTimeout(timer);
+    deadline.cancel();
   }
 
   /** Gives a connection that is new or has just been checked to the oldest caller. */

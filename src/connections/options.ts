@@ -15,8 +15,11 @@ export interface ConnectionPoolOptions<T> {
    * the pool closes, or, without `connectTimeout`, when the caller that it was for gives up.
    */
   connect: (host: string, signal: AbortSignal) => T | Promise<T>;
-  /** Closes a connection. It counts towards the limits until a returned promise settles. */
-  close: (connection: T) => unknown;
+  /**
+   * Closes a connection. It counts towards the limits until a returned promise settles, or until
+   * `signal` aborts at `closeTimeout`. Close it by force then, since another takes its place.
+   */
+  close: (connection: T, signal: AbortSignal) => unknown;
   /** Is asked before a reuse and at `healthInterval`. False, or a throw, closes the connection. */
   isHealthy?: (connection: T) => boolean | Promise<boolean>;
   /** The most connections to one host, with those that are opening or closing. Default 10. */
@@ -35,8 +38,8 @@ export interface ConnectionPoolOptions<T> {
    */
   connectTimeout?: number;
   /**
-   * Milliseconds until an unanswered `isHealthy` counts as false. Default: `acquireTimeout`, or half
-   * of that if a caller needs the connection's place.
+   * Milliseconds until an unanswered `isHealthy` counts as false. Default: `acquireTimeout`. While the
+   * check keeps a caller from getting a connection, the default is half of that.
    */
   healthTimeout?: number;
   /** Milliseconds until a `close` that hangs is no longer waited for. Default 30 000. */

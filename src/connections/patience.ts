@@ -1,3 +1,5 @@
+import { Deadline } from "../waiting/deadline.ts";
+
 /** Below this, ordinary pauses of a process would look like stalls. */
 const MIN_PATIENCE = 50;
 /** One long stall must not teach it to sit out the next. */
@@ -18,11 +20,11 @@ export class Patience {
     const start = performance.now();
     const delay = Math.min(Math.max(MIN_PATIENCE, FACTOR * this.#lastDuration), this.#most);
     return new Promise((resolve) => {
-      const timer = setTimeout(resolve, delay, false);
+      const deadline = new Deadline(delay, () => resolve(false));
       work.then((outcome) => {
         // A check that failed may have run into its timeout.
         if (outcome !== false) this.#lastDuration = Math.min(performance.now() - start, MAX_USUAL);
-        clearTimeout(timer);
+        deadline.cancel();
         resolve(true);
       });
     });

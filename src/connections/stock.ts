@@ -2,6 +2,7 @@ import { Errands } from "../common/errands.ts";
 import { notify } from "../common/notify.ts";
 import { timeoutError } from "../common/pool_error.ts";
 import { after, setBackgroundTimeout, type Timer } from "../common/timer.ts";
+import { Deadline } from "../waiting/deadline.ts";
 import { ExpiringSet } from "../waiting/expiring_set.ts";
 import { Connection } from "./connection.ts";
 import { Dial } from "./dial.ts";
@@ -58,7 +59,7 @@ export class Stock<T> {
     const fail = (error: unknown): void => {
       if (!host.line.fail(dial, error)) notify(onError, error);
     };
-    const deadline = after(connectTimeout ?? acquireTimeout, () => {
+    const deadline = new Deadline(connectTimeout ?? acquireTimeout, () => {
       const error = connectTimeout === undefined
         ? timeoutError("connect", "acquireTimeout", acquireTimeout)
         : timeoutError("connect", "connectTimeout", connectTimeout);
@@ -69,7 +70,7 @@ export class Stock<T> {
       this.#events.onChange(host);
     });
     const finish = (succeeded: boolean): void => {
-      clearTimeout(deadline);
+      deadline.cancel();
       this.#dials.delete(dial);
       onDone?.(succeeded);
     };

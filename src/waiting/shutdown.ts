@@ -1,7 +1,7 @@
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkDelay } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
-import type { Timer } from "../common/timer.ts";
+import { Deadline } from "./deadline.ts";
 import { Waiter, WaitQueue } from "./wait_queue.ts";
 
 /**
@@ -29,7 +29,7 @@ export class Shutdown {
   started: boolean = false;
   readonly #steps: Steps;
   /** Deadlines outlast the callers that set them. */
-  readonly #deadlines = new Set<Timer>();
+  readonly #deadlines = new Set<Deadline>();
   readonly #callers = new WaitQueue<void, undefined>();
 
   constructor(steps: Steps) {
@@ -47,11 +47,13 @@ export class Shutdown {
     const caller = new Waiter<void, undefined>(undefined, signal);
     this.#callers.push(caller);
     if (timeout !== Infinity) {
-      this.#deadlines.add(setTimeout(() => {
-        this.#deadlines.add(setTimeout(() => caller.resolve(), GRACE));
-        this.#steps.force();
-        this.poll();
-      }, timeout));
+      this.#deadlines.add(
+        new Deadline(timeout, () => {
+          this.#deadlines.add(new Deadline(GRACE, () => caller.resolve()));
+          this.#steps.force();
+          this.poll();
+        }),
+      );
     }
     if (!this.started) {
       this.started = true;
@@ -72,7 +74,7 @@ export class Shutdown {
   }
 
   #finish(): void {
-    this.#deadlines.forEach((timer) => clearTimeout(timer));
+    this.#deadlines.forEach((deadline) => deadline.cancel());
     this.#deadlines.clear();
     while (this.#callers.size > 0) this.#callers.shift().resolve();
   }

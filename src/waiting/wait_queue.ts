@@ -1,6 +1,6 @@
 import { onAbort } from "../common/abort.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { after, type Timer } from "../common/timer.ts";
+import { Deadline } from "./deadline.ts";
 import { Link, LinkedList } from "./linked_list.ts";
 
 export const DEFAULT_MAX_WAITING = 10_000;
@@ -16,7 +16,7 @@ export class Waiter<Result, Job> extends Link {
   #resolve!: (result: Result) => void;
   #reject!: (reason: unknown) => void;
   #unsubscribe: (() => void) | undefined = undefined;
-  #timer: Timer | undefined = undefined;
+  #deadline: Deadline | undefined = undefined;
 
   constructor(job: Job, signal: AbortSignal | undefined) {
     super();
@@ -29,7 +29,7 @@ export class Waiter<Result, Job> extends Link {
   }
 
   expireAfter(delay: number, reason: () => unknown): void {
-    this.#timer = after(delay, () => this.cancel(reason()));
+    this.#deadline = new Deadline(delay, () => this.cancel(reason()));
   }
 
   resolve(result: Result): void {
@@ -52,7 +52,7 @@ export class Waiter<Result, Job> extends Link {
     this.settled = true;
     this.queue?.remove(this);
     this.#unsubscribe?.();
-    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    this.#deadline?.cancel();
   }
 }
 

@@ -2,6 +2,7 @@ import { MAX_DELAY } from "../common/check.ts";
 import { notify } from "../common/notify.ts";
 import { timeoutError } from "../common/pool_error.ts";
 import type { Timer } from "../common/timer.ts";
+import { Deadline } from "../waiting/deadline.ts";
 import { Line } from "../waiting/line.ts";
 import { closedError, Shutdown } from "../waiting/shutdown.ts";
 import { overloadedError, Waiter } from "../waiting/wait_queue.ts";
@@ -99,9 +100,9 @@ export class Scheduler {
     if (taskTimeout === Infinity) return;
     // The last task of a batch starts within the budget, or not at all.
     const delay = Math.min(taskTimeout + (tasks.length > 1 ? BATCH_BUDGET : 0), MAX_DELAY);
-    thread.deadline = setTimeout(
-      () => this.#lose(thread, timeoutError("finish task", "taskTimeout", taskTimeout)),
+    thread.deadline = new Deadline(
       delay,
+      () => this.#lose(thread, timeoutError("finish task", "taskTimeout", taskTimeout)),
     );
   }
 

@@ -1,5 +1,5 @@
 import { invalid } from "../common/check.ts";
-import type { Timer } from "../common/timer.ts";
+import { Deadline } from "../waiting/deadline.ts";
 import { Expiring } from "../waiting/expiring_set.ts";
 import { GRACE } from "../waiting/shutdown.ts";
 import type { Waiter } from "../waiting/wait_queue.ts";
@@ -47,7 +47,7 @@ export class Thread extends Expiring {
   /** Whether it owes the end of a batch, and when that was sent, if it has several tasks. */
   isBusy: boolean = false;
   batchSince: number | undefined = undefined;
-  deadline: Timer | undefined = undefined;
+  deadline: Deadline | undefined = undefined;
   /** Whether its script has called `serve`. */
   ready: boolean = false;
   /** Whether a task has counted on its start. One that was let down may be stuck. */
@@ -121,19 +121,19 @@ export class Thread extends Expiring {
    */
   async stop(isOrderly: boolean): Promise<void> {
     clearInterval(this.#probeTimer);
-    clearTimeout(this.deadline);
-    let timer: Timer | undefined;
+    this.deadline?.cancel();
+    let deadline: Deadline | undefined;
     const answer = new Promise<Thrown | undefined>((resolve) => this.#endStop = resolve);
     let failure: Thrown | undefined;
     try {
       if (isOrderly) {
-        timer = setTimeout(() => this.hurry(), this.#hasOnStop ? ON_STOP_TIMEOUT : GRACE);
+        deadline = new Deadline(this.#hasOnStop ? ON_STOP_TIMEOUT : GRACE, () => this.hurry());
         // One that is loading gets time for that, since terminating it then can crash Node 26.
         if (this.ready) this.#worker.postMessage([STOP]);
         failure = await answer;
       }
     } finally {
-      clearTimeout(timer);
+      deadline?.cancel();
       await this.#worker.terminate();
     }
     if (failure !== undefined && this.ready) throw unpackThrown(failure);
@@ -172,7 +172,7 @@ export class Thread extends Expiring {
     });
     this.#answered += values.length;
     if (elapsed === undefined) return;
-    clearTimeout(this.deadline);
+    this.deadline?.cancel();
     this.isBusy = false;
     this.batchSince = undefined;
     this.#events.onDone(this, this.#answered, elapsed);
