@@ -230,6 +230,14 @@ export class BinaryReader {
   #longVarint(): number {
     const bytes = this.#bytes;
     const at = this.#position;
+    // Up to four bytes, in integer arithmetic. A length that is a float would make the position one.
+    for (let i = 0, value = 0; i < 4 && at + i < bytes.length; i++) {
+      const byte = bytes[at + i];
+      value |= (byte & 0x7f) << (7 * i);
+      if (byte >= 0x80) continue;
+      this.#position = at + i + 1;
+      return value;
+    }
     const end = this.#varintEnd();
     const value = varintValue(bytes, at, end);
     if (value > Number.MAX_SAFE_INTEGER) throw this.#refusal("a varint is no safe integer");

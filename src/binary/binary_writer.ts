@@ -282,7 +282,7 @@ export class BinaryWriter {
     const adjustment = options === undefined ? 0 : adjustmentOf(options);
     // A wrong guess must not be what passes `maxCapacity`.
     const width = prefixWidth("begin message", prefix) ||
-      (this.#wasLong && openQueue(this.#buffer).headroom > 0x81 ? -2 : -1);
+      (this.#wasLong && this.#roomFor(1).headroom > 0x81 ? -2 : -1);
     const queue = this.#roomFor(Math.abs(width));
     // Zeros until then, rather than an earlier borrower's bytes.
     for (let i = Math.abs(width); i > 0; i--) queue.data[queue.end++] = 0;
@@ -303,7 +303,8 @@ export class BinaryWriter {
    * reset since `begin`.
    */
   end(): this {
-    const queue = openQueue(this.#buffer);
+    let queue = currentQueue(this.#buffer);
+    if (queue.data.length === 0) queue = openQueue(this.#buffer);
     const at = this.#innermost("end", queue);
     const size = queue.length - this.#open[at];
     const width = this.#open[at + 1];

@@ -12,8 +12,8 @@ export function decodeRange(bytes: Uint8Array, from: number, to: number): string
     if (text !== undefined) return text;
   }
   // A Node `Buffer` decodes a range of itself at half the cost, and with the same result.
-  const { utf8Slice } = bytes as { utf8Slice?(from: number, to: number): string };
-  if (utf8Slice !== undefined && to - from < MAX_SLICED) return utf8Slice.call(bytes, from, to);
+  const buffer = bytes as { utf8Slice?(from: number, to: number): string };
+  if (buffer.utf8Slice !== undefined && to - from < MAX_SLICED) return buffer.utf8Slice(from, to);
   return decodeAll(new Uint8Array(bytes.buffer, bytes.byteOffset + from, to - from));
 }
 
@@ -24,9 +24,11 @@ function tryDecodeAscii(bytes: Uint8Array, at: number, to: number): string | und
     if ((a | b | c | d) > 0x7f) return undefined;
     text += fromCharCode(a, b, c, d);
   }
-  for (; at < to; at++) {
-    if (bytes[at] > 0x7f) return undefined;
-    text += fromCharCode(bytes[at]);
-  }
-  return text;
+  if (at === to) return text;
+  // The rest in one call too, since each join makes a string.
+  const a = bytes[at], b = bytes[Math.min(at + 1, to - 1)], c = bytes[to - 1];
+  if ((a | b | c) > 0x7f) return undefined;
+  const left = to - at;
+  return text +
+    (left === 3 ? fromCharCode(a, b, c) : left === 2 ? fromCharCode(a, b) : fromCharCode(a));
 }
