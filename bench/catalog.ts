@@ -246,9 +246,9 @@ export const CATALOG: Entry[] = [
       "A frame of 100 KB in chunks of 1400 bytes",
       "ns",
       target(/each chunk/, 2),
-      target(/concat/),
+      target(/each frame/, 1),
     ),
-    table("A frame of 100 bytes in such chunks", "ns", target(/concat/)),
+    table("A frame of 100 bytes in such chunks", "ns", target(/each frame/, 1)),
   ]),
   entry("shared-loans", "shared", "loans", [
     table("SharedBytePool: getUnsafe, view and put", "ns", target(/single/, 1 / 8)),

@@ -18,6 +18,7 @@ Benchmarks @x/pool against its peers on each of Deno, Bun and Node that it finds
   --runtime NAME   only this runtime: deno, bun or node (repeat it, or use commas)
   --filter TEXT    only the cases whose name holds TEXT (repeat it, or use commas)
   --quick          a few short cases, roughly, in about a minute
+  --rounds COUNT   the turns that each contender gets (default 9; whole programs get fewer)
   --input FILE     an Apache access log to work on (default: a generated one)
   --targets        also show the ratios that this project aims for, and whether it reaches them
   --json           print JSON instead of a table
@@ -52,6 +53,7 @@ async function main(): Promise<void> {
       filter: many,
       input: text,
       docs: text,
+      rounds: text,
       quick: flag,
       targets: flag,
       json: flag,
@@ -72,7 +74,11 @@ async function main(): Promise<void> {
   const versions = findRuntimes(list(values.runtime) as Runtime[]);
   const runtimes = runtimesIn(versions);
   const input = values.input && resolve(values.input);
-  const effort = values.quick ? { rounds: 3, roundMs: 25 } : { rounds: 9, roundMs: 100 };
+  const rounds = Number(values.rounds ?? (values.quick ? 3 : 9));
+  if (!Number.isInteger(rounds) || rounds < 1) {
+    throw new Error("--rounds must be a positive integer");
+  }
+  const effort = { rounds, roundMs: values.quick ? 25 : 100 };
   if (input !== undefined) {
     await runJob(runtimes[0], { module: "json", run: "checkInput", input, ...effort });
   }

@@ -60,7 +60,7 @@ function raceWays(
   const names = Object.keys(ways).filter((name) => ways[name]);
   return raceSamples(
     names,
-    Math.ceil(job.rounds / 3),
+    Math.ceil(job.rounds / 2),
     (name) => measure(ways[name] as string, origin),
   );
 }

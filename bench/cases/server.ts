@@ -72,7 +72,7 @@ export async function underLoad({ contender, input, roundMs }: Job): Promise<Sam
 }
 
 export const compare = (job: Job): Promise<Figures[]> =>
-  raceInProcesses(job, "underLoad", [US, "unpooled"], Math.ceil(job.rounds / 3));
+  raceInProcesses(job, "underLoad", [US, "unpooled"], Math.ceil(job.rounds / 2));
 
 /** The server's processor time for one export of 5000 rows. */
 export async function exporting({ contender, input, roundMs }: Job): Promise<Sample> {
