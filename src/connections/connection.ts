@@ -1,4 +1,4 @@
-import type { Errands } from "../common/errands.ts";
+import type { DeferredRunner } from "../common/deferred_runner.ts";
 import { notify } from "../common/notify.ts";
 import { timeoutError } from "../common/pool_error.ts";
 import { setBackgroundTimeout, type Timer } from "../common/timer.ts";
@@ -8,7 +8,7 @@ import type { Settings } from "./options.ts";
 
 /**
  * One connection, and the calls to the user's code about it. None of them throws or rejects, and
- * each is an errand, so that it never runs in the middle of the pool's bookkeeping.
+ * each is deferred, so that it never runs in the middle of the pool's bookkeeping.
  */
 export class Connection<T, H> extends Expiring {
   readonly host: H;
@@ -36,7 +36,7 @@ export class Connection<T, H> extends Expiring {
   }
 
   /** Joins a check that is under way, so that two never talk over one connection. */
-  isHealthy(errands: Errands): Promise<boolean> {
+  isHealthy(runner: DeferredRunner): Promise<boolean> {
     const { isHealthy, acquireTimeout, healthTimeout = acquireTimeout } = this.#settings;
     if (this.isBroken) return Promise.resolve(false);
     return this.check ??= new Promise<boolean>((resolve) => {
@@ -55,7 +55,7 @@ export class Connection<T, H> extends Expiring {
       const ask = async (): Promise<void> => {
         if (this.#endCheck === end) end(Boolean(await isHealthy!(this.value)));
       };
-      errands.run(() => ask().catch((error) => this.#endCheck === end && this.#failCheck(error)));
+      runner.run(() => ask().catch((error) => this.#endCheck === end && this.#failCheck(error)));
     });
   }
 
@@ -64,12 +64,12 @@ export class Connection<T, H> extends Expiring {
   }
 
   /** Resolves once it is closed, or at `closeTimeout`. */
-  close(errands: Errands): Promise<void> {
+  close(runner: DeferredRunner): Promise<void> {
     const { close, closeTimeout, onError } = this.#settings;
     this.#endCheck?.(false);
     clearTimeout(this.lifeTimer);
     return this.closed ??= new Promise<void>((resolve, reject) => {
-      errands.run(() => {
+      runner.run(() => {
         const controller = new AbortController();
         const deadline = new Deadline(closeTimeout, () => {
           const error = timeoutError("close connection", "closeTimeout", closeTimeout);

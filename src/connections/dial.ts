@@ -1,4 +1,4 @@
-import type { Errands } from "../common/errands.ts";
+import type { DeferredRunner } from "../common/deferred_runner.ts";
 import type { Timer } from "../common/timer.ts";
 import { GRACE } from "../waiting/shutdown.ts";
 
@@ -33,7 +33,7 @@ export class Dial {
     queueMicrotask(() => this.#controller.abort(reason));
   }
 
-  start<T>(errands: Errands, steps: DialSteps<T>): void {
+  start<T>(runner: DeferredRunner, steps: DialSteps<T>): void {
     let grace: Timer | undefined;
     let hasPlace = true;
     const vacate = (): void => {
@@ -41,7 +41,7 @@ export class Dial {
       if (hasPlace) steps.vacate();
       hasPlace = false;
     };
-    errands.run(async () => {
+    runner.run(async () => {
       if (this.#isOver) return vacate();
       // A `connect` that ignores its signal must not hold a place in the pool for ever.
       this.#onAbort = () => grace = setTimeout(vacate, GRACE);

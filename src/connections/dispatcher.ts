@@ -1,4 +1,4 @@
-import { Errands } from "../common/errands.ts";
+import { DeferredRunner } from "../common/deferred_runner.ts";
 import { timeoutError } from "../common/pool_error.ts";
 import { setBackgroundTimeout } from "../common/timer.ts";
 import { Deadline } from "../waiting/deadline.ts";
@@ -8,7 +8,7 @@ import { Dial } from "./dial.ts";
 import { type Caller, type Host, type HostConnection, HostHeap } from "./host.ts";
 import { type ConnectionLease, Loan } from "./lease.ts";
 import type { Settings } from "./options.ts";
-import { Patience } from "./patience.ts";
+import { StallDetector } from "./stall_detector.ts";
 import { Stock } from "./stock.ts";
 
 export const ACQUIRE = "acquire connection";
@@ -27,14 +27,14 @@ export class Dispatcher<T> {
   readonly #settings: Settings<T>;
   /** The hosts that need a connect, and that only `maxTotal` holds back. */
   readonly #blocked = new HostHeap<T>();
-  readonly #checks: Patience;
-  readonly #evictions: Patience;
+  readonly #checks: StallDetector;
+  readonly #evictions: StallDetector;
   #calls = 0;
 
   constructor(settings: Settings<T>) {
     this.#settings = settings;
-    this.#checks = new Patience(settings.acquireTimeout);
-    this.#evictions = new Patience(settings.acquireTimeout);
+    this.#checks = new StallDetector(settings.acquireTimeout);
+    this.#evictions = new StallDetector(settings.acquireTimeout);
     this.stock = new Stock(settings, {
       onOpen: (connection) => this.#deliver(connection),
       onChange: (host) => this.#dispatch(host),
@@ -52,7 +52,10 @@ export class Dispatcher<T> {
 
   #enqueue(host: Host<T>, signal: AbortSignal | undefined): Promise<ConnectionLease<T>> {
     const { maxWaiting, acquireTimeout, connectTimeout } = this.#settings;
-    const caller: Caller<T> = new Waiter({ ticket: this.#calls++, errands: new Errands() }, signal);
+    const caller: Caller<T> = new Waiter(
+      { ticket: this.#calls++, runner: new DeferredRunner() },
+      signal,
+    );
     caller.expireAfter(acquireTimeout, this.#timeoutError);
     caller.onCancel = (reason) => {
       const dial = host.line.leave(caller);
@@ -103,7 +106,7 @@ export class Dispatcher<T> {
       const needsCheck = this.#needsCheck(connection);
       if (needsCheck && host.checking >= line.size) return;
       this.stock.unshelve(connection);
-      if (needsCheck) void this.#check(connection, line.oldest!.job.errands);
+      if (needsCheck) void this.#check(connection, line.oldest!.job.runner);
       else line.shift().resolve(this.#lend(connection));
     }
   }
@@ -124,22 +127,22 @@ export class Dispatcher<T> {
   }
 
   /** Covers a host's oldest uncovered caller with a dial, and counts its place at the host. */
-  #reserve(host: Host<T>): [dial: Dial, errands: Errands] {
+  #reserve(host: Host<T>): [dial: Dial, runner: DeferredRunner] {
     const dial = new Dial();
     const caller = host.line.cover(dial);
     host.total++;
     host.blockedSince = performance.now();
     this.#review(host);
-    return [dial, caller.job.errands];
+    return [dial, caller.job.runner];
   }
 
   /** Closes another host's connection, and passes its place in the total on. */
   async #replace(victim: HostConnection<T>, host: Host<T>): Promise<void> {
     const { stock } = this;
-    const [dial, errands] = this.#reserve(host);
+    const [dial, runner] = this.#reserve(host);
     const closed = stock.close(victim);
     if (await this.#evictions.isPrompt(closed)) {
-      stock.connect(host, dial, errands);
+      stock.connect(host, dial, runner);
       return this.#dispatch(victim.host);
     }
     host.line.withdraw(dial);
@@ -157,9 +160,9 @@ export class Dispatcher<T> {
     );
   }
 
-  async #check(connection: HostConnection<T>, errands: Errands): Promise<void> {
+  async #check(connection: HostConnection<T>, runner: DeferredRunner): Promise<void> {
     const { host } = connection;
-    const verdict = connection.isHealthy(errands);
+    const verdict = connection.isHealthy(runner);
     host.checking++;
     const isPrompt = await this.#checks.isPrompt(verdict);
     host.checking--;

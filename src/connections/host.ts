@@ -1,4 +1,4 @@
-import type { Errands } from "../common/errands.ts";
+import type { DeferredRunner } from "../common/deferred_runner.ts";
 import { Line } from "../waiting/line.ts";
 import type { Waiter } from "../waiting/wait_queue.ts";
 import type { Connection } from "./connection.ts";
@@ -9,7 +9,7 @@ export interface Call {
   /** Its place in the order of all calls. */
   readonly ticket: number;
   /** Runs a callback on its behalf in its own asynchronous context. */
-  readonly errands: Errands;
+  readonly runner: DeferredRunner;
 }
 
 /** A call to `acquire`. */

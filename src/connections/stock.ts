@@ -1,4 +1,4 @@
-import { Errands } from "../common/errands.ts";
+import { DeferredRunner } from "../common/deferred_runner.ts";
 import { notify } from "../common/notify.ts";
 import { timeoutError } from "../common/pool_error.ts";
 import { after, setBackgroundTimeout, type Timer } from "../common/timer.ts";
@@ -22,7 +22,7 @@ export class Stock<T> {
   readonly hosts: Map<string, Host<T>> = new Map();
   readonly idle: ExpiringSet<HostConnection<T>>;
   /** For what belongs to no caller. */
-  readonly errands: Errands = new Errands();
+  readonly runner: DeferredRunner = new DeferredRunner();
   /** Connections in any state, which is what `maxTotal` limits. */
   total: number = 0;
   readonly #settings: Settings<T>;
@@ -51,7 +51,7 @@ export class Stock<T> {
   connect(
     host: Host<T>,
     dial: Dial,
-    errands: Errands,
+    runner: DeferredRunner,
     onDone?: (succeeded: boolean) => void,
   ): void {
     const settings = this.#settings;
@@ -76,7 +76,7 @@ export class Stock<T> {
     };
     this.#dials.add(dial);
     if (this.#closing !== undefined) dial.abort(this.#closing.reason);
-    dial.start(errands, {
+    dial.start(runner, {
       connect: (signal) => settings.connect(host.name, signal),
       onOpen: (value) => {
         finish(true);
@@ -85,7 +85,7 @@ export class Stock<T> {
         if (onDone === undefined) this.#upkeep(() => this.#warmer!.add(host.name));
       },
       onFailure: fail,
-      discard: (value) => new Connection(host, value, settings).close(this.errands),
+      discard: (value) => new Connection(host, value, settings).close(this.runner),
       vacate: () => {
         finish(false);
         this.vacate(host);
@@ -111,7 +111,7 @@ export class Stock<T> {
     const { host } = connection;
     this.#open.delete(connection);
     host.closing++;
-    await connection.close(this.errands);
+    await connection.close(this.runner);
     host.closing--;
     host.total--;
   }
@@ -143,7 +143,7 @@ export class Stock<T> {
     for (const dial of this.#dials) dial.abort(reason);
     for (const connection of this.idle.toArray()) this.#discardIdle(connection);
     // Those being checked: closing ends the check, and whoever began it then discards them.
-    for (const connection of this.#open) if (!connection.leased) connection.close(this.errands);
+    for (const connection of this.#open) if (!connection.leased) connection.close(this.runner);
   }
 
   discardLeased(): void {
@@ -179,7 +179,7 @@ export class Stock<T> {
   }
 
   #upkeep(work: () => void): void {
-    if (this.#warmer !== undefined) this.errands.run(() => this.#closing === undefined && work());
+    if (this.#warmer !== undefined) this.runner.run(() => this.#closing === undefined && work());
   }
 
   /** Takes only a place that is free, which means that no caller wants it. */
@@ -190,12 +190,12 @@ export class Stock<T> {
     const host = this.hostNamed(name);
     host.total++;
     this.total++;
-    return new Promise((resolve) => this.connect(host, new Dial(), this.errands, resolve));
+    return new Promise((resolve) => this.connect(host, new Dial(), this.runner, resolve));
   }
 
   #startPatrol(): void {
     this.#isPatrolling = true;
-    if (this.#settings.healthInterval !== Infinity) this.errands.run(() => this.#patrolLater());
+    if (this.#settings.healthInterval !== Infinity) this.runner.run(() => this.#patrolLater());
   }
 
   #patrolLater(): void {
@@ -204,7 +204,7 @@ export class Stock<T> {
       this.#isPatrolling = this.idle.size > 0;
       if (this.#isPatrolling) this.#patrolLater();
       this.idle.toArray().forEach(async (connection) => {
-        if (await connection.isHealthy(this.errands)) return;
+        if (await connection.isHealthy(this.runner)) return;
         // A caller who took it meanwhile gets the same answer, and acts on it.
         this.#discardIfIdle(connection);
       });

@@ -1,10 +1,10 @@
-import { Errands } from "../common/errands.ts";
+import { DeferredRunner } from "../common/deferred_runner.ts";
 import { setBackgroundTimeout } from "../common/timer.ts";
 
 /** Starts to skip after a refusal, so that not every `put` pays for an exception. */
 const RETRY_AFTER = 64;
 
-const errands = /* @__PURE__ */ new Errands();
+const runner = /* @__PURE__ */ new DeferredRunner();
 
 interface Listeners {
   onGeneration(): void;
@@ -57,7 +57,7 @@ export class GenerationTimer {
     const turn = this.#turn;
     const delay = Math.min(period, MAX_WAIT);
     this.#remaining = period - delay;
-    if (canWaitOnMemory()) errands.run(() => this.#arm(waitOnMemory, delay, turn));
+    if (canWaitOnMemory()) runner.run(() => this.#arm(waitOnMemory, delay, turn));
     else this.#arm(setBackgroundTimeout, delay, turn);
   }
 

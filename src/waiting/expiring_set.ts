@@ -1,4 +1,4 @@
-import { Errands } from "../common/errands.ts";
+import { DeferredRunner } from "../common/deferred_runner.ts";
 import { setBackgroundTimeout, type Timer } from "../common/timer.ts";
 import { Link, LinkedList } from "./linked_list.ts";
 
@@ -11,7 +11,7 @@ export class Expiring extends Link {
 export class ExpiringSet<T extends Expiring> extends LinkedList<T> {
   readonly #timeout: number;
   readonly #onExpiry: (item: T) => void;
-  readonly #errands = new Errands();
+  readonly #runner = new DeferredRunner();
   #timer: Timer | undefined;
   #isTiming = false;
 
@@ -34,7 +34,7 @@ export class ExpiringSet<T extends Expiring> extends LinkedList<T> {
 
   #startTimer(): void {
     this.#isTiming = true;
-    if (this.#timeout !== Infinity) this.#errands.run(() => this.#isTiming && this.#expire());
+    if (this.#timeout !== Infinity) this.#runner.run(() => this.#isTiming && this.#expire());
   }
 
   #expireIn(delay: number): void {

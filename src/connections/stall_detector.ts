@@ -1,13 +1,13 @@
 import { Deadline } from "../waiting/deadline.ts";
 
 /** Below this, ordinary pauses of a process would look like stalls. */
-const MIN_PATIENCE = 50;
+const MIN_WAIT = 50;
 /** One long stall must not teach it to sit out the next. */
 const MAX_USUAL = 250;
 const FACTOR = 4;
 
 /** Tells when a check or a close is so much slower than the last that callers should not wait. */
-export class Patience {
+export class StallDetector {
   readonly #most: number;
   #lastDuration: number = 0;
 
@@ -18,7 +18,7 @@ export class Patience {
   /** Resolves to true if `work` settles in time, and else to false. It must not reject. */
   isPrompt(work: Promise<unknown>): Promise<boolean> {
     const start = performance.now();
-    const delay = Math.min(Math.max(MIN_PATIENCE, FACTOR * this.#lastDuration), this.#most);
+    const delay = Math.min(Math.max(MIN_WAIT, FACTOR * this.#lastDuration), this.#most);
     return new Promise((resolve) => {
       const deadline = new Deadline(delay, () => resolve(false));
       work.then((outcome) => {

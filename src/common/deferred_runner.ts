@@ -4,7 +4,7 @@
  * A timer or promise keeps the `AsyncLocalStorage` store of whoever started it, and passes it on to
  * the next. Work that some request merely set off must neither run as that request nor keep it.
  */
-export class Errands {
+export class DeferredRunner {
   #waiting: (() => void)[] = [];
   #wake!: () => void;
 
@@ -12,9 +12,9 @@ export class Errands {
     this.#listen();
   }
 
-  /** The errand must not throw. */
-  run(errand: () => void): void {
-    this.#waiting.push(errand);
+  /** The work must not throw. */
+  run(work: () => void): void {
+    this.#waiting.push(work);
     this.#wake();
   }
 
@@ -24,7 +24,7 @@ export class Errands {
       const due = this.#waiting;
       this.#waiting = [];
       this.#listen();
-      for (const errand of due) errand();
+      for (const work of due) work();
     });
   }
 }
