@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { describe, it } from "node:test";
-import { root } from "../../.ci/tools.js";
+import { root } from "../../tools/tools.js";
 import { denoProject } from "./jsr.js";
 import {
   filesIn,

@@ -5,7 +5,7 @@ import process from "node:process";
 import { describe, it } from "node:test";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
-import { installCompiler } from "../../.ci/tools.js";
+import { installCompiler } from "../../tools/tools.js";
 import {
   bundleWithModules,
   copyEntryPoints,

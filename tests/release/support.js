@@ -14,7 +14,7 @@ import {
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import process from "node:process";
-import { root } from "../../.ci/tools.js";
+import { root } from "../../tools/tools.js";
 
 const scratch = mkdtempSync(join(tmpdir(), "pool-release-"));
 process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));

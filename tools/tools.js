@@ -41,7 +41,7 @@ export function installCompiler() {
 
 /** Installs the pinned Deno, Bun and Node, and puts them first on the PATH of our children. */
 export function usePinnedRuntimes() {
-  install(".ci/runtimes");
-  process.env.PATH = join(root, ".ci/runtimes/node_modules/.bin") + delimiter + process.env.PATH;
+  install("tools/runtimes");
+  process.env.PATH = join(root, "tools/runtimes/node_modules/.bin") + delimiter + process.env.PATH;
   process.env.DENO_NO_UPDATE_CHECK = "1";
 }

@@ -10,7 +10,7 @@ const FLAGS = { deno: ["run", "-A", "--v8-flags=--expose-gc"], bun: [], node: ["
 const [choice, script, ...args] = process.argv.slice(2);
 usePinnedRuntimes();
 // Deno caches compiled TypeScript by itself. Node would spend a quarter of a second on each start.
-process.env.NODE_COMPILE_CACHE ??= join(root, ".ci/runtimes/node_modules/.cache");
+process.env.NODE_COMPILE_CACHE ??= join(root, "tools/runtimes/node_modules/.cache");
 for (const runtime of choice === "all" ? Object.keys(FLAGS) : [choice]) {
   const status = run(runtime, [...FLAGS[runtime], join(root, script), ...args], {
     cwd: userFolder,

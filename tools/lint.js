@@ -10,6 +10,6 @@ const statuses = [
   run("deno", ["lint"]),
   run(process.execPath, [installCompiler(), "--noEmit"]),
   run(process.execPath, [installCompiler(), "--project", "bench"]),
-  run(process.execPath, [".ci/wasm.js", "--check"]),
+  run(process.execPath, ["tools/wasm.js", "--check"]),
 ];
 process.exitCode = statuses.some((status) => status !== 0) ? 1 : 0;
