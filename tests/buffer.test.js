@@ -358,6 +358,10 @@ describe("Buffer", () => {
     assertThrows(() => new Buffer({ maxCapacity: NaN }), RangeError, "maxCapacity");
     assertThrows(() => new Buffer({ bytes: {} }), TypeError, "BytePool");
     assertThrows(() => new Buffer(1024), TypeError, "options");
+    for (const content of [encode("ab"), encode(""), new ArrayBuffer(1), [1]]) {
+      assertThrows(() => new Buffer(content), TypeError, "new Buffer().appendBytes(bytes)");
+    }
+    assertThrows(() => new Buffer("text"), TypeError, "new Buffer().appendString(text)");
     assertCode(() => new Buffer().grow(2 ** 30 + 1), "limit", "maxCapacity (1073741824)");
   });
 });

@@ -1,3 +1,4 @@
+import { isArrayBuffer } from "../bytes/array_buffer.ts";
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { ByteQueue } from "../bytes/byte_queue.ts";
 import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/growth.ts";
@@ -86,6 +87,20 @@ export function settingsFor(action: string, options: BufferOptions): QueueSettin
   };
 }
 
+/** Go and Node take the content or a size in this place. */
+function checkIsNoContent<T>(options: T): T {
+  const isBytes = ArrayBuffer.isView(options) || isArrayBuffer(options) || Array.isArray(options);
+  const remedy = isBytes
+    ? "new Buffer().appendBytes(bytes), with a Uint8Array"
+    : typeof options === "string"
+    ? "new Buffer().appendString(text)"
+    : typeof options === "number"
+    ? "new Buffer({ initialSize })"
+    : undefined;
+  if (remedy === undefined) return options;
+  throw new TypeError(`Cannot create buffer: it takes only options, so write ${remedy}`);
+}
+
 /** The room made for a source that reads into a full buffer. Doubling soon makes it larger. */
 const READ_SIZE = 16 * 1024;
 /** Has no room, so a buffer that is freed or busy falls off every fast path into `#open`. */
@@ -104,7 +119,8 @@ export let currentQueue: (buffer: Buffer) => ByteQueue;
 /**
  * A growable run of bytes in pooled storage. It is not Node's `Buffer`, and not a `Uint8Array`.
  *
- * A call that fails leaves the content as it was. An argument of the wrong type throws `TypeError`.
+ * A call that fails leaves the content as it was, except that `readFrom` keeps what it has read, and
+ * `writeTo` has removed what it has written. An argument of the wrong type throws `TypeError`.
  * A `PoolError` has the code `"limit"` if the content would pass `maxCapacity`, `"released"` after
  * `free()`, and `"overloaded"` while `readFrom` or `writeTo` is pending.
  *
@@ -150,7 +166,7 @@ export class Buffer {
   constructor(options: BufferOptions = NO_OPTIONS) {
     const settings = options === NO_OPTIONS
       ? DEFAULT_SETTINGS
-      : settingsFor("create buffer", options);
+      : settingsFor("create buffer", checkIsNoContent(options));
     this.#queue = new ByteQueue(settings);
     if (settings.initialSize > 0) this.#queue.prepare(settings.initialSize);
   }

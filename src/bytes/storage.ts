@@ -221,7 +221,7 @@ export class Storage {
       this.#keep(successor);
     } else {
       stack.countDrop();
-      // An array whose `put` returns false is still its holder's.
+      // An array whose `put` returns false is still its holder's, unless it was wiped or retired.
       if (alive && wasHeld) this.#discard(successor);
     }
     return isKept;

@@ -28,7 +28,7 @@ export interface PoolOptions<T> extends PoolLimits, DebugOptions {
   /**
    * Cleans an item on `put`. If it throws, the item is dropped and `put` throws that error. If it
    * returns a promise, nobody gets the item until that has settled, and a rejection drops the item
-   * and goes to `console.error`.
+   * and goes to `console.error`. So a burst of synchronous `use` calls then creates an item for each.
    */
   reset?: (item: T) => unknown;
   /** Is asked on `put`, before `reset`. False drops the item. It may be async, as `reset` may. */
