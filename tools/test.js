@@ -1,10 +1,13 @@
-// Usage: test.js [NAME...]. Runs tests/*.test.js, or those whose name holds NAME, on each runtime.
+// Usage: test.js [NAME...]. Runs tests/*.test.js, or those whose name holds NAME, on each runtime,
+// side by side.
 
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
-import { install, root, run, usePinnedRuntimes } from "./tools.js";
+import { install, root, usePinnedRuntimes } from "./tools.js";
 
 usePinnedRuntimes();
 install("tests");
@@ -19,7 +22,7 @@ if (files.length === 0) throw new Error(`No test file matches ${names.join(" or 
 const commands = {
   deno: (report) => [
     ...["test", "-A", "--import-map=tests/import_map.json"],
-    ...[`--junit-path=${report}`],
+    ...["--reporter=dot", `--junit-path=${report}`],
   ],
   bun: (report) => ["test", "--dots", "--reporter=junit", `--reporter-outfile=${report}`],
   node: (report) => [
@@ -40,15 +43,27 @@ function count(report) {
   return { passed: tests.length - failed, failed };
 }
 
+console.log(`Running ${files.length} test files on Deno, Bun and Node at once`);
 const folder = mkdtempSync(join(tmpdir(), "pool-tests-"));
-const results = Object.entries(commands).map(([runtime, argsFor]) => {
-  console.log(`\n== ${runtime}`);
-  const report = join(folder, `${runtime}.xml`);
-  const status = run(runtime, [...argsFor(report), ...files]);
-  const { passed, failed } = count(report);
-  // A crash leaves no failed case behind, and must not pass for that.
-  return { runtime, passed, failed: status !== 0 || passed === 0 ? Math.max(failed, 1) : failed };
-});
+const results = await Promise.all(
+  Object.entries(commands).map(async ([runtime, argsFor]) => {
+    const report = join(folder, `${runtime}.xml`);
+    const child = spawn(runtime, [...argsFor(report), ...files], {
+      cwd: root,
+      stdio: ["ignore", "pipe", "pipe"],
+    });
+    let output = "";
+    for (const stream of [child.stdout, child.stderr]) {
+      stream.setEncoding("utf8").on("data", (text) => output += text);
+    }
+    const [status] = await once(child, "close");
+    // Deno gives each dot a line.
+    console.log(`\n== ${runtime}\n${output.replace(/^(\S*[.,]\S*)\n/gm, "$1")}`);
+    const { passed, failed } = count(report);
+    // A crash leaves no failed case behind, and must not pass for that.
+    return { runtime, passed, failed: status !== 0 || passed === 0 ? Math.max(failed, 1) : failed };
+  }),
+);
 rmSync(folder, { recursive: true });
 
 const sum = (key) => results.reduce((total, result) => total + result[key], 0);
