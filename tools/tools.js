@@ -32,10 +32,17 @@ export function install(folder, flags = []) {
   writeFileSync(stamp, lock);
 }
 
-/** Returns the path of `tsc`. An install from git has it already; a fresh clone does not. */
+/** Returns the path of `tsc`. An install from git by npm has it already; a fresh clone does not. */
 export function installCompiler() {
   const tsc = join(root, "node_modules/typescript/bin/tsc");
-  if (!existsSync(tsc)) install(".", ["--ignore-scripts", "--no-dry-run"]);
+  if (existsSync(tsc)) return tsc;
+  if (process.env.npm_config_user_agent?.startsWith("bun")) {
+    // Bun builds a package from git without its devDependencies, and there may be no npm.
+    const args = ["install", "--ignore-scripts", "--no-save"];
+    if (run(process.env.npm_execpath, args, { stdio: ["ignore", 2, 2] }) !== 0) process.exit(1);
+  } else {
+    install(".", ["--ignore-scripts", "--no-dry-run"]);
+  }
   return tsc;
 }
 

@@ -3,6 +3,7 @@
 import "./jsr.js";
 import "./npm.js";
 import "./docs.js";
+import "./recipes.js";
 import "./browser.js";
 import "./edge.js";
 import "./bench_tool.js";

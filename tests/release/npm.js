@@ -1,19 +1,17 @@
 import assert from "node:assert/strict";
-import { copyFileSync, readdirSync } from "node:fs";
+import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import process from "node:process";
 import { describe, it } from "node:test";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
-import { installCompiler } from "../../tools/tools.js";
 import {
   bundleWithModules,
+  checkTypes,
   copyEntryPoints,
   fixture,
   freshClone,
   newFolder,
   npmProject,
-  projectWith,
   run,
   sourceFiles,
   tarball,
@@ -29,6 +27,30 @@ function runEveryEntryPoint(project) {
   assert.deepEqual(installed, ["@x"]);
 }
 
+/** Also that Web APIs take our bytes without a cast. */
+function checkConsumer(project) {
+  copyFileSync(fixture("consumer.ts"), join(project, "consumer.ts"));
+  for (const version of ["5.7", "7"]) {
+    checkTypes(
+      project,
+      version,
+      "--exactOptionalPropertyTypes",
+      "--target",
+      "es2022",
+      "consumer.ts",
+    );
+  }
+}
+
+/** An empty project that has run the README's command for this tool. */
+function installedAsInReadme(tool) {
+  const readme = readFileSync(join(freshClone(), "README.md"), "utf8");
+  const command = new RegExp(`^${tool} .*git\\+URL`, "m").exec(readme)[0];
+  const project = newFolder(`${tool}-as-in-readme`, { "package.json": '{ "type": "module" }' });
+  run(project, ...command.replace("URL", pathToFileURL(freshClone())).split(" "));
+  return project;
+}
+
 describe("The npm package", () => {
   it("holds each module with its declarations, source map and source, and little else", () => {
     const { files } = tarball();
@@ -41,9 +63,13 @@ describe("The npm package", () => {
 
   it("runs from its tarball", () => runEveryEntryPoint(npmProject()));
 
-  it("runs from a git URL", () => {
-    runEveryEntryPoint(projectWith("from-git", `git+${pathToFileURL(freshClone())}`));
-  });
+  for (const tool of ["npm", "bun"]) {
+    it(`runs, with working types, after the README's command for ${tool}`, () => {
+      const project = installedAsInReadme(tool);
+      runEveryEntryPoint(project);
+      checkConsumer(project);
+    });
+  }
 
   it("runs on Bun from a git URL, where nothing is built", () => {
     const project = newFolder("bun-from-git", { "package.json": '{ "type": "module" }' });
@@ -58,19 +84,7 @@ describe("The npm package", () => {
     run(npmProject(), tool("attw"), "--profile=esm-only", tarball().path);
   });
 
-  it("gives a TypeScript consumer bytes that Web APIs take without a cast", () => {
-    copyFileSync(fixture("consumer.ts"), join(npmProject(), "consumer.ts"));
-    const flags = [
-      "--noEmit",
-      "--strict",
-      "--exactOptionalPropertyTypes",
-      "--target",
-      "es2022",
-      "--module",
-      "nodenext",
-    ];
-    run(npmProject(), process.execPath, installCompiler(), ...flags, "consumer.ts");
-  });
+  it("has working types from its tarball", () => checkConsumer(npmProject()));
 
   for (const names of ["{ Pool }", "{ BytePool }", "*"]) {
     const hasAll = names === "*";

@@ -9,6 +9,7 @@ import {
   readdirSync,
   rmSync,
   statSync,
+  symlinkSync,
   writeFileSync,
 } from "node:fs";
 import { tmpdir } from "node:os";
@@ -83,6 +84,21 @@ export function projectWith(name, specifier) {
 
 /** An empty project that has installed the tarball. */
 export const npmProject = once(() => projectWith("from-tarball", tarball().path));
+
+/** The same with the real packages that the manual's examples use. */
+export const exampleProject = once(() => {
+  const folder = projectWith("examples", tarball().path);
+  for (const name of ["hono", "pino", "prom-client", "@types"]) {
+    symlinkSync(join(root, "tests/node_modules", name), join(folder, "node_modules", name));
+  }
+  return folder;
+});
+
+/** Runs the oldest TypeScript that we support, "5.7", or the newest, "7". */
+export function checkTypes(project, version, ...args) {
+  const tsc = join(root, `tests/node_modules/typescript-${version}/bin/tsc`);
+  run(project, process.execPath, tsc, "--noEmit", "--strict", "--module", "nodenext", ...args);
+}
 
 /** Resolves to a minified bundle, and the paths of the modules that have code in it. */
 export async function bundleWithModules(source) {
