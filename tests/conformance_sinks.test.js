@@ -6,7 +6,7 @@ import { existsSync } from "node:fs";
 import { Readable } from "node:stream";
 import { Buffer, BytePool } from "../mod.ts";
 import { BufferedWriter, copy } from "../src/streams/mod.ts";
-import { all, assertSame, breakOffBefore, runCell } from "./conformance/cell.js";
+import { assertSame, breakOffBefore, inEachWay, POOLS, runCell } from "./conformance/cell.js";
 import { FILE_SINKS, SINKS } from "./conformance/sinks.js";
 import { assertRejectsWith, concat, MiB, never, pattern, sleep } from "./support/helpers.js";
 import { cut, sources } from "./support/io.js";
@@ -147,20 +147,8 @@ const OTHER_EVENTS = {
 for (const [kind, open] of Object.entries(SINKS)) {
   describe(`The sink ${kind}`, () => {
     for (const [name, event] of Object.entries(EVENTS)) {
-      const pools = event === EVENTS["takes the content"]
-        ? [{}, { debug: true }, { wipe: true }]
-        : [{}];
-      it(
-        name,
-        () =>
-          all(
-            pools.flatMap((pool) =>
-              Object.entries(WAYS).map(([wayName, way]) =>
-                runCell(wayName, open, (endpoint, bytes) => event(endpoint, way, bytes), { pool })
-              )
-            ),
-          ),
-      );
+      const pools = name === "takes the content" ? POOLS : undefined;
+      it(name, () => inEachWay(WAYS, open, event, { pools }));
     }
     for (const [name, event] of Object.entries(OTHER_EVENTS)) {
       it(name, () => runCell(kind, open, event));
@@ -172,7 +160,7 @@ if (existsSync("/dev/full")) {
   describe("A full disk", () => {
     for (const [kind, open] of Object.entries(FILE_SINKS)) {
       it(`is reported through ${kind}`, async () => {
-        for (const options of [{}, { debug: true }, { wipe: true }]) {
+        for (const options of POOLS) {
           const bytes = new BytePool(options);
           for (const way of Object.values(WAYS)) {
             const [sink, close] = await open("/dev/full");

@@ -5,7 +5,7 @@ import { describe, it } from "@std/testing/bdd";
 import { Writable } from "node:stream";
 import { Buffer } from "../mod.ts";
 import { BufferedReader, copy } from "../src/streams/mod.ts";
-import { all, assertSame, breakOffBefore, runCell } from "./conformance/cell.js";
+import { assertSame, breakOffBefore, inEachWay, POOLS, runCell } from "./conformance/cell.js";
 import { SOURCES } from "./conformance/sources.js";
 import { assertRejectsWith, concat, pattern, sleep } from "./support/helpers.js";
 
@@ -132,23 +132,8 @@ for (const [kind, open] of Object.entries(SOURCES)) {
   describe(`The source ${kind}`, () => {
     for (const [name, event] of Object.entries(EVENTS)) {
       const content = name.includes("empty") ? new Uint8Array(0) : data;
-      const pools = event === EVENTS["gives its content"]
-        ? [{}, { debug: true }, { wipe: true }]
-        : [{}];
-      it(
-        name,
-        () =>
-          all(
-            pools.flatMap((pool) =>
-              Object.entries(WAYS).map(([wayName, way]) =>
-                runCell(wayName, open, (endpoint, bytes) => event(endpoint, way, bytes), {
-                  pool,
-                  content,
-                })
-              )
-            ),
-          ),
-      );
+      const pools = name === "gives its content" ? POOLS : undefined;
+      it(name, () => inEachWay(WAYS, open, event, { pools, content }));
     }
     for (const [name, event] of Object.entries(OTHER_EVENTS)) {
       it(name, () => runCell(kind, open, event, { content: data }));

@@ -139,7 +139,10 @@ export class Inlet {
     if (backlog === undefined) return;
     if (this.leavesRest) this.#leave(backlog, unused);
     else backlog.chunks.length = 0;
-    if (backlog.pending === undefined) this.#unread(backlog);
+    const { chunks, pending } = backlog;
+    while (pending === undefined && chunks.length > 0 && feed.unread?.(chunks.at(-1)!)) {
+      chunks.pop();
+    }
     if (!this.#isFinished || "read" in feed) feed.release(false);
     const isWorthKeeping = backlog.chunks.length > 0 || backlog.pending;
     if (this.leavesRest && isWorthKeeping) backlogs.set(this.#source, backlog);
@@ -167,10 +170,6 @@ export class Inlet {
     ]).then(() => {
       if (backlog.pending === pending) backlog.pending = undefined;
     });
-  }
-
-  #unread({ chunks }: Backlog): void {
-    while (chunks.length > 0 && this.#feed.unread?.(chunks.at(-1)!)) chunks.pop();
   }
 
   async #probe(feed: ReadFeed): Promise<void> {

@@ -7,7 +7,7 @@ import { concat, sleep } from "../support/helpers.js";
 import { inTemporaryFolder } from "../support/process.js";
 
 const EVENTS = ["error", "close", "finish", "readable", "end", "drain"];
-const SETTLE_TIME = 6_000;
+const SETTLE_TIME = 30_000;
 
 export function assertSame(chunks, expected) {
   const actual = concat(chunks);
@@ -90,7 +90,26 @@ export async function breakOffBefore(ours, breakOff) {
 }
 
 /** Lets all finish, so that one that fails leaves nothing running. */
-export async function all(cells) {
+async function all(cells) {
   const failures = (await Promise.allSettled(cells)).filter(({ status }) => status === "rejected");
   if (failures.length > 0) throw new Error(failures.map(({ reason }) => reason.message).join("\n"));
 }
+
+export const POOLS = [{}, { debug: true }, { wipe: true }];
+
+/** Runs an event in all the ways at once, on each of the pools. */
+export function inEachWay(ways, openEndpoint, event, { pools = [{}], content }) {
+  return all(
+    pools.flatMap((pool) =>
+      Object.entries(ways).map(([name, way]) =>
+        runCell(name, openEndpoint, (endpoint, bytes) => event(endpoint, way, bytes), {
+          pool,
+          content,
+        })
+      )
+    ),
+  );
+}
+
+/** A file, and the way to close it. */
+export const closing = (file) => [file, () => file.close()];

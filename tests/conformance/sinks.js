@@ -16,6 +16,7 @@ import { open } from "node:fs/promises";
 import { createServer } from "node:net";
 import { createGunzip, createGzip } from "node:zlib";
 import { RingBuffer } from "../../src/streams/mod.ts";
+import { closing } from "./cell.js";
 import {
   expressExchange,
   http1Exchange,
@@ -31,7 +32,6 @@ const { Deno, Bun } = globalThis;
 const cause = new Error("from the other end");
 
 /** Each opens a path, and gives the object and the way to close it. */
-const closing = (file) => [file, () => file.close()];
 export const FILE_SINKS = {
   FileHandle: async (path) => closing(await open(path, "w")),
   WriteStream(path) {

@@ -14,6 +14,7 @@ import { createServer } from "node:net";
 import { createGunzip, createGzip } from "node:zlib";
 import { Buffer } from "../../mod.ts";
 import { RingBuffer } from "../../src/streams/mod.ts";
+import { closing } from "./cell.js";
 import {
   denoTlsPair,
   http1Exchange,
@@ -28,7 +29,6 @@ import {
 const { Deno, Bun } = globalThis;
 const cause = new Error("from the other end");
 
-const closing = (file) => [file, () => file.close()];
 const FILE_SOURCES = {
   FileHandle: async (path) => closing(await open(path)),
   ReadStream: (path) => [createReadStream(path)],
