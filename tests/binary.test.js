@@ -13,6 +13,7 @@ import {
   decode,
   encode,
   itOnEachPool,
+  longRun,
   MiB,
   pattern,
   times,
@@ -302,7 +303,7 @@ describe("BinaryReader", () => {
             outcomes(content, 0xff, calls, NodeBuffer.from),
           ),
       ),
-      3000,
+      longRun(3000),
     );
   });
 

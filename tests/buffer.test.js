@@ -14,6 +14,7 @@ import {
   encode,
   itOnEachPool,
   KiB,
+  longRun,
   MiB,
   pattern,
   withoutTransfer,
@@ -158,11 +159,11 @@ describe("Buffer", () => {
       poolOptions,
       startLength: MiB - 20,
       maxSteps: 25,
-      runs: 30,
+      runs: longRun(30),
     });
     const maxCapacity = fc.constantFrom(2 ** 30, Infinity, 17 * MiB + 1);
     const model = { size, maxCapacity, poolOptions, startLength: 16 * MiB - 20, maxSteps: 10 };
-    checkModel({ ...model, runs: 30 });
+    checkModel({ ...model, runs: longRun(30) });
   });
 
   it("equals it where it grows in place", () => {

@@ -14,6 +14,7 @@ import {
   encode,
   itOnEachPool,
   KiB,
+  longRun,
   MiB,
   pattern,
   sleep,
@@ -139,7 +140,7 @@ describe("BufferedReader", () => {
           assertBytes(concat(tail), rest);
         },
       ),
-      300,
+      longRun(300),
     );
   });
 

@@ -12,6 +12,7 @@ import {
   concat,
   encode,
   itOnEachPool,
+  longRun,
   MiB,
   never,
   pattern,
@@ -61,7 +62,7 @@ describe("The frames of a BufferedReader", () => {
         }
         assertEquals(read, messages);
       }),
-      300,
+      longRun(300),
     );
   });
 

@@ -5,7 +5,7 @@ import { Buffer as NodeBuffer } from "node:buffer";
 import { runInNewContext } from "node:vm";
 import { Buffer, BytePool } from "../mod.ts";
 import { appendJson, JsonEncoder } from "../src/json/mod.ts";
-import { assertCode, check, encode, itOnEachPool, MiB, times } from "./support/helpers.js";
+import { assertCode, check, encode, itOnEachPool, longRun, MiB, times } from "./support/helpers.js";
 import { runScript } from "./support/process.js";
 
 const cause = new Error("from a getter");
@@ -121,7 +121,7 @@ describe("JsonEncoder", () => {
         const expected = records.map((record) => JSON.stringify(project(shape, record)));
         assertEncodes(shape, records, expected, { bytes });
       }),
-      150,
+      longRun(150),
     );
   });
 

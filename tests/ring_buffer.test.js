@@ -13,6 +13,7 @@ import {
   concat,
   encode,
   itOnEachPool,
+  longRun,
   pattern,
   sleep,
 } from "./support/helpers.js";
@@ -24,21 +25,24 @@ const capacities = fc.integer({ min: 1, max: 100 });
 describe("RingBuffer", () => {
   itOnEachPool("equals a reference for any synchronous calls", (bytes) => {
     const steps = fc.array(fc.tuple(fc.boolean(), fc.nat(60)), { size: "medium" });
-    check(fc.property(capacities, steps, (capacity, steps) => {
-      using ring = new RingBuffer(capacity, { bytes });
-      const held = [];
-      steps.forEach(([writes, size], seed) => {
-        const data = pattern(size, seed);
-        if (writes) {
-          const count = Math.min(size, capacity - held.length);
-          assertEquals(ring.writeSync(data), count);
-          held.push(...data.subarray(0, count));
-        } else {
-          assertBytes(data.subarray(0, ring.readSync(data)), held.splice(0, size));
-        }
-        assertEquals([ring.length, bytes.stats().inUse], [held.length, Math.min(held.length, 1)]);
-      });
-    }));
+    check(
+      fc.property(capacities, steps, (capacity, steps) => {
+        using ring = new RingBuffer(capacity, { bytes });
+        const held = [];
+        steps.forEach(([writes, size], seed) => {
+          const data = pattern(size, seed);
+          if (writes) {
+            const count = Math.min(size, capacity - held.length);
+            assertEquals(ring.writeSync(data), count);
+            held.push(...data.subarray(0, count));
+          } else {
+            assertBytes(data.subarray(0, ring.readSync(data)), held.splice(0, size));
+          }
+          assertEquals([ring.length, bytes.stats().inUse], [held.length, Math.min(held.length, 1)]);
+        });
+      }),
+      longRun(200),
+    );
   });
 
   itOnEachPool(

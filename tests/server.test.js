@@ -3,7 +3,7 @@ import { describe, it } from "@std/testing/bdd";
 import { once } from "node:events";
 import { connect } from "node:net";
 import { Buffer } from "../mod.ts";
-import { MiB, pattern, seededRandom, sleep, times, until } from "./support/helpers.js";
+import { longRun, MiB, pattern, seededRandom, sleep, times, until } from "./support/helpers.js";
 import { startScript } from "./support/process.js";
 
 /** Runs the example in a process of its own. */
@@ -48,23 +48,25 @@ async function cutOff(url) {
 }
 
 describe("The server example", () => {
-  it("answers 20,000 requests rightly, 64 at a time, while some are cut off", () =>
+  it("answers thousands of requests rightly, 64 at a time, while some are cut off", () =>
     withServer(async (url, output) => {
       const random = seededRandom(7);
+      const count = longRun(20_000);
+      const answered = count - count / 100;
       let next = 0;
       await Promise.all(times(64, async () => {
-        for (let n; (n = next++) < 20_000;) {
+        for (let n; (n = next++) < count;) {
           if (n % 100 === 99) await cutOff(url);
           else await assertDescribed(url, `/${n}`, pattern(Math.floor(20_000 ** random()), n));
         }
       }));
-      await until(() => output.stdout.match(/"status":200}\n/g).length === 19_800);
+      await until(() => output.stdout.match(/"status":200}\n/g).length === answered);
       const log = output.stdout.slice(0, output.stdout.lastIndexOf("\n")).split("\n").map((line) =>
         JSON.parse(line)
       );
       assertEquals(
         new Set(log.filter(({ status }) => status === 200).map(({ path }) => path)).size,
-        19_800,
+        answered,
       );
       assert(log.some(({ path, status }) => path === "/cut" && status === 400));
     }));

@@ -7,6 +7,7 @@ import {
   assertCode,
   check,
   KiB,
+  longRun,
   MiB,
   seededRandom,
   sleep,
@@ -172,12 +173,12 @@ describe("SharedBytePool", () => {
 });
 
 describe("A SharedBytePool on real threads", () => {
-  it("keeps four million loans apart while four threads pass them to one another", async () => {
+  it("keeps loans apart while four threads pass them to one another", async () => {
     await using workers = threads(4);
     const pool = new SharedBytePool(SMALL_GRANULES);
     const mailboxes = newMailboxes();
     const corrupt = await Promise.all(
-      times(4, (seed) => workers.run(["passLoans", pool.memory, mailboxes, 1e6, seed])),
+      times(4, (seed) => workers.run(["passLoans", pool.memory, mailboxes, longRun(1e6), seed])),
     );
     assertEquals([corrupt, emptyMailboxes(pool, mailboxes)], [[0, 0, 0, 0], 0]);
     assertEmpty(pool);
@@ -238,7 +239,7 @@ describe("A SharedBytePool on real threads", () => {
   it("is right for seeded interleavings of its atomic steps, also if a thread dies at any", async () => {
     await using workers = threads(THREADS);
     const capacity = 8 * KiB;
-    for (let seed = 0; seed < 400; seed++) {
+    for (let seed = 0; seed < longRun(400); seed++) {
       const pool = new SharedBytePool({ capacity });
       const contested = times(4, (i) => pool.get(64 + 600 * i));
       const control = newControl(seed, capacity);

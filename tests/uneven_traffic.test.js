@@ -29,7 +29,7 @@ function hitRate(pool, rounds, round) {
   return hits / gets;
 }
 
-/** The bytes that `work` copies with `set`. */
+/** The bytes that `work` copies with `set`. It gets a function that gives the count so far. */
 function bytesCopied(work) {
   const { set } = Uint8Array.prototype;
   let count = 0;
@@ -38,7 +38,7 @@ function bytesCopied(work) {
     set.call(this, source, offset);
   };
   try {
-    work();
+    work(() => count);
   } finally {
     delete Uint8Array.prototype.set;
   }
@@ -134,16 +134,15 @@ describe("A Buffer", () => {
       using queue = new Buffer({ maxCapacity: size }).appendBytes(data.subarray(0, size));
       const read = new Uint8Array(data.length);
       let at = 0;
-      let copied = 0;
-      for (; at < 2 * size; at += KiB) {
-        copied += bytesCopied(() => {
+      bytesCopied((copied) => {
+        for (; at < 2 * size; at += KiB) {
           queue.readSync(read.subarray(at, at + KiB));
           queue.appendBytes(data.subarray(size + at, size + at + KiB));
           if (isViewed) queue.bytes();
-        });
-        assert(copied <= 4 * at + 3 * size, `${copied} bytes were copied`);
-        if (at % (37 * KiB) === 0) assertCode(() => queue.appendByte(0), "limit");
-      }
+          assert(copied() <= 4 * at + 3 * size, `${copied()} bytes were copied`);
+          if (at % (37 * KiB) === 0) assertCode(() => queue.appendByte(0), "limit");
+        }
+      });
       assertBytes(read.subarray(0, at), data.subarray(0, at));
       assertCode(() => queue.reset().appendBytes(data.subarray(0, size + 1)), "limit");
     }

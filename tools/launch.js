@@ -2,15 +2,14 @@
 
 import { join } from "node:path";
 import process from "node:process";
-import { root, run, usePinnedRuntimes, userFolder } from "./tools.js";
+import { cacheCompiledCode, root, run, usePinnedRuntimes, userFolder } from "./tools.js";
 
 // The soak test measures memory after a collection.
 const FLAGS = { deno: ["run", "-A", "--v8-flags=--expose-gc"], bun: [], node: ["--expose-gc"] };
 
 const [choice, script, ...args] = process.argv.slice(2);
 usePinnedRuntimes();
-// Deno caches compiled TypeScript by itself. Node would spend a quarter of a second on each start.
-process.env.NODE_COMPILE_CACHE ??= join(root, "tools/runtimes/node_modules/.cache");
+cacheCompiledCode();
 for (const runtime of choice === "all" ? Object.keys(FLAGS) : [choice]) {
   const status = run(runtime, [...FLAGS[runtime], join(root, script), ...args], {
     cwd: userFolder,

@@ -1,5 +1,5 @@
-// Usage: test.js [NAME...]. Runs tests/*.test.js, or those whose name holds NAME, on each runtime,
-// side by side.
+// Usage: test.js [--whole-runs] [NAME...]. Runs tests/*.test.js, or those whose name holds NAME, on
+// each runtime, side by side.
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -7,12 +7,18 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
-import { install, root, usePinnedRuntimes } from "./tools.js";
+import { parseArgs } from "node:util";
+import { cacheCompiledCode, install, root, usePinnedRuntimes } from "./tools.js";
 
 usePinnedRuntimes();
+cacheCompiledCode();
 install("tests");
 
-const names = process.argv.slice(2);
+const { values, positionals: names } = parseArgs({
+  options: { "whole-runs": { type: "boolean" } },
+  allowPositionals: true,
+});
+if (values["whole-runs"]) process.env.WHOLE_RUNS = "1";
 const files = readdirSync(join(root, "tests"))
   .filter((file) => file.endsWith(".test.js"))
   .filter((file) => names.length === 0 || names.some((name) => file.includes(name)))

@@ -52,3 +52,8 @@ export function usePinnedRuntimes() {
   process.env.PATH = join(root, "tools/runtimes/node_modules/.bin") + delimiter + process.env.PATH;
   process.env.DENO_NO_UPDATE_CHECK = "1";
 }
+
+/** Deno caches compiled TypeScript by itself. Node would spend a quarter of a second on each start. */
+export function cacheCompiledCode() {
+  process.env.NODE_COMPILE_CACHE ??= join(root, "tools/runtimes/node_modules/.cache");
+}

@@ -1,6 +1,8 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import fc from "fast-check";
+import { Buffer as NodeBuffer } from "node:buffer";
+import process from "node:process";
 import { BytePool, PoolError } from "../../mod.ts";
 
 export const KiB = 1024;
@@ -11,6 +13,9 @@ export const decode = (bytes) => new TextDecoder("utf-8", { ignoreBOM: true }).d
 export const sleep = (ms = 0) => new Promise((resolve) => setTimeout(resolve, ms));
 export const never = () => new Promise(() => {});
 export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+
+/** The longest random runs are done whole by the soak test, and else in their first fifth. */
+export const longRun = (count) => process.env.WHOLE_RUNS ? count : Math.ceil(count / 5);
 
 /** Checks a property with a fixed seed. */
 export const check = (property, numRuns = 200) => fc.assert(property, { seed: 20260101, numRuns });
@@ -36,6 +41,7 @@ export function concat(chunks) {
 /** Reports the first difference, where a general diff of megabytes would take minutes. */
 export function assertBytes(actual, expected) {
   assertEquals(actual.length, expected.length);
+  if (actual.buffer && expected.buffer && NodeBuffer.compare(actual, expected) === 0) return;
   let index = 0;
   while (index < actual.length && actual[index] === expected[index]) index++;
   assert(index === actual.length, `byte ${index} is ${actual[index]}, not ${expected[index]}`);
