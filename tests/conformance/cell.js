@@ -1,19 +1,14 @@
-import { assert, assertEquals } from "@std/assert";
-import { Buffer as NodeBuffer } from "node:buffer";
+import { assertEquals } from "@std/assert";
 import { existsSync, readdirSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
 import { BytePool } from "../../mod.ts";
-import { concat, sleep } from "../support/helpers.js";
+import { assertBytes, concat, sleep } from "../support/helpers.js";
 import { inTemporaryFolder } from "../support/process.js";
 
 const EVENTS = ["error", "close", "finish", "readable", "end", "drain"];
 const SETTLE_TIME = 30_000;
 
-export function assertSame(chunks, expected) {
-  const actual = concat(chunks);
-  assertEquals(actual.length, expected.length);
-  assert(NodeBuffer.compare(actual, expected) === 0, "the bytes differ");
-}
+export const assertSame = (chunks, expected) => assertBytes(concat(chunks), expected);
 
 /** Gives a function that lists the listeners that were added to a stream since, and are there still. */
 function watchListeners(stream) {
