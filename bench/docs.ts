@@ -57,7 +57,7 @@ function renderChart(results: Results): string {
   const x = (ratio: number): number =>
     Math.round(left + (Math.log2(ratio) - low) / (high - low) * (right - left));
   const text = (x: number, y: number, content: string, more = ""): string =>
-    `<text x="${x}" y="${y}" ${more}>${escape(content)}</text>`;
+    `<text x="${x}" y="${y}" ${more}>${escape(content.replaceAll("`", ""))}</text>`;
   const rect = (x: number, y: number, width: number, height: number, fill: string): string =>
     `<rect x="${x}" y="${y}" width="${width}" height="${height}" fill="${fill}"/>`;
 
@@ -85,7 +85,7 @@ function renderChart(results: Results): string {
     const y = top + index * step;
     parts.push(
       text(16, y + 15, work, 'font-size="13"'),
-      text(16, y + 31, rival.replaceAll("`", ""), 'fill="#666"'),
+      text(16, y + 31, rival, 'fill="#666"'),
     );
     runtimes.forEach((runtime, row) => {
       const ratio = ratios[runtime];
