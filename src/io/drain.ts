@@ -14,11 +14,8 @@ export interface Drain {
   readonly outlivesFailure?: boolean;
   /** Whether the content must come in one piece. */
   readonly wantsAll?: boolean;
-  /**
-   * Only on a sink that takes each write whole, and keeps the order of those that overlap. Says
-   * whether it wants more before it has confirmed the last.
-   */
-  hasRoom?(): boolean;
+  /** Whether it takes each write whole, and keeps the order of those that overlap. */
+  readonly queuesWrites?: boolean;
   /** Reports, once, that the sink has failed or, without `isFailure`, was only closed. */
   watch?(onGone: (reason: unknown, isFailure: boolean) => void): void;
   /** Whether `watch` locks the sink. */

@@ -4,12 +4,8 @@ export const READ_ACTION = "read from source";
 
 /** A source that gives chunks. It is first touched by `next`. */
 export interface ChunkFeed {
+  /** A chunk is only lent, until the next call, and is never passed on. */
   next(): Promise<{ done?: boolean; value?: Uint8Array }>;
-  /**
-   * A chunk is `"lent"` until the next call or `release`. A `"stable"` one stays as it is until the
-   * next call, whatever else happens. A `"given"` one may be passed on for good.
-   */
-  readonly chunks: "lent" | "stable" | "given";
   /** What a later reader finds if this one leaves early: the rest, or nothing of this pass. */
   readonly leaves: "rest" | "nothing";
   /** Puts bytes back in front of the source's own, if the source can do that. */

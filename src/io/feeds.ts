@@ -29,7 +29,6 @@ function streamFeed(open: () => ReadableStream<Uint8Array>, leaves: "rest" | "no
   let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   return {
     next: () => (reader ??= open().getReader()).read(),
-    chunks: "stable",
     leaves,
     release(finished) {
       // A blob's stream is ours alone, and may hold a file open.
@@ -54,10 +53,6 @@ function iteratorFeed(iterable: AsyncIterable<Uint8Array>): ChunkFeed {
       const reason = "an earlier call left it early, which ends an iterator";
       throw new PoolError("closed", `Cannot ${READ_ACTION}: ${reason}`);
     },
-    // `Readable.from` passes on what a generator lends.
-    chunks: isStream && !(iterable as { readableObjectMode?: boolean }).readableObjectMode
-      ? "given"
-      : "lent",
     leaves: "nothing",
     release(finished) {
       if (finished || iterator === undefined) return;
@@ -73,7 +68,6 @@ function arrayFeed(bytes: Uint8Array): ChunkFeed {
   const steps = [bytes].values();
   return {
     next: () => Promise.resolve(steps.next()),
-    chunks: "lent",
     leaves: "nothing",
     release() {},
   };

@@ -26,6 +26,7 @@ interface NodeWritable extends NodeStream {
 export class NodeDrain implements Drain {
   readonly keeps: boolean;
   readonly outlivesFailure: boolean = true;
+  readonly queuesWrites: boolean = true;
   readonly #stream: NodeWritable;
   /** Middleware such as `compression` replaces a response's `write`, and may drop its callback. */
   readonly #isWrapped: boolean;
@@ -39,7 +40,6 @@ export class NodeDrain implements Drain {
   #onFinish: Settle | undefined;
   #failure: unknown;
   #expectsError: boolean = false;
-  #hasRoom: boolean = true;
   #isReleased: boolean = false;
 
   constructor(stream: NodeWritable, lend: boolean) {
@@ -58,19 +58,15 @@ export class NodeDrain implements Drain {
     return this.#confirm(bytes.length, (settle) => {
       // Whoever waits for this write cannot uncork.
       for (let corks = stream.writableCorked ?? 0; corks > 0; corks--) stream.uncork();
-      this.#hasRoom = stream.write(bytes, (error) => {
+      const hasRoom = stream.write(bytes, (error) => {
         if (error && !stream.destroyed) this.#expectsError = true;
         // A socket that is destroyed during a write calls back without an error.
         settle(error ?? this.#reasonIfGone());
       });
       if (!this.#isWrapped) return;
-      if (this.#hasRoom) settle();
+      if (hasRoom) settle();
       else onceDrained(stream, settle);
     });
-  }
-
-  hasRoom(): boolean {
-    return this.#hasRoom;
   }
 
   watch(onGone: (reason: unknown, isFailure: boolean) => void): void {

@@ -11,12 +11,10 @@ interface Http2Stream {
 }
 
 interface NodeReadable extends NodeStream, Http2Stream {
-  read(size?: number): Uint8Array | null;
+  read(): Uint8Array | null;
   unshift(bytes: Uint8Array): void;
   listenerCount(type: string): number;
   readableEnded: boolean;
-  readableHighWaterMark: number;
-  readableLength: number;
   readableFlowing: boolean | null;
   /** Of an HTTP/2 request. */
   stream?: Http2Stream;
@@ -31,8 +29,6 @@ export function isTwoWay(source: unknown): source is NodeReadable {
   return isNodeReadable(source) &&
     (hasMethod(source, "write") || Boolean((source as { method?: string }).method));
 }
-
-const READ_AHEAD = 128 * 1024;
 
 /** Streams that we let go of before their end. */
 const leftEarly = /* @__PURE__ */ new WeakSet<NodeReadable>();
@@ -59,14 +55,13 @@ export function duplexFeed(stream: NodeReadable): ChunkFeed {
     async next() {
       for (watch ??= open(); !isReleased; await new Promise<void>((resolve) => resume = resolve)) {
         const value = stream.destroyed ? null : stream.read();
-        if (value !== null) return readFurtherAhead(stream, value), { value };
+        if (value !== null) return { value };
         if (stream.readableEnded && !wasReset(stream.stream ?? stream)) break;
         if (failure ?? stream.errored) throw failure ?? stream.errored;
         if (stream.destroyed || stream.readableEnded) throw closedEarly(READ_ACTION);
       }
       return { done: true };
     },
-    chunks: "given",
     leaves: "rest",
     unread: (bytes) => !stream.readableEnded && !stream.destroyed && (stream.unshift(bytes), true),
     release(finished) {
@@ -79,13 +74,6 @@ export function duplexFeed(stream: NodeReadable): ChunkFeed {
       wake();
     },
   };
-}
-
-/** One read of a socket fills its stream, which then stops and starts it for each chunk. */
-function readFurtherAhead(stream: NodeReadable, { length }: Uint8Array): void {
-  const mark = stream.readableHighWaterMark;
-  // Asking an empty stream for more than its mark raises that, and takes nothing.
-  if (length >= mark && mark < READ_AHEAD && stream.readableLength === 0) stream.read(READ_AHEAD);
 }
 
 /** Node resumes a child's output when the child exits, which discards what nobody listens for. */

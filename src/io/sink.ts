@@ -1,9 +1,8 @@
 import { isArrayBuffer } from "../bytes/array_buffer.ts";
-import { ByteQueue } from "../bytes/byte_queue.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkType } from "../common/check.ts";
 import { type Drain, FULL, WRITE_ACTION } from "./drain.ts";
 import { drainFor } from "./drains.ts";
-import type { HeldChunks } from "./held_chunks.ts";
 import { backoff, MAX_EMPTY_CALLS, Pacer, pause, stalled } from "./progress.ts";
 import type { Sink } from "./shapes.ts";
 import { passTurn, takeTurn } from "./sink_turns.ts";
@@ -40,7 +39,6 @@ export class Outlet {
   /** The last write, until it has been counted. */
   #inFlight: Promise<unknown> | undefined;
   #lateBytes: number = 0;
-  #failure: { cause: unknown } | undefined;
   #hasTurn: boolean = false;
 
   constructor(sink: Sink, { lend = false }: LendOptions = {}) {
@@ -51,16 +49,6 @@ export class Outlet {
   /** Whether a later outlet on this sink would start it afresh. */
   get replaces(): boolean {
     return this.#drain.replaces === true;
-  }
-
-  /** Whether the sink gets copies, because it may keep them. */
-  get copies(): boolean {
-    return this.#drain.keeps === true;
-  }
-
-  /** Whether `pass` may be used. */
-  get queuesWrites(): boolean {
-    return this.#drain.hasRoom !== undefined;
   }
 
   /** Reports that the sink is gone, if it is of a kind that tells. */
@@ -74,7 +62,7 @@ export class Outlet {
    * lets go of the sink before the next call has its turn.
    */
   async send(
-    content: ByteQueue | HeldChunks,
+    content: ByteQueue,
     signal?: AbortSignal,
     isLast: boolean = false,
   ): Promise<number> {
@@ -88,7 +76,8 @@ export class Outlet {
         if (wait !== undefined) await wait;
         if (this.isClosed) break;
         if (signal?.aborted) throw signal.reason;
-        const count = await this.#track(this.#writeFront(content), content);
+        const count = await (this.#inFlight = this.#writeAndCount(content));
+        this.#inFlight = undefined;
         if (this.isClosed) break;
         full = count === FULL ? full + 1 : 0;
         empty = count === 0 ? empty + 1 : 0;
@@ -97,30 +86,10 @@ export class Outlet {
       if (isLast && length === 0) await this.create();
       return length - content.length;
     } finally {
+      this.#inFlight = undefined;
       if (isLast) this.close();
       this.#passTurn();
     }
-  }
-
-  /**
-   * Gives the sink a chunk for good, and waits only if it has no room, or has left `maxHeld` bytes
-   * unconfirmed. The chunk is in `held` until it is confirmed.
-   */
-  async pass(chunk: Uint8Array, held: HeldChunks, maxHeld: number): Promise<void> {
-    held.push(chunk);
-    const wait = takeTurn(this.#sink);
-    if (wait !== undefined) await wait;
-    const written = this.isClosed ? undefined : this.#track(this.#drain.write(chunk), held);
-    passTurn(this.#sink);
-    // The sink remembers its failure, and the next call meets it.
-    if (this.#drain.hasRoom!() && held.length < maxHeld) written?.catch(() => {});
-    else await written;
-  }
-
-  /** Waits until the sink has confirmed all that was passed to it. */
-  async confirmed(): Promise<void> {
-    await this.#inFlight;
-    if (this.#failure !== undefined) throw this.#failure.cause;
   }
 
   /** Makes an empty file, where a write would have replaced one. */
@@ -149,39 +118,30 @@ export class Outlet {
   }
 
   /** Consumes what a write confirms, or counts it as late. */
-  #track(write: number | Promise<number>, content: ByteQueue | HeldChunks): Promise<number> {
-    const tracked: Promise<number> = Promise.resolve(write).then((count) => {
-      if (this.#inFlight === tracked) this.#inFlight = undefined;
-      if (count <= 0) return count;
-      if (this.isClosed) this.#lateBytes += count;
-      else content.consume(count);
-      this.hasWritten = true;
-      return count;
-    }, (error) => {
-      if (this.#inFlight === tracked) this.#inFlight = undefined;
-      this.#failure ??= { cause: error };
-      throw error;
-    });
-    this.#inFlight = tracked;
-    return tracked;
+  async #writeAndCount(queue: ByteQueue): Promise<number> {
+    const count = await this.#writeFront(queue);
+    if (count <= 0) return count;
+    if (this.isClosed) this.#lateBytes += count;
+    else queue.consume(count);
+    this.hasWritten = true;
+    return count;
   }
 
-  #writeFront(content: ByteQueue | HeldChunks): Promise<number> {
+  #writeFront(queue: ByteQueue): Promise<number> {
     const drain = this.#drain;
-    const queue = content instanceof ByteQueue ? content : undefined;
-    queue?.checkAttached();
-    const lent = drain.wantsAll && queue !== undefined ? queue.view() : content.front();
+    queue.checkAttached();
+    const lent = drain.wantsAll ? queue.view() : queue.front();
     // Runtimes refuse memory that is shared or resizable, and the latter could shrink meanwhile.
     const isCopied = drain.keeps || !isArrayBuffer(lent.buffer) || lent.buffer.resizable;
     const bytes = isCopied ? lent.slice(0, drain.wantsAll ? undefined : MAX_CHUNK) : lent;
-    const isAll = bytes.length === content.length;
+    const isAll = bytes.length === queue.length;
     const write = async (): Promise<number> => {
       const count = drain.write(bytes);
       // Nothing can overtake these bytes now, and a caller that does not wait may end the sink next.
-      if (isAll && (this.queuesWrites || count === content.length)) this.#passTurn();
+      if (isAll && (drain.queuesWrites || count === queue.length)) this.#passTurn();
       return await count;
     };
-    if (isCopied || queue === undefined) return write();
+    if (isCopied) return write();
     return queue.settings.storage.whilePinned(bytes, write, drain.outlivesFailure);
   }
 

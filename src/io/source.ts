@@ -40,7 +40,6 @@ export class Inlet {
     this.#readSize = readSize;
   }
 
-  /** Whether the source gives chunks, and so needs no room in the queue while we wait. */
   /** Whether the next call on the source goes on where this one stops. */
   get leavesRest(): boolean {
     return "read" in this.#feed || this.#feed.leaves === "rest";
@@ -51,9 +50,9 @@ export class Inlet {
     return "next" in this.#feed && this.#feed.leaves === "rest";
   }
 
-  /** How long its chunks stay valid, if it gives any. */
-  get chunks(): ChunkFeed["chunks"] | undefined {
-    return "next" in this.#feed ? this.#feed.chunks : undefined;
+  /** Whether the source gives chunks, and so needs no room in the queue while we wait. */
+  get givesChunks(): boolean {
+    return "next" in this.#feed;
   }
 
   /** Keeps a Node stream that fails before the first read from ending the process. */
@@ -63,19 +62,14 @@ export class Inlet {
 
   /** Adds 1 to `max` bytes to the queue and resolves to their count, or to 0 at the end. */
   fill(queue: ByteQueue, max: number): Promise<number> {
-    return this.take(max, (chunk) => queue.append([chunk], chunk.length), queue);
+    return this.#inFlight = this.#fill(queue, max);
   }
 
   /**
-   * The same, but calls `use` with the bytes where they come as a chunk. Only a source that gives no
-   * chunks needs the queue.
+   * One function, since each level of promises would cost as much as a small chunk does. Without a
+   * queue, it only waits until the backlog has a chunk.
    */
-  take(max: number, use: (chunk: Uint8Array) => void, queue?: ByteQueue): Promise<number> {
-    return this.#inFlight = this.#take(max, use, queue);
-  }
-
-  /** One function, since each level of promises would cost as much as a small chunk does. */
-  async #take(max: number, use: (chunk: Uint8Array) => void, queue?: ByteQueue): Promise<number> {
+  async #fill(queue: ByteQueue | undefined, max: number): Promise<number> {
     const { chunks, pending } = this.#open();
     const wait = pending ?? this.#pacer.step();
     if (wait !== undefined) await wait;
@@ -98,12 +92,12 @@ export class Inlet {
       else checkBytes(READ_ACTION, "each chunk", step.value!);
       if (!step.done && step.value!.length > 0) chunks.push(step.value!);
     }
-    if (this.#isClosed || chunks.length === 0) return 0;
+    if (this.#isClosed || chunks.length === 0 || queue === undefined) return 0;
     const [chunk] = chunks;
     checkBytes(READ_ACTION, "each chunk", chunk);
     const count = Math.min(max, chunk.length);
     const rest = count < chunk.length ? chunk.subarray(count) : undefined;
-    use(rest === undefined ? chunk : chunk.subarray(0, count));
+    queue.append([rest === undefined ? chunk : chunk.subarray(0, count)], count);
     if (rest === undefined) chunks.shift();
     else chunks[0] = rest;
     return count;
@@ -116,7 +110,7 @@ export class Inlet {
     const feed = this.#feed;
     if (chunks.length > 0 || this.#isClosed) return chunks.length > 0;
     if ("next" in feed) {
-      await this.take(0, () => {});
+      await (this.#inFlight = this.#fill(undefined, 0));
     } else if (feed.hasMore !== undefined) {
       return await feed.hasMore();
     } else {

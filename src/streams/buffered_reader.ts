@@ -271,7 +271,7 @@ export class BufferedReader {
       this.#needed = framer.size;
       // A peer that announces much and sends little must not hold a whole block either.
       const isTrickle = queue.length < TRICKLE && framer.size > queue.capacity;
-      if (isTrickle && !this.#filling && this.#inlet.chunks !== undefined) queue.fit();
+      if (isTrickle && !this.#filling && this.#inlet.givesChunks) queue.fit();
       return NOT_YET;
     });
   }

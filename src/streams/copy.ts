@@ -4,7 +4,6 @@ import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkInteger, checkLimit } from "../common/check.ts";
 import type { Timer } from "../common/timer.ts";
 import { isOwnBuffer } from "../io/feeds.ts";
-import { HeldChunks } from "../io/held_chunks.ts";
 import type { Sink, Source } from "../io/shapes.ts";
 import { type LendOptions, Outlet } from "../io/sink.ts";
 import { Inlet, readUpTo } from "../io/source.ts";
@@ -23,9 +22,9 @@ const OPTIONS = ["bytes", "size", "limit", "lend", "signal"];
 const LAST_READ_TIME = 100;
 
 /**
- * Copies a source to a sink, and resolves to the byte count. It uses pooled storage, or passes the
- * source's own chunks on where that is safe. The sink stays open. If a stream is closed or fails
- * while the source is idle, the call rejects. After a failure, the next call on the same source starts with what was not written.
+ * Copies a source to a sink through pooled storage, and resolves to the byte count. The sink stays
+ * open. If a stream is closed or fails while the source is idle, the call rejects. After a failure,
+ * the next call on the same source starts with what was not written.
  *
  * @example
  * ```ts
@@ -57,8 +56,6 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
   const inlet = new Inlet(source, size);
   const outlet = new Outlet(sink, options);
 
-  const held = new HeldChunks();
-  const route = routeFor(inlet, outlet, { queue, held, size, signal });
   let gone: { reason: unknown; isFailure: boolean } | undefined;
   let deadline: Timer | undefined;
 
@@ -66,8 +63,7 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
     clearTimeout(deadline);
     outlet.close();
     try {
-      const content = queue.length > 0 ? queue : held;
-      const unsent = content.length > 0 && inlet.leavesRest ? content.copy() : undefined;
+      const unsent = queue.length > 0 && inlet.leavesRest ? queue.copy() : undefined;
       inlet.close(unsent && (outlet.lateCount?.then((count) => unsent.subarray(count)) ?? unsent));
     } finally {
       inlet.close();
@@ -80,45 +76,13 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
       gone = { reason, isFailure };
       deadline = setTimeout(() => transfer.cancel(reason), isFailure ? 0 : LAST_READ_TIME);
     }, true);
-    const step = (max: number): Promise<number> => route(Math.min(max, size));
-    // What was read before the source failed is still written.
-    const total = await readUpTo(inlet, limit, `limit (${limit})`, signal, step)
-      .catch((error) => outlet.confirmed().then(() => Promise.reject(error)));
+    const total = await readUpTo(inlet, limit, `limit (${limit})`, signal, async (max) => {
+      const count = await inlet.fill(queue, Math.min(max, size));
+      if (count > 0) await outlet.send(queue, signal);
+      return count;
+    });
     if (gone !== undefined && (gone.isFailure || total === 0)) throw gone.reason;
-    await outlet.confirmed();
     await outlet.create();
     return total;
   }, signal);
-}
-
-interface Means {
-  readonly queue: ByteQueue;
-  readonly held: HeldChunks;
-  readonly size: number;
-  readonly signal: AbortSignal | undefined;
-}
-
-/** Gives the function that moves up to `max` bytes, by the way with the fewest copies and waits. */
-function routeFor(
-  inlet: Inlet,
-  outlet: Outlet,
-  { queue, held, size, signal }: Means,
-): (max: number) => Promise<number> {
-  const { chunks } = inlet;
-  if (chunks !== undefined && outlet.queuesWrites && (chunks === "given" || outlet.copies)) {
-    return async (max) => {
-      let passing: Promise<void> | undefined;
-      const count = await inlet.take(max, (chunk) => {
-        passing = outlet.pass(chunks === "given" ? chunk : new Uint8Array(chunk), held, size);
-      });
-      await passing;
-      return count;
-    };
-  }
-  const isDirect = chunks !== undefined && (chunks !== "lent" || outlet.copies);
-  return async (max) => {
-    const count = await (isDirect ? inlet.take(max, (c) => held.push(c)) : inlet.fill(queue, max));
-    if (count > 0) await outlet.send(isDirect ? held : queue, signal);
-    return count;
-  };
 }
