@@ -4,7 +4,7 @@ import { invalid } from "../common/check.ts";
 import { bunDrainFor } from "./bun_drains.ts";
 import { type Drain, FULL, ownDrains, WRITE_ACTION } from "./drain.ts";
 import { NodeDrain } from "./node_drain.ts";
-import { checkCount, closedEarly } from "./progress.ts";
+import { checkCount } from "./progress.ts";
 import {
   hasMethod,
   isFileHandle,
@@ -13,6 +13,7 @@ import {
   type SyncWriter,
   type Writer,
 } from "./shapes.ts";
+import { webDrain } from "./web_drain.ts";
 
 export function isSyncOnly(sink: Sink): boolean {
   return hasMethod(sink, "writeSync") && !hasMethod(sink, "write") && !hasMethod(sink, "getWriter");
@@ -20,7 +21,7 @@ export function isSyncOnly(sink: Sink): boolean {
 
 export function drainFor(sink: Sink, lend: boolean): Drain {
   refuseLock(WRITE_ACTION, sink);
-  if (hasMethod(sink, "getWriter")) return streamDrain(sink as WritableStream);
+  if (hasMethod(sink, "getWriter")) return webDrain(sink as WritableStream);
   if (isSyncOnly(sink)) return syncDrain(sink as SyncWriter);
   if (!hasMethod(sink, "write")) {
     const expected = "a WritableStream, a Node stream, a FileHandle, { write } or { writeSync }";
@@ -58,27 +59,5 @@ function countingDrain(write: (bytes: Uint8Array) => unknown): Drain {
       const size = bytes.length;
       return checkCount(WRITE_ACTION, await write(bytes), size);
     },
-  };
-}
-
-function streamDrain(stream: WritableStream<Uint8Array>): Drain {
-  let writer: WritableStreamDefaultWriter<Uint8Array> | undefined;
-  const lock = (): WritableStreamDefaultWriter<Uint8Array> => writer ??= stream.getWriter();
-  return {
-    keeps: true,
-    write(bytes) {
-      const size = bytes.length;
-      return lock().write(bytes).then(() => size);
-    },
-    locks: true,
-    watch(onGone) {
-      lock().closed.then(
-        () => onGone(closedEarly(WRITE_ACTION), false),
-        (reason) => onGone(reason, true),
-      );
-    },
-    end: () => lock().close(),
-    abort: (reason) => void writer?.abort(reason).catch(() => {}),
-    release: () => writer?.releaseLock(),
   };
 }

@@ -3,7 +3,7 @@
 import { checkBytes, invalid, isBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { abortableReaders, type ChunkFeed, READ_ACTION, type ReadFeed } from "./feed.ts";
-import { duplexFeed, isNodeReadable, isTwoWay } from "./node_feed.ts";
+import { eventFeed, isNodeReadable, needsEvents } from "./node_feed.ts";
 import { checkCount, MAX_EMPTY_CALLS, stalled } from "./progress.ts";
 import { hasMethod, isFileHandle, refuseLock, type Source } from "./shapes.ts";
 
@@ -11,7 +11,7 @@ export function feedFor(source: Source): ChunkFeed | ReadFeed {
   refuseLock(READ_ACTION, source);
   if (isBytes(source)) return arrayFeed(source);
   if (hasMethod(source, "getReader")) return streamFeed(() => source as ReadableStream, "rest");
-  if (isTwoWay(source)) return duplexFeed(source);
+  if (needsEvents(source)) return eventFeed(source);
   // Before `read`, which Node's streams also have, with another meaning.
   if (hasMethod(source, Symbol.asyncIterator)) return iteratorFeed(source as AsyncIterable<never>);
   if (hasMethod(source, "read")) return readFeed(source as never);

@@ -28,8 +28,8 @@ export class NodeDrain implements Drain {
   readonly outlivesFailure: boolean = true;
   readonly queuesWrites: boolean = true;
   readonly #stream: NodeWritable;
-  /** Middleware such as `compression` replaces a response's `write`, and may drop its callback. */
-  readonly #isWrapped: boolean;
+  /** `streamx` has no such callback, and middleware such as `compression` may drop a response's. */
+  readonly #lacksCallback: boolean;
   /** The connection of a response that waits behind another, and hears nothing of it meanwhile. */
   readonly #connection: NodeStream | undefined;
   /** The stream of an HTTP/2 response, which is first to hear of its end. */
@@ -45,12 +45,12 @@ export class NodeDrain implements Drain {
   constructor(stream: NodeWritable, lend: boolean) {
     this.#stream = stream;
     const isResponse = hasMethod(stream, "writeHead");
-    this.#isWrapped = isResponse && Object.hasOwn(stream, "write");
+    this.#lacksCallback = isResponse ? Object.hasOwn(stream, "write") : "_duplexState" in stream;
     this.#inner = isResponse ? stream.stream : undefined;
     this.#connection = isResponse && !stream.socket && !stream.stream
       ? stream.req?.socket
       : undefined;
-    this.keeps = !lend || this.#isWrapped;
+    this.keeps = !lend || this.#lacksCallback;
   }
 
   write(bytes: Uint8Array): Promise<number> {
@@ -63,7 +63,7 @@ export class NodeDrain implements Drain {
         // A socket that is destroyed during a write calls back without an error.
         settle(error ?? this.#reasonIfGone());
       });
-      if (!this.#isWrapped) return;
+      if (!this.#lacksCallback) return;
       if (hasRoom) settle();
       else onceDrained(stream, settle);
     });

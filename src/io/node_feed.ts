@@ -14,7 +14,10 @@ interface NodeReadable extends NodeStream, Http2Stream {
   read(): Uint8Array | null;
   unshift(bytes: Uint8Array): void;
   listenerCount(type: string): number;
-  readableEnded: boolean;
+  emit(type: string): unknown;
+  readableEnded?: boolean;
+  fd?: number;
+  _handle?: { ref(): void; readStop?(): void } | null;
   readableFlowing: boolean | null;
   /** Of an HTTP/2 request. */
   stream?: Http2Stream;
@@ -24,17 +27,21 @@ export function isNodeReadable(source: unknown): source is NodeReadable {
   return hasMethod(source, "unshift") && hasMethod(source, "on");
 }
 
-/** Whether it has a way back: a duplex, or a server's request, which shares the reply's. */
-export function isTwoWay(source: unknown): source is NodeReadable {
+/**
+ * Whether it is a Node stream that must be read by its events: it has no iterator, or it has a way
+ * back, as a duplex does, and a server's request, which shares the reply's.
+ */
+export function needsEvents(source: unknown): source is NodeReadable {
   return isNodeReadable(source) &&
-    (hasMethod(source, "write") || Boolean((source as { method?: string }).method));
+    (hasMethod(source, "write") || Boolean((source as { method?: string }).method) ||
+      !hasMethod(source, Symbol.asyncIterator));
 }
 
 /** Streams that we let go of before their end. */
 const leftEarly = /* @__PURE__ */ new WeakSet<NodeReadable>();
 
 /** Its own iterator would destroy it, also at the end, and a reply with it. */
-export function duplexFeed(stream: NodeReadable): ChunkFeed {
+export function eventFeed(stream: NodeReadable): ChunkFeed {
   let watch: StreamWatch | undefined;
   let isReleased = false;
   let failure: unknown;
@@ -56,14 +63,14 @@ export function duplexFeed(stream: NodeReadable): ChunkFeed {
       for (watch ??= open(); !isReleased; await new Promise<void>((resolve) => resume = resolve)) {
         const value = stream.destroyed ? null : stream.read();
         if (value !== null) return { value };
-        if (stream.readableEnded && !wasReset(stream.stream ?? stream)) break;
+        if (hasEnded(stream) && !wasReset(stream.stream ?? stream)) break;
         if (failure ?? stream.errored) throw failure ?? stream.errored;
-        if (stream.destroyed || stream.readableEnded) throw closedEarly(READ_ACTION);
+        if (stream.destroyed || hasEnded(stream)) throw closedEarly(READ_ACTION);
       }
       return { done: true };
     },
     leaves: "rest",
-    unread: (bytes) => !stream.readableEnded && !stream.destroyed && (stream.unshift(bytes), true),
+    unread: (bytes) => !hasEnded(stream) && !stream.destroyed && (stream.unshift(bytes), true),
     release(finished) {
       isReleased = true;
       if (watch === undefined) return;
@@ -72,8 +79,31 @@ export function duplexFeed(stream: NodeReadable): ChunkFeed {
       stream.off("end", wake);
       watch.stop();
       wake();
+      if (!finished && stream.fd === 0) setTimeout(() => restStandardInput(stream), 0);
     },
   };
+}
+
+/** The streams of `readable-stream` 3 and of `streamx` lack `readableEnded`. */
+function hasEnded({ readableEnded, _readableState: state }: NodeReadable): boolean {
+  return readableEnded ?? state?.endEmitted ?? state?.ended ?? false;
+}
+
+/**
+ * Standard input keeps the process alive until it hears this event, and its next reader starts it
+ * again. `pause()` itself would also keep a later `data` listener from doing so.
+ */
+function restStandardInput(stream: NodeReadable): void {
+  if (stream.readableFlowing || stream.listenerCount("readable") > 0) return;
+  stream.emit("pause");
+  const { _handle: handle } = stream;
+  if (handle?.readStop !== undefined) return;
+  // Deno leaves its read pending, and would no longer wait for that on behalf of the next reader.
+  stream.on("newListener", function wake(type) {
+    if (type !== "data" && type !== "readable") return;
+    stream.off("newListener", wake);
+    handle?.ref();
+  });
 }
 
 /** Node resumes a child's output when the child exits, which discards what nobody listens for. */

@@ -7,7 +7,7 @@ export interface NodeStream {
   destroyed?: boolean;
   errored?: unknown;
   _writableState?: { errorEmitted: boolean };
-  _readableState?: { errorEmitted: boolean };
+  _readableState?: { errorEmitted: boolean; endEmitted?: boolean; ended?: boolean };
 }
 
 const ENDINGS = ["error", "close", "finish"] as const;

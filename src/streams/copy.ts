@@ -81,7 +81,9 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
       if (count > 0) await outlet.send(queue, signal);
       return count;
     });
-    if (gone !== undefined && (gone.isFailure || total === 0)) throw gone.reason;
+    // A socket that is its own source closes because that has ended.
+    const wasTooEarly = total === 0 && source !== sink as unknown;
+    if (gone !== undefined && (gone.isFailure || wasTooEarly)) throw gone.reason;
     await outlet.create();
     return total;
   }, signal);

@@ -1,0 +1,58 @@
+import { type Drain, WRITE_ACTION } from "./drain.ts";
+import { closedEarly } from "./progress.ts";
+
+type OnGone = (reason: unknown, isFailure: boolean) => void;
+
+/** A stream has one writer at a time, so all our calls on it share that. */
+interface Lock {
+  readonly writer: WritableStreamDefaultWriter<Uint8Array>;
+  /** The drains that hold it, each with its listener if it watches. */
+  readonly holders: Map<Drain, OnGone | undefined>;
+  gone?: Parameters<OnGone>;
+}
+
+const locks = /* @__PURE__ */ new WeakMap<WritableStream, Lock>();
+
+function lockOf(stream: WritableStream<Uint8Array>): Lock {
+  if (locks.has(stream)) return locks.get(stream)!;
+  const lock: Lock = { writer: stream.getWriter(), holders: new Map() };
+  const report: OnGone = (...gone) => {
+    lock.gone = gone;
+    for (const onGone of lock.holders.values()) onGone?.(...gone);
+  };
+  lock.writer.closed.then(
+    () => report(closedEarly(WRITE_ACTION), false),
+    (reason) => report(reason, true),
+  );
+  locks.set(stream, lock);
+  return lock;
+}
+
+export function webDrain(stream: WritableStream<Uint8Array>): Drain {
+  let lock: Lock | undefined;
+  function hold(): Lock {
+    if (lock === undefined) (lock = lockOf(stream)).holders.set(drain, undefined);
+    return lock;
+  }
+  const drain: Drain = {
+    keeps: true,
+    write(bytes) {
+      const size = bytes.length;
+      return hold().writer.write(bytes).then(() => size);
+    },
+    locks: true,
+    watch(onGone) {
+      const { holders, gone } = hold();
+      if (gone === undefined) holders.set(drain, onGone);
+      else onGone(...gone);
+    },
+    end: () => hold().writer.close(),
+    abort: (reason) => void lock?.writer.abort(reason).catch(() => {}),
+    release() {
+      if (!lock?.holders.delete(drain) || lock.holders.size > 0) return;
+      locks.delete(stream);
+      lock.writer.releaseLock();
+    },
+  };
+  return drain;
+}
