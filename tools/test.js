@@ -1,5 +1,5 @@
-// Usage: test.js [--whole-runs] [NAME...]. Runs tests/*.test.js, or those whose name holds NAME, on
-// each runtime, side by side.
+// Usage: test.js [--whole-runs] [--on deno,bun,node,node24] [NAME...]. Runs the test files, or those
+// whose path holds NAME, on each runtime, side by side.
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -8,14 +8,14 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { parseArgs } from "node:util";
-import { cacheCompiledCode, install, root, usePinnedRuntimes } from "./tools.js";
+import { cacheCompiledCode, install, olderNode, root, usePinnedRuntimes } from "./tools.js";
 
 usePinnedRuntimes();
 cacheCompiledCode();
 install("tests");
 
 const { values, positionals: names } = parseArgs({
-  options: { "whole-runs": { type: "boolean" } },
+  options: { "whole-runs": { type: "boolean" }, on: { type: "string", default: "deno,bun,node" } },
   allowPositionals: true,
 });
 if (values["whole-runs"]) process.env.WHOLE_RUNS = "1";
@@ -36,6 +36,12 @@ const commands = {
     ...["--test-reporter=junit", `--test-reporter-destination=${report}`],
   ],
 };
+commands.node24 = commands.node;
+
+const runtimes = values.on.split(",");
+if (!runtimes.every((runtime) => Object.hasOwn(commands, runtime))) {
+  throw new Error(`--on takes any of ${Object.keys(commands)}`);
+}
 
 /** Counts a JUnit report's tests, but not the groups, which Deno lists as cases too. */
 function count(report) {
@@ -49,12 +55,13 @@ function count(report) {
   return { passed: tests.length - failed, failed };
 }
 
-console.log(`Running ${files.length} test files on Deno, Bun and Node at once`);
+console.log(`Running ${files.length} test files on ${runtimes.join(", ")}`);
 const folder = mkdtempSync(join(tmpdir(), "pool-tests-"));
 const results = await Promise.all(
-  Object.entries(commands).map(async ([runtime, argsFor]) => {
+  runtimes.map(async (runtime) => {
+    const program = runtime === "node24" ? olderNode(24) : runtime;
     const report = join(folder, `${runtime}.xml`);
-    const child = spawn(runtime, [...argsFor(report), ...files], {
+    const child = spawn(program, [...commands[runtime](report), ...files], {
       cwd: root,
       stdio: ["ignore", "pipe", "pipe"],
     });

@@ -53,6 +53,12 @@ export function usePinnedRuntimes() {
   process.env.DENO_NO_UPDATE_CHECK = "1";
 }
 
+/** Installs Node 20, 22 and 24, and returns the path of one. */
+export function olderNode(version) {
+  install("tools/older_nodes");
+  return join(root, `tools/older_nodes/node_modules/node-${version}/bin/node`);
+}
+
 /** Deno caches compiled TypeScript by itself. Node would spend a quarter of a second on each start. */
 export function cacheCompiledCode() {
   process.env.NODE_COMPILE_CACHE ??= join(root, "tools/runtimes/node_modules/.cache");

@@ -4,8 +4,9 @@ import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { describe, it } from "node:test";
+import { olderNode } from "../../tools/tools.js";
 import { denoProject } from "./jsr.js";
-import { exampleProject, filesIn, freshClone, run, sourceFiles, tool } from "./support.js";
+import { exampleProject, filesIn, freshClone, run, sourceFiles } from "./support.js";
 
 function examplesIn(path) {
   const text = readFileSync(join(freshClone(), path), "utf8");
@@ -39,7 +40,10 @@ describe("The examples", () => {
       // Node has no Web `Worker`, and Node 20 no TypeScript.
       const isForWeb = code.includes("new Worker") && !code.includes("node:worker_threads");
       const isTyped = /import \{[^}]*\btype /.test(code);
-      const commands = [["bun"], ...isForWeb ? [] : [["node"], ...isTyped ? [] : [[tool("node")]]]];
+      const commands = [
+        ["bun"],
+        ...isForWeb ? [] : [["node"], ...isTyped ? [] : [[olderNode(20)]]],
+      ];
       for (const command of commands) {
         assertRuns(exampleProject(), command, `${name}.${isTyped ? "ts" : "js"}`, code);
       }

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { describe, it } from "node:test";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
+import { olderNode } from "../../tools/tools.js";
 import {
   bundleWithModules,
   checkTypes,
@@ -20,7 +21,7 @@ import {
 
 function runEveryEntryPoint(project) {
   copyEntryPoints(project);
-  const reports = [tool("node"), "node", "bun"]
+  const reports = [olderNode(20), "node", "bun"]
     .map((runtime) => run(project, runtime, "entry_points.js").stdout.trim());
   assert.deepEqual(reports, ["ok on Node 20", "ok on Node 26", "ok on Bun"]);
   const installed = readdirSync(join(project, "node_modules")).filter((name) => name[0] !== ".");
@@ -62,6 +63,14 @@ describe("The npm package", () => {
   });
 
   it("runs from its tarball", () => runEveryEntryPoint(npmProject()));
+
+  for (const version of [20, 22]) {
+    it(`loses no byte of random streams on Node ${version}`, () => {
+      const dist = join(npmProject(), "node_modules/@x/pool/dist");
+      const { stdout } = run(npmProject(), olderNode(version), fixture("random_streams.js"), dist);
+      assert.equal(stdout, `ok on Node ${version}\n`);
+    });
+  }
 
   for (const tool of ["npm", "bun"]) {
     it(`runs, with working types, after the README's command for ${tool}`, () => {
