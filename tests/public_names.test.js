@@ -173,6 +173,14 @@ describe("The public names", () => {
     assertNames(Object.keys(core.TimeLayout), LAYOUTS);
   });
 
+  it("are all used by the TypeScript consumer of the release checks", () => {
+    const used = new Set(read("tests/release/fixtures/consumer.ts").match(/\w+/g));
+    const lists = [...Object.values(ENTRY_POINTS), ...Object.values(CLASSES)]
+      .flatMap(({ values, types, members, options }) => [values, types, members, options]);
+    const names = lists.join(" ").match(/(?<![@\w])\w+/g);
+    assertEquals(names.filter((name) => !used.has(name)), []);
+  });
+
   it("of the classes' members are all there", () => {
     const symbols = ["dispose", "asyncDispose", "iterator"];
     const nameOf = (key) =>

@@ -69,6 +69,12 @@ export interface ReadFromOptions extends WaitOptions {
   limit?: number;
 }
 
+/** What may follow a text: its encoding, or what `forEach` passes to a callback, which is ignored. */
+type EncodingOrPosition =
+  | [encoding?: "utf8" | "utf-8" | undefined]
+  | [index: number]
+  | [key: unknown, collection: object];
+
 export function settingsFor(action: string, options: BufferOptions): QueueSettings {
   checkOptions(action, options, ["bytes", "initialSize", "maxCapacity", "resizable"]);
   const { bytes, initialSize = 0, maxCapacity = DEFAULT_MAX_CAPACITY, resizable = false } = options;
@@ -208,11 +214,7 @@ export class Buffer {
    *
    * @throws {TypeError} If it is given another encoding, such as Node's `"hex"`.
    */
-  appendString(text: string, encoding?: "utf8" | "utf-8"): this;
-  /** The same as a callback, such as that of `forEach`, whose other arguments are ignored. */
-  appendString(text: string, index: number): this;
-  /** The same as the callback of a `Set` or a `Map`. */
-  appendString(text: string, key: unknown, collection: object): this;
+  appendString(text: string, ...rest: EncodingOrPosition): this;
   appendString(text: string, encoding?: unknown, collection?: object): this {
     if (encoding !== undefined) checkEncoding("append string", encoding, collection);
     if (!tryAppendAscii(this.#queue, text)) appendText(this.#open(), text);
@@ -307,11 +309,7 @@ export class Buffer {
   }
 
   /** Replaces the content with text or bytes. The bytes may be a view of this buffer. */
-  set(content: Uint8Array | string, encoding?: "utf8" | "utf-8"): this;
-  /** The same as a callback, such as that of `forEach`, whose other arguments are ignored. */
-  set(content: Uint8Array | string, index: number): this;
-  /** The same as the callback of a `Set` or a `Map`. */
-  set(content: Uint8Array | string, key: unknown, collection: object): this;
+  set(content: Uint8Array | string, ...rest: EncodingOrPosition): this;
   set(content: Uint8Array | string, encoding?: unknown, collection?: object): this {
     checkEncoding("set buffer", encoding, collection);
     const queue = this.#open();
