@@ -5,7 +5,7 @@
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import process from "node:process";
-import { defaultBufferPool } from "../mod.ts";
+import { defaultBufferPool, PoolError } from "../mod.ts";
 import { BinaryReader, BinaryWriter } from "../src/binary/mod.ts";
 import { ConnectionPool } from "../src/connections/mod.ts";
 import { BufferedReader } from "../src/streams/mod.ts";
@@ -15,6 +15,8 @@ export type Row = Record<string, string | null>;
 interface Connection {
   socket: Socket;
   reader: BufferedReader;
+  /** Whether the server's last word was that no transaction is open. */
+  isIdle: boolean;
 }
 
 /** A message is a letter, a length that counts itself, and its content. */
@@ -23,10 +25,11 @@ const PROTOCOL_3 = 0x30000;
 
 /** Sends a message, and reads until the server is ready again. An error of its own is returned. */
 async function exchange(
-  { socket, reader }: Connection,
+  connection: Connection,
   type: string,
   write: (out: BinaryWriter) => BinaryWriter,
 ): Promise<Row[] | Error> {
+  const { socket, reader } = connection;
   await defaultBufferPool.use((message) => {
     write(new BinaryWriter(message).text(type).begin("uint32", { adjustment: -4 })).end();
     return message.writeTo(socket, { lend: true });
@@ -38,7 +41,10 @@ async function exchange(
     const input = new BinaryReader(frame);
     const type = input.text(1);
     input.skip(4);
-    if (type === "Z") return error ?? rows;
+    if (type === "Z") {
+      connection.isIdle = input.text(1) === "I";
+      return error ?? rows;
+    }
     if (type === "E") error = readError(input);
     if (type === "T") columns = Array.from({ length: input.uint16() }, () => readColumn(input));
     if (type === "D") rows.push(readRow(input.skip(2), columns));
@@ -46,6 +52,21 @@ async function exchange(
     if (type === "G") throw new Error("COPY FROM STDIN is not supported");
   }
   throw error ?? new Error("The server has closed the connection");
+}
+
+/** Runs a query, and leaves nothing of it for the next caller. If this throws, the pool closes. */
+async function runAlone(connection: Connection, sql: string): Promise<Row[] | Error> {
+  const ask = (sql: string): Promise<Row[] | Error> =>
+    exchange(connection, "Q", (out) => out.cString(sql));
+  const outcome = await ask(sql);
+  if (!connection.isIdle) {
+    if (outcome instanceof Error) throw outcome;
+    throw new Error("The query left a transaction open, which was rolled back");
+  }
+  // Settings, temporary tables and locks. The query has had its effect, so its outcome stands.
+  const cleanup = await ask("discard all").catch((error: Error) => error);
+  if (cleanup instanceof Error) connection.socket.destroy();
+  return outcome;
 }
 
 function readColumn(input: BinaryReader): string {
@@ -80,7 +101,7 @@ export class Postgres {
         // A later error shows in the next read or write.
         const socket = connect({ host, port, signal, noDelay: true }).on("error", () => {});
         await once(socket, "connect");
-        const connection = { socket, reader: new BufferedReader(socket) };
+        const connection = { socket, reader: new BufferedReader(socket), isIdle: false };
         const outcome = await exchange(connection, "", startUp).catch((error: Error) => error);
         if (!(outcome instanceof Error)) return connection;
         close(connection);
@@ -92,11 +113,18 @@ export class Postgres {
     });
   }
 
-  /** The connection outlives an error in the query, but not one in the talk with the server. */
+  /**
+   * A transaction must begin and end within `sql`, since the next query may get another connection.
+   * `timeout` covers the whole call: waiting for a connection, opening it, and the query.
+   */
   async query(sql: string, timeout: number = 30_000): Promise<Row[]> {
-    const ask = (connection: Connection): Promise<Row[] | Error> =>
-      exchange(connection, "Q", (out) => out.cString(sql));
-    const outcome = await this.#pool.use("127.0.0.1", ask, { timeout });
+    const deadline = new AbortController();
+    const expire = (): void =>
+      deadline.abort(new PoolError("timeout", `Cannot query: timeout (${timeout} ms) has passed`));
+    const timer = timeout === Infinity ? undefined : setTimeout(expire, timeout);
+    const outcome = await this.#pool
+      .use("127.0.0.1", (connection) => runAlone(connection, sql), { signal: deadline.signal })
+      .finally(() => clearTimeout(timer));
     if (outcome instanceof Error) throw outcome;
     return outcome;
   }

@@ -223,7 +223,7 @@ describe("The binary writer and reader", () => {
 
 describe("PostgreSQL", () => {
   const message = (out, type) => out.text(type).begin("uint32", { adjustment: -4 });
-  const ready = (out) => message(out, "Z").text("I").end();
+  const ready = (out, status = "I") => message(out, "Z").text(status).end();
   function rows(out, values) {
     message(out, "T").uint16(1).cString("é").raw(new Uint8Array(18)).end();
     for (const value of values) {
@@ -273,24 +273,57 @@ describe("PostgreSQL", () => {
     );
   });
 
-  it("is spoken by the example, which keeps its connection after an error", () =>
-    withCleanup(async (defer) => {
-      const startups = [];
-      async function answer(socket) {
-        using reader = new BufferedReader(socket);
-        startups.push(await reader.readFrame("uint32", { adjustment: -4 }));
-        socket.write(written((out) => ready(message(out, "R").uint32(0).end())));
-        for await (const frame of reader.frames("uint32", POSTGRES)) {
-          if (frame[0] !== "Q".charCodeAt(0)) return socket.end();
-          const sql = new BinaryReader(frame).skip(5).cString();
-          socket.write(
-            written((out) => ready(sql === "?" ? failure(out) : rows(out, [sql, null]))),
-          );
-        }
+  /** The example's client, on a server that answers each query with its text. */
+  async function connectToStandIn(defer) {
+    const startups = [];
+    async function answer(socket) {
+      using reader = new BufferedReader(socket);
+      startups.push(await reader.readFrame("uint32", { adjustment: -4 }));
+      socket.write(written((out) => ready(message(out, "R").uint32(0).end())));
+      let [status, setting] = ["I", null];
+      for await (const frame of reader.frames("uint32", POSTGRES)) {
+        if (frame[0] !== "Q".charCodeAt(0)) return socket.end();
+        const sql = new BinaryReader(frame).skip(5).cString();
+        if (sql.startsWith("begin")) status = sql.includes("?") ? "E" : "T";
+        if (sql === "set" || sql === "discard all") setting = sql === "set" ? "on" : null;
+        const fails = status === "E" || sql === "?";
+        const reply = (out) => fails ? failure(out) : rows(out, [sql, setting]);
+        socket.write(written((out) => ready(reply(out), status)));
       }
-      const port = await listening(createServer((socket) => answer(socket).catch(() => {})), defer);
+    }
+    const port = await listening(createServer((socket) => answer(socket).catch(() => {})), defer);
+    const db = new Postgres({ port, user: "ada", database: "test" });
+    defer(() => db.close());
+    return { db, startups };
+  }
+
+  it("is spoken by the example, which carries no transaction or setting over", () =>
+    withCleanup(async (defer) => {
+      const { db } = await connectToStandIn(defer);
+      const assertFresh = async () => assertEquals(await db.query("1"), [{ é: "1" }, { é: null }]);
+      await assertRejects(() => db.query("begin; ?"), Error, "no such é");
+      await assertFresh();
+      await assertRejects(() => db.query("begin"), Error, "rolled back");
+      await assertFresh();
+      assertEquals(await db.query("set"), [{ é: "set" }, { é: "on" }]);
+      await assertFresh();
+    }));
+
+  it("is spoken by the example, whose timeout covers connecting and queueing", () =>
+    withCleanup(async (defer) => {
+      const port = await listening(createServer(), defer);
       const db = new Postgres({ port, user: "ada", database: "test" });
       defer(() => db.close());
+      const errors = await Promise.all(times(9, () => assertRejects(() => db.query("1", 50))));
+      assertEquals(
+        errors.map(({ code, message }) => [code, message.includes("(50 ms)")]),
+        times(9, () => ["timeout", true]),
+      );
+    }));
+
+  it("is spoken by the example, which keeps its connection after an error", () =>
+    withCleanup(async (defer) => {
+      const { db, startups } = await connectToStandIn(defer);
       assertEquals((await assertRejects(() => db.query("?"), Error, "no such é")).code, "42601");
       const results = await Promise.all(times(200, (n) => db.query(`${n}`)));
       assertEquals(results, times(200, (n) => [{ é: `${n}` }, { é: null }]));

@@ -87,6 +87,7 @@ export class ConnectionPool<T> {
    * Lends a connection to `work` until it is done. If it throws, the connection is closed: it may
    * hold half a reply, which the next caller would take for its own. The same happens if
    * `signal` aborts, or if the work takes over `timeout` milliseconds, and the call then rejects.
+   * `signal` also covers the wait for a connection, and `timeout` does not.
    *
    * @throws {PoolError} `"timeout"` at `timeout`, and as `acquire` does.
    */
