@@ -5,6 +5,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from "node:ht
 import type { AddressInfo } from "node:net";
 import { pipeline } from "node:stream/promises";
 import { ReadableStream } from "node:stream/web";
+import { setImmediate } from "node:timers/promises";
 
 export type Handler = (request: Request) => Response | Promise<Response>;
 
@@ -54,13 +55,28 @@ async function answer(
   const body = method === "GET" || method === "HEAD" ? undefined : ReadableStream.from(chunks);
   const init = { method, headers, body, duplex: "half" } as RequestInit;
   const response = await handler(new Request(`http://${hostname}${url}`, init));
-  outgoing.writeHead(response.status, [...response.headers].flat());
-  if (response.body === null || response.headers.has("Content-Length")) {
-    outgoing.end(await response.bytes());
-  } else {
-    await pipeline(response.body as ReadableStream, outgoing);
-  }
+  await send(response, outgoing);
   // What the handler left unread is thrown away, so that the client gets to see the reply.
   await chunks.return?.();
   incoming.resume();
+}
+
+/** A body that is there at once goes out with its length, as on Deno and Bun. Any other streams. */
+async function send({ status, headers, body }: Response, outgoing: ServerResponse): Promise<void> {
+  outgoing.statusCode = status;
+  for (const [name, value] of headers) outgoing.appendHeader(name, value);
+  if (body === null) return void outgoing.end();
+  const reader = body.getReader();
+  outgoing.on("close", () => reader.cancel().catch(() => {}));
+  const first = await reader.read();
+  const second = reader.read();
+  if ((await Promise.race([second, setImmediate()]))?.done) {
+    const length = first.value?.length ?? 0;
+    if (!outgoing.hasHeader("Content-Length")) outgoing.setHeader("Content-Length", length);
+    return void outgoing.end(first.value);
+  }
+  await pipeline(async function* () {
+    yield first.value;
+    for (let step = await second; !step.done; step = await reader.read()) yield step.value;
+  }, outgoing);
 }

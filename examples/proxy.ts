@@ -9,7 +9,25 @@ import { spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import process from "node:process";
+import type { Reader, Writer } from "../mod.ts";
 import { copy } from "../src/streams/mod.ts";
+
+/** The shape of Deno's own sockets, for a program that has no types of Deno. */
+export interface DenoConn extends Reader, Writer {
+  readable: ReadableStream<Uint8Array>;
+  writable: WritableStream<Uint8Array>;
+  closeWrite(): Promise<void>;
+  close(): void;
+}
+
+export interface DenoNet {
+  connect(options: object): Promise<DenoConn>;
+  listen(options: object): AsyncIterable<DenoConn> & { addr: { port: number } };
+}
+
+interface DenoPermissions {
+  querySync(permission: object): { state: string };
+}
 
 const host = "127.0.0.1";
 
@@ -32,8 +50,13 @@ async function relay(client: Socket, target: number): Promise<void> {
   }
 }
 
-/** Each needs two file descriptors. */
+/** Each needs two file descriptors. Where Deno may not ask the shell for those, there is no limit. */
 function maxConnections(): number {
+  const permissions = (globalThis as { Deno?: { permissions: DenoPermissions } }).Deno?.permissions;
+  const needed = [{ name: "run", command: "sh" }, { name: "env" }];
+  if (permissions && needed.some((p) => permissions.querySync(p).state !== "granted")) {
+    return Infinity;
+  }
   const limit = parseInt(spawnSync("sh", ["-c", "ulimit -n"], { encoding: "utf8" }).stdout);
   return Number.isNaN(limit) ? Infinity : Math.max(1, Math.floor((limit - 64) / 2));
 }

@@ -44,8 +44,16 @@ export function createHandler(logPath?: string, visits: Visit[] = sampleVisits()
   const bodies = pools.buffers("bodies", { bytes });
   const replies = pools.buffers("replies", { bytes });
   const headerLists = pools.register("headers", new HeaderPool());
-  const out = new LogWriter({ fs, process, path: logPath, bytes: pools.bytes("log") });
-  const log = pools.register("logLines", out).records(
+  const logBytes = pools.bytes("log");
+  const out = new LogWriter({ fs, process, path: logPath, bytes: logBytes });
+  // The counts of the log's loans beside those of its lines. It borrows only when a line comes.
+  pools.register("logLines", {
+    stats() {
+      const { classes: _, inUseBytes: __, ...loans } = logBytes.stats();
+      return { ...loans, initialSize: 0, ...out.stats() };
+    },
+  });
+  const log = out.records(
     { time: "time", method: "string", path: "string", status: "number" },
     { strict: true },
   );

@@ -1,12 +1,11 @@
 // What a worker's script needs in order to run on Node too, whose threads have no Web worker scope.
 
-import { parentPort } from "node:worker_threads";
 import type { Port } from "../src/workers/mod.ts";
 
-/** Node's `parentPort`, or else the global scope. */
+/** Node's `parentPort`, or else the global scope. A browser would refuse an import of `node:`. */
 export const port: Port & EventTarget = "postMessage" in globalThis
   ? globalThis as never
-  : parentPort as never;
+  : globalThis.process.getBuiltinModule("node:worker_threads").parentPort as never;
 
 /** Resolves to the next message from the parent. */
 export function nextMessage<T>(): Promise<T> {

@@ -7,7 +7,7 @@ import { mkdir, symlink, writeFile } from "node:fs/promises";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { assertBytes, MiB, pattern, sleep, times, until } from "./support/helpers.js";
-import { commandFor, inTemporaryFolder, startScript } from "./support/process.js";
+import { commandFor, firstLine, inTemporaryFolder, startScript } from "./support/process.js";
 
 const files = [0, 1, 300_001, 2 * MiB, 9 * MiB].map(pattern);
 
@@ -24,8 +24,7 @@ const withServers = (work) =>
       110_000,
     );
     try {
-      await until(() => output.stdout.includes("\n"));
-      await work(JSON.parse(output.stdout.split("\n")[0]), folder);
+      await work(JSON.parse(await firstLine(output, "stdout")), folder);
       await until(() => output.stdout.endsWith("\n0\n"));
       assertEquals(output.stderr, "");
       return output.stdout;
@@ -80,15 +79,17 @@ describe("The file server and the proxy", () => {
 
 describe("The proxy", () => {
   /** Runs it with few file descriptors, in front of a server with this handler. */
-  async function withProxy(handler, work) {
+  async function withProxy(handler, work, permission = "-A") {
     const origin = createServer((socket) => handler(socket.on("error", () => {})));
     await once(origin.listen(0, "127.0.0.1"), "listening");
-    const command = commandFor("examples/proxy.ts", ["0", String(origin.address().port)]);
+    const command = commandFor("examples/proxy.ts", ["0", String(origin.address().port)])
+      .map((word) => word === "-A" ? permission : word);
     const child = spawn("sh", ["-c", 'ulimit -n 100; exec "$@"', "sh", ...command]);
     const ended = once(child, "close");
     try {
-      const port = Number(/:(\d+)/.exec(await once(child.stderr, "data"))[1]);
-      child.stderr.resume();
+      const output = { stderr: "" };
+      child.stderr.on("data", (text) => output.stderr += text);
+      const port = Number(/^Listening.*:(\d+)/.exec(await firstLine(output, "stderr"))[1]);
       await work(() => connect({ host: "127.0.0.1", port }).on("error", () => {}));
     } finally {
       child.kill();
@@ -102,6 +103,13 @@ describe("The proxy", () => {
     withProxy(
       (socket) => socket.write("part", () => setTimeout(() => socket.resetAndDestroy(), 50)),
       async (dial) => assertEquals(await outcomeOf(dial()), "ECONNRESET"),
+    ));
+
+  it("needs no permission but that for the network", () =>
+    withProxy(
+      (socket) => socket.end("reply"),
+      async (dial) => assertEquals(await outcomeOf(dial()), "reply"),
+      "--allow-net",
     ));
 
   it("goes on after it has run out of file descriptors", () =>

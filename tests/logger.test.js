@@ -4,8 +4,8 @@ import { spawnSync } from "node:child_process";
 import { closeSync, constants, openSync, readFileSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { sleep, until } from "./support/helpers.js";
-import { inTemporaryFolder, runScript, startScript } from "./support/process.js";
+import { sleep } from "./support/helpers.js";
+import { firstLine, inTemporaryFolder, runScript, startScript } from "./support/process.js";
 
 const PROGRAM = "tests/fixtures/logging_program.js";
 const CODES = { natural: 0, exit: 0, throw: 1, throwLater: 1, reject: 1, signal: 143 };
@@ -38,8 +38,7 @@ describe("The logger example", () => {
       spawnSync("mkfifo", [path]);
       const idleReader = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
       const { output, ended } = startScript(PROGRAM, ["stalled", "20000", path]);
-      await until(() => output.stderr.includes("\n"));
-      const { accepted, dropped } = JSON.parse(output.stderr);
+      const { accepted, dropped } = JSON.parse(await firstLine(output, "stderr"));
       assert(accepted < 4000 && accepted + dropped === 19_999, output.stderr);
       assertLines(await readFile(path, "utf8"), accepted + 1);
       assert((await ended).stderr.includes(`dropped ${dropped} lines`));

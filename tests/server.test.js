@@ -4,19 +4,20 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import { Buffer } from "../mod.ts";
 import { longRun, MiB, pattern, seededRandom, sleep, times, until } from "./support/helpers.js";
-import { startScript } from "./support/process.js";
+import { firstLine, startScript } from "./support/process.js";
+
+const urlOf = async (output) => new URL(/http:\S+/.exec(await firstLine(output, "stderr"))[0]);
 
 /** Runs the example in a process of its own. */
 async function withServer(work) {
   const { child, output, ended } = startScript("examples/server.ts", ["0"], 110_000);
   try {
-    await until(() => output.stderr.includes("Listening"));
-    const url = new URL(/http:\S+/.exec(output.stderr)[0]);
+    const url = await urlOf(output);
     await work(url, output);
     await until(async () => {
       const { bytes, bodies, replies, logLines, headers } = await (await fetch(`${url}stats`))
         .json();
-      return [bytes, bodies, replies, headers].every(({ inUse }) => inUse === 0) &&
+      return [bytes, bodies, replies, logLines, headers].every(({ inUse }) => inUse === 0) &&
         logLines.unsentBytes === 0;
     });
   } finally {
@@ -60,7 +61,7 @@ describe("The server example", () => {
           else await assertDescribed(url, `/${n}`, pattern(Math.floor(20_000 ** random()), n));
         }
       }));
-      await until(() => output.stdout.match(/"status":200}\n/g).length === answered);
+      await until(() => output.stdout.match(/"status":200}\n/g)?.length === answered);
       const log = output.stdout.slice(0, output.stdout.lastIndexOf("\n")).split("\n").map((line) =>
         JSON.parse(line)
       );
@@ -73,8 +74,7 @@ describe("The server example", () => {
 
   it("logs its last request when it is terminated", async () => {
     const { child, output, ended } = startScript("examples/server.ts", ["0"]);
-    await until(() => output.stderr.includes("Listening"));
-    await assertDescribed(/http:\S+/.exec(output.stderr)[0], "/last", pattern(9));
+    await assertDescribed(await urlOf(output), "/last", pattern(9));
     child.kill("SIGTERM");
     assertEquals(JSON.parse((await ended).stdout).path, "/last");
   });
@@ -84,6 +84,12 @@ describe("The server example", () => {
       for (let i = 0; i < 5; i++) await (await fetch(`${url}export`)).body.cancel();
       const lines = (await (await fetch(`${url}export`)).text()).split("\n").slice(0, -1);
       assertEquals(lines.map((line) => JSON.parse(line).bytes), times(5000, (n) => n));
+    }));
+
+  it("gives the length of a reply that is there at once", () =>
+    withServer(async (url) => {
+      const response = await fetch(`${url}stats`, { headers: { "Accept-Encoding": "identity" } });
+      assertEquals(response.headers.get("Content-Length"), `${(await response.bytes()).length}`);
     }));
 
   it("takes a body up to its limit, and answers 413 past it", () =>

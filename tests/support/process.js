@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
+import { until } from "./helpers.js";
 
 export const projectPath = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
@@ -28,6 +29,12 @@ export function startScript(path, args = [], timeout = 60_000) {
     child[name].setEncoding("utf8").on("data", (text) => output[name] += text);
   }
   return { child, output, ended: once(child, "close").then(([code]) => ({ code, ...output })) };
+}
+
+/** Waits for a script's first whole line, since its output can arrive in any pieces. */
+export async function firstLine(output, name) {
+  await until(() => output[name].includes("\n"));
+  return output[name].split("\n")[0];
 }
 
 export const runScript = (path, args) => startScript(path, args).ended;
