@@ -234,9 +234,12 @@ export class BufferedReader {
   }
 
   /**
-   * Lets go of the source, and rejects pending calls with `"released"`. Unread bytes go back to a
-   * `ReadableStream` or a Node socket for its next reader, unless the pool wipes. Those of any other
-   * source are dropped. Safe to repeat.
+   * Lets go of the source, and rejects pending calls with `"released"`. Safe to repeat.
+   *
+   * To pass the unread bytes on, call `copy(reader, sink)` first. Otherwise those of a
+   * `ReadableStream`, a Node duplex or a server's request are kept for this library's next call on
+   * it, unless the pool wipes, and those of any other source are dropped. Other code, such as
+   * `pipeline`, sees them only on a Node stream that has not ended yet.
    */
   free(): void {
     if (this.#freed) return;
