@@ -22,6 +22,7 @@ export interface BufferPoolStats extends PoolStats {
 }
 
 const UNCALIBRATED_SIZE = 1024;
+const BY_FREEING = { end: (buffer: Buffer): void => buffer.free() };
 
 /** The options in force, defaults included. */
 export let bufferOptionsOf: (pool: BufferPool) => BufferOptions;
@@ -125,7 +126,7 @@ export class BufferPool {
    */
   use<R>(work: (buffer: Buffer) => R): R {
     checkType("use buffer", "work", work, "function");
-    return useLoan(this.get(), work, (buffer) => buffer.free());
+    return useLoan(this.get(), work, BY_FREEING, 0);
   }
 
   /** Takes a snapshot of the counters. */

@@ -27,8 +27,6 @@ export class Block {
   #isViewReusable: boolean = false;
   /** When it last came back, by the clock of its pool's `BudgetPolicy`. */
   returnedAt: number = 0;
-  /** The lease that covers the current loan. */
-  lease: object | undefined;
   /** The latest loan, if that was tracked. */
   loan: Loan | undefined;
   poisoned: boolean = false;

@@ -1,6 +1,6 @@
 import { checkInteger, checkOptions, invalid, isBytes } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
-import { type Lease, SimpleLease } from "../common/lease.ts";
+import { type Lease, type Lender, SimpleLease } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { type BytePoolLimits, type PoolStats, statsOf } from "../pools/idle_store.ts";
 import {
@@ -57,7 +57,11 @@ let storageIn: (pool: object) => Storage | undefined;
  */
 export class BytePool {
   readonly #storage: Storage;
-  readonly #giveBack = (view: Uint8Array): boolean => this.put(view);
+  /** A leased array is never lent again, so it stands for its own loan and needs no ticket. */
+  readonly #lender: Lender<Uint8Array> = {
+    isOpen: isOnLoan,
+    end: (view) => void (isOnLoan(view) && this.put(view)),
+  };
 
   static {
     storageIn = (pool) => #storage in pool ? pool.#storage : undefined;
@@ -124,8 +128,7 @@ export class BytePool {
 
   /** The same as `get`, but the loan ends with the lease's `free()`, or with `using`. */
   lease(size: number): Lease<Uint8Array<ArrayBuffer>> {
-    const view = this.get(size);
-    return new SimpleLease(view, ViewStamp.get(view)!, this.#giveBack);
+    return new SimpleLease<Uint8Array<ArrayBuffer>>(this.get(size), this.#lender, 0);
   }
 
   /**
@@ -249,6 +252,11 @@ export class BytePool {
 
 function checkSize(size: number): void {
   if (typeof size !== "number" || size >>> 0 !== size) checkInteger("get bytes", "size", size);
+}
+
+function isOnLoan(view: object): boolean {
+  const block = ViewStamp.get(view)!;
+  return block.state === LENT && block.view === view;
 }
 
 function lend(block: Block): Block {

@@ -77,7 +77,7 @@ export class Storage {
   /** The same for an array, which never grows, so that a larger class may stand in for its own. */
   borrowFixed(size: number): Block {
     const stack = this.stackFor(size);
-    return this.borrowFrom(stack.size > 0 ? stack : this.#policy.standInFor(stack), size);
+    return this.borrowFrom(stack.isEmpty ? this.#policy.standInFor(stack) : stack, size);
   }
 
   borrowZeroed(size: number): Block {
@@ -87,7 +87,7 @@ export class Storage {
   }
 
   borrowFrom(stack: IdleStack<Block>, size: number, site?: string): Block {
-    if (--this.tracker.countdown < 0 || stack.size === 0) {
+    if (--this.tracker.countdown < 0 || stack.isEmpty) {
       return this.#borrowSlow(stack, size, site);
     }
     const block = this.idle.take(stack);
@@ -167,7 +167,6 @@ export class Storage {
   #keep(block: Block): void {
     block.state = RETURNED;
     block.pristine = false;
-    block.lease = undefined;
     block.returnedAt = this.#policy.clock;
     block.stack.puts++;
     this.idle.keep(block.stack, block);
@@ -233,7 +232,6 @@ export class Storage {
 
   #closeLoan(block: Block): void {
     block.state = RETURNED;
-    block.lease = undefined;
     if (block.stack === this.oversize) this.unpooledBytes -= block.size;
     if (block.loan === undefined) return;
     this.tracker.close(block.loan);

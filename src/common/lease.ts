@@ -12,42 +12,46 @@ export interface Lease<T> {
   [Symbol.dispose](): void;
 }
 
-/** Where a pool notes who holds a loan. It clears `lease` when the loan ends in any way. */
-export interface Leased {
-  lease: object | undefined;
+/**
+ * The side of a pool that a lease or `use` talks to. The value may have been put directly meanwhile,
+ * and may serve someone else by now. The `ticket` tells a pool that needs it which loan is meant.
+ */
+export interface Lender<T> {
+  isOpen(value: T, ticket: number): boolean;
+  /** Takes the value back if its loan is still open. It is called once for each loan. */
+  end(value: T, ticket: number): void;
 }
 
 export class SimpleLease<T> implements Lease<T> {
+  /** Undefined once freed. */
   #value: T | undefined;
-  #loan: Leased | undefined;
-  readonly #giveBack: (value: T) => void;
+  readonly #lender: Lender<T>;
+  readonly #ticket: number;
 
   static {
-    showAs(this, "Lease", (lease) => ({ freed: lease.#loan?.lease !== lease }));
+    showAs(this, "Lease", (lease) => ({ freed: lease.value === undefined }));
   }
 
-  constructor(value: T, loan: Leased, giveBack: (value: T) => void) {
+  constructor(value: T, lender: Lender<T>, ticket: number) {
     this.#value = value;
-    this.#loan = loan;
-    this.#giveBack = giveBack;
-    loan.lease = this;
+    this.#lender = lender;
+    this.#ticket = ticket;
   }
 
-  static isFrom(value: object, giveBack: unknown): boolean {
-    return #giveBack in value && value.#giveBack === giveBack;
+  static isFrom(value: object, lender: unknown): boolean {
+    return #lender in value && value.#lender === lender;
   }
 
   get value(): T {
-    if (this.#loan?.lease !== this) throw freedError("lease");
-    return this.#value as T;
+    const value = this.#value;
+    if (value === undefined || !this.#lender.isOpen(value, this.#ticket)) throw freedError("lease");
+    return value;
   }
 
   free(): void {
-    // After a direct `put` of the value, it may already serve someone else.
-    const isCurrent = this.#loan?.lease === this;
-    const value = this.#value as T;
-    this.#loan = this.#value = undefined;
-    if (isCurrent) this.#giveBack(value);
+    const value = this.#value;
+    this.#value = undefined;
+    if (value !== undefined) this.#lender.end(value, this.#ticket);
   }
 
   [Symbol.dispose](): void {
@@ -59,25 +63,45 @@ export function freedError(handle: string, detail: string = ""): PoolError {
   return new PoolError("released", `Cannot use ${handle}: it was freed${detail}`);
 }
 
-/** Calls `work`, then `giveBack` on return or throw, or once a returned promise settles. */
-export function useLoan<T, R>(value: T, work: (value: T) => R, giveBack: (value: T) => void): R {
-  const fail = (error: unknown): never => {
-    try {
-      giveBack(value);
-    } catch {
-      // The caller's own error explains more than one from cleaning up after it.
-    }
-    throw error;
-  };
-  const succeed = <V>(result: V): V => {
-    giveBack(value);
-    return result;
-  };
+/** Calls `work`, and ends the loan on return or throw, or once a returned promise settles. */
+export function useLoan<T, R>(
+  value: T,
+  work: (value: T) => R,
+  lender: Pick<Lender<T>, "end">,
+  ticket: number,
+): R {
   let result: R;
   try {
     result = work(value);
   } catch (error) {
-    return fail(error);
+    endAfterFailure(value, lender, ticket);
+    throw error;
   }
-  return isThenable(result) ? Promise.resolve(result).then(succeed, fail) as R : succeed(result);
+  if (isThenable(result)) return endOnceSettled(result, value, lender, ticket) as R;
+  lender.end(value, ticket);
+  return result;
+}
+
+// Apart from `useLoan`, so that synchronous work pays for no closure.
+function endOnceSettled<T>(
+  outcome: PromiseLike<unknown>,
+  value: T,
+  lender: Pick<Lender<T>, "end">,
+  ticket: number,
+): Promise<unknown> {
+  return Promise.resolve(outcome).then((result) => {
+    lender.end(value, ticket);
+    return result;
+  }, (error) => {
+    endAfterFailure(value, lender, ticket);
+    throw error;
+  });
+}
+
+function endAfterFailure<T>(value: T, lender: Pick<Lender<T>, "end">, ticket: number): void {
+  try {
+    lender.end(value, ticket);
+  } catch {
+    // The caller's own error explains more than one from cleaning up after it.
+  }
 }

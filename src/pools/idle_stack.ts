@@ -3,7 +3,13 @@ export class IdleStack<T> {
   readonly itemBytes: number = 0;
   /** The position among the stacks of one store. */
   readonly index: number = 0;
-  size: number = 0;
+  /**
+   * The newest item, until it is popped. As with the private slot of Go's `sync.Pool`, the usual loan
+   * goes out of it and back into it, and touches nothing else.
+   */
+  top: T | undefined;
+  /** The count of the other items. */
+  depth: number = 0;
   /** Items that belong to the pool, idle or lent. Only slow paths change it. */
   owned: number = 0;
   hits: number = 0;
@@ -13,8 +19,6 @@ export class IdleStack<T> {
   evictions: number = 0;
   /** How many items at the bottom nobody has touched since the last generation ended. */
   untouched: number = 0;
-  /** The newest item until it is popped. A field is faster than an array's slot. */
-  #top: T | undefined;
   // Never shortened on the hot path: engines reallocate an array that `pop` empties.
   #items: (T | undefined)[] = [undefined];
 
@@ -23,29 +27,60 @@ export class IdleStack<T> {
     this.index = index;
   }
 
-  push(item: T): void {
-    if (this.#top !== undefined) this.#items[this.size - 1] = this.#top;
-    this.#top = item;
-    this.size++;
+  get size(): number {
+    return this.top === undefined ? this.depth : this.depth + 1;
   }
 
-  /** The stack must not be empty. */
+  get isEmpty(): boolean {
+    return this.top === undefined && this.depth === 0;
+  }
+
+  push(item: T): void {
+    if (this.top !== undefined) this.#items[this.depth++] = this.top;
+    this.top = item;
+  }
+
+  /** Pushes and counts an item that comes back, unless it is on top or `limit` items are idle. */
+  tryPush(item: T, limit: number): boolean {
+    const { top, depth } = this;
+    if (top === undefined ? depth >= limit : depth + 1 >= limit || top === item) return false;
+    if (top !== undefined) this.#items[this.depth++] = top;
+    this.top = item;
+    this.puts++;
+    return true;
+  }
+
+  /** The stack must not be empty. Clearing an item's place lets a forgotten loan be collected. */
   pop(): T {
-    const size = --this.size;
-    if (size < this.untouched) this.untouched = size;
-    // Clearing its place lets a forgotten loan be collected.
-    let item = this.#top;
-    if (item !== undefined) {
-      this.#top = undefined;
-    } else {
-      item = this.#items[size] as T;
-      this.#items[size] = undefined;
-    }
+    const item = this.top;
+    if (item === undefined) return this.popBelow();
+    this.top = undefined;
     return item;
   }
 
-  hasOnTop(item: T): boolean {
-    return this.size > 0 && (this.#top ?? this.#items[this.size - 1]) === item;
+  /** The same for a stack that has no `top`. */
+  popBelow(): T {
+    const depth = --this.depth;
+    if (depth < this.untouched) this.untouched = depth;
+    const item = this.#items[depth] as T;
+    this.#items[depth] = undefined;
+    return item;
+  }
+
+  isNewest(item: T): boolean {
+    if (this.top !== undefined) return this.top === item;
+    return this.depth > 0 && this.#items[this.depth - 1] === item;
+  }
+
+  /** Moves `top` down to the others. */
+  lowerTop(): void {
+    if (this.top !== undefined) this.#items[this.depth++] = this.top;
+    this.top = undefined;
+  }
+
+  markUntouched(): void {
+    this.lowerTop();
+    this.untouched = this.depth;
   }
 
   /** Counts a loan that ended without its item being kept. */
@@ -63,20 +98,19 @@ export class IdleStack<T> {
 
   /** The stack must not be empty. */
   get oldest(): T {
-    return (this.#items[0] ?? this.#top) as T;
+    return (this.#items[0] ?? this.top) as T;
   }
 
   /** Lists the items, oldest first. */
   toArray(): T[] {
-    if (this.#top !== undefined) this.#items[this.size - 1] = this.#top;
-    this.#top = undefined;
-    return this.#items.slice(0, this.size) as T[];
+    this.lowerTop();
+    return this.#items.slice(0, this.depth) as T[];
   }
 
   /** Removes and returns the `count` oldest items. */
   evictOldest(count: number): T[] {
     const evicted = (this.#items = this.toArray()).splice(0, count);
-    this.size -= count;
+    this.depth -= count;
     this.untouched = Math.max(0, this.untouched - count);
     this.countEvictions(count);
     return evicted;

@@ -137,7 +137,7 @@ export class IdleStore<T> {
 
   trim(): void {
     this.#evictEach((stack) => stack.untouched);
-    for (const stack of this.stacks) stack.untouched = stack.size;
+    for (const stack of this.stacks) stack.markUntouched();
   }
 
   clear(): void {

@@ -62,6 +62,10 @@ export class LoanTracker {
     return { debug: this.debug, sampleLeaks: this.#sampleLeaks, onLeak: this.#onLeak };
   }
 
+  get isSampling(): boolean {
+    return this.#sampleLeaks !== Infinity;
+  }
+
   get hasOpenLoans(): boolean {
     return this.#open.size > 0;
   }
@@ -82,7 +86,7 @@ export class LoanTracker {
   openIfDue(item: object, size: number, borrowedAt?: string): Loan | undefined {
     if (this.countdown >= 0) return undefined;
     this.#rewind();
-    if (!this.debug && this.#sampleLeaks === Infinity) return undefined;
+    if (!this.debug && !this.isSampling) return undefined;
     return this.open(item, size, borrowedAt);
   }
 
