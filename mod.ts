@@ -31,7 +31,8 @@ export {
 } from "./src/bytes/byte_pool.ts";
 export type { SizeClassOptions } from "./src/bytes/size_classes.ts";
 export type { BytePoolOptions } from "./src/bytes/storage.ts";
-export { Arena, type TypedArrayConstructor } from "./src/bytes/arena.ts";
+export type { TypedArrayConstructor } from "./src/bytes/typed_array.ts";
+export { Arena } from "./src/bytes/arena.ts";
 
 export { Pool, type PoolOptions } from "./src/pools/pool.ts";
 export type { BytePoolLimits, PoolLimits, PoolStats } from "./src/pools/idle_store.ts";

@@ -4,10 +4,12 @@ import fc from "fast-check";
 import { Buffer, BytePool } from "../mod.ts";
 import {
   assertCode,
+  bytesOf,
   check,
   detach,
   itOnEachPool,
   KiB,
+  LENDERS,
   MiB,
   times,
   withoutTransfer,
@@ -180,7 +182,7 @@ describe("BytePool", () => {
     assertThrows(() => pool.get(2 ** 53 - 1), RangeError);
     assertThrows(() => pool.prewarm(17 * MiB, 1), RangeError, "size");
     for (const view of [5, "x", [], new Float32Array(1)]) {
-      assertThrows(() => pool.put(view), TypeError, "Uint8Array");
+      if (!ArrayBuffer.isView(view)) assertThrows(() => pool.put(view), TypeError, "Uint8Array");
       assertThrows(() => pool.adopt(view), TypeError, "ArrayBuffer");
     }
     assertEquals(pool.stats(), before);
@@ -215,41 +217,52 @@ describe("BytePool", () => {
       "trim",
       "budget",
     );
-    const steps = fc.array(fc.tuple(step, fc.nat(5000)), { size: "large" });
-    check(fc.property(steps, fc.boolean(), (steps, wipe) => {
-      let budget = 8 * KiB;
-      const pool = new BytePool({
-        maxSize: 4096,
-        classesPerDoubling: 1,
-        maxIdleBytes: budget,
-        wipe,
-      });
-      const loans = [];
-      steps.forEach(([step, n], stamp) => {
-        if (step.startsWith("get")) {
-          loans.push({ view: pool[step](n).fill(stamp), stamp: stamp & 0xff });
-        } else if (step === "trim") {
-          pool.trim();
-        } else if (step === "budget") {
-          pool.configure({ maxIdleBytes: budget = 3 * n });
-        } else if (loans.length > 0) {
-          const [{ view, stamp }] = loans.splice(n % loans.length, 1);
-          assert(view.every((byte) => byte === stamp));
-          if (step === "detach") detach(view.buffer);
-          pool[step === "drop" ? "drop" : "put"](view);
-        }
-        const stats = pool.stats();
-        const buffers = new Set(loans.map(({ view }) => view.buffer));
-        assertEquals(
-          [buffers.size, stats.inUse, stats.gets - stats.puts],
-          times(3, () => loans.length),
-        );
-        assertEquals(stats.idle, stats.puts - stats.drops - stats.hits - stats.evictions);
-        assertEquals(stats.inUseBytes, [...buffers].reduce((sum, b) => sum + b.byteLength, 0));
-        assertEquals(stats.idleBytes, stats.classes.reduce((sum, c) => sum + c.size * c.idle, 0));
-        assert(stats.idleBytes <= budget);
-      });
-    }));
+    const length = fc.oneof(fc.nat(5000), fc.nat(500), fc.nat(3));
+    const steps = fc.array(fc.tuple(step, length, fc.constantFrom(...LENDERS)), { size: "large" });
+    // No element's size divides the second set.
+    const sizings = fc.constantFrom({ maxSize: 4096, classesPerDoubling: 1 }, {
+      sizes: [7, 101, 1023, 4099],
+    });
+    check(
+      fc.property(steps, fc.boolean(), sizings, (steps, wipe, sizing) => {
+        let budget = 8 * KiB;
+        const pool = new BytePool({
+          ...sizing,
+          maxIdleBytes: budget,
+          wipe,
+        });
+        const loans = [];
+        steps.forEach(([step, n, lenderOn], stamp) => {
+          if (step.startsWith("get")) {
+            const view = lenderOn(pool)[step](n);
+            assertEquals([view.length, view.byteOffset], [n, 0]);
+            if (step === "get" || wipe) assert(bytesOf(view).every((byte) => byte === 0));
+            bytesOf(view).fill(stamp);
+            loans.push({ view, stamp: stamp & 0xff });
+          } else if (step === "trim") {
+            pool.trim();
+          } else if (step === "budget") {
+            pool.configure({ maxIdleBytes: budget = 3 * n });
+          } else if (loans.length > 0) {
+            const [{ view, stamp }] = loans.splice(n % loans.length, 1);
+            assert(bytesOf(view).every((byte) => byte === stamp));
+            if (step === "detach") detach(view.buffer);
+            pool[step === "drop" ? "drop" : "put"](view);
+          }
+          const stats = pool.stats();
+          const buffers = new Set(loans.map(({ view }) => view.buffer));
+          assertEquals(
+            [buffers.size, stats.inUse, stats.gets - stats.puts],
+            times(3, () => loans.length),
+          );
+          assertEquals(stats.idle, stats.puts - stats.drops - stats.hits - stats.evictions);
+          assertEquals(stats.inUseBytes, [...buffers].reduce((sum, b) => sum + b.byteLength, 0));
+          assertEquals(stats.idleBytes, stats.classes.reduce((sum, c) => sum + c.size * c.idle, 0));
+          assert(stats.idleBytes <= budget);
+        });
+      }),
+      600,
+    );
   });
 
   it("lends the same storage again once warm", () => {

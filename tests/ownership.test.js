@@ -1,34 +1,49 @@
 import { assert, assertEquals, assertStrictEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { BytePool, Pool } from "../mod.ts";
-import { assertCode, itOnEachPool, sleep } from "./support/helpers.js";
+import { assertCode, assertRejectsWith, itOnEachPool, LENDERS, sleep } from "./support/helpers.js";
 
 const create = () => ({});
 
 describe("A loan of bytes", () => {
   itOnEachPool("from get or lease is a new array, so a stale put always throws", (pool) => {
-    const ways = {
-      get: () => pool.get(100),
-      lease: () => pool.lease(100).value,
-      getUnsafe: () => pool.getUnsafe(100),
-    };
-    for (
-      const [first, second] of ["get get", "lease get", "get getUnsafe", "getUnsafe lease"].map((
-        pair,
-      ) => pair.split(" "))
-    ) {
-      const stale = Object.assign(ways[first](), { note: "mine" });
-      pool.put(stale);
-      const current = ways[second]();
-      assertCode(() => pool.put(stale), "released");
-      assertEquals([current.note, pool.put(current)], [undefined, true]);
+    for (const { get, getUnsafe, lease } of LENDERS.map((lenderOn) => lenderOn(pool))) {
+      const ways = { get, getUnsafe, lease: (n) => lease(n).value };
+      for (const pair of ["get get", "lease get", "get getUnsafe", "getUnsafe lease"]) {
+        const [first, second] = pair.split(" ");
+        const stale = Object.assign(ways[first](100), { note: "mine" });
+        pool.put(stale);
+        const current = ways[second](100);
+        assertCode(() => pool.put(stale), "released");
+        assertEquals([current.note, pool.put(current)], [undefined, true]);
+      }
     }
   });
 
   itOnEachPool("ends its lease when it is put directly", (pool) => {
-    const lease = pool.lease(8);
-    pool.put(lease.value);
-    assertCode(() => lease.value, "released");
+    for (const lenderOn of LENDERS) {
+      const lease = lenderOn(pool).lease(8);
+      pool.put(lease.value);
+      assertCode(() => lease.value, "released");
+      const strangers = lenderOn(pool).getUnsafe(8);
+      lease.free();
+      assert(pool.put(strangers));
+    }
+  });
+
+  itOnEachPool("from use ends however the work does, and only once", async (pool) => {
+    const cause = new Error("from the work");
+    const fail = () => {
+      throw cause;
+    };
+    assertEquals(pool.use(3, (bytes) => bytes.fill(7).join()), "7,7,7");
+    assertStrictEquals(assertThrows(() => pool.use(3, fail)), cause);
+    await assertRejectsWith(pool.use(3, () => sleep().then(fail)), cause);
+    const pending = pool.use(3, (bytes) => sleep().then(() => bytes.join()));
+    assertEquals([pool.stats().inUse, await pending], [1, "0,0,0"]);
+    assert(pool.put(pool.use(3, (bytes) => (pool.put(bytes), pool.get(3)))));
+    assertThrows(() => pool.use(fail), TypeError, "size");
+    assertThrows(() => pool.use(3), TypeError, "work");
   });
 });
 

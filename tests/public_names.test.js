@@ -81,7 +81,8 @@ const CLASSES = {
     options: "create reset keep maxIdle idleTimeout debug sampleLeaks onLeak",
   },
   BytePool: {
-    members: `get getUnsafe put drop lease adopt capacityFor prewarm ${RETAINING}`,
+    members:
+      `get getUnsafe getArray getArrayUnsafe leaseArray use put drop lease adopt capacityFor prewarm ${RETAINING}`,
     options:
       `minSize maxSize classesPerDoubling sizes maxIdleBytes maxIdle idleTimeout wipe debug sampleLeaks
       onLeak`,

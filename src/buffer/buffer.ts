@@ -16,7 +16,7 @@ import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { formatFloat } from "../format/float.ts";
-import { decodeAll, decoder } from "../format/text.ts";
+import { decodeAll } from "../format/text.ts";
 import { splitTime, type Time } from "../format/time.ts";
 import { TimeLayout } from "../format/time_layout.ts";
 import type { Sink, Source } from "../io/shapes.ts";
@@ -159,7 +159,7 @@ export class Buffer {
       const queue = buffer.#inspect();
       const { length, capacity, settings } = queue;
       // Enough bytes for a preview of any text.
-      const text = settings.storage.wipe ? undefined : preview(decoder.decode(queue.front(128)));
+      const text = settings.storage.wipe ? undefined : preview(decodeAll(queue.front(128)));
       return { length, capacity, preview: text };
     });
   }

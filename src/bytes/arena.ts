@@ -1,17 +1,10 @@
-import { checkInteger, checkOptions, invalid } from "../common/check.ts";
+import { checkInteger, checkOptions } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import type { Block } from "./block.ts";
 import { storageOf, type StorageOptions } from "./byte_pool.ts";
 import type { Storage } from "./storage.ts";
-
-/** A typed array's constructor, such as `Float32Array`. */
-export interface TypedArrayConstructor<T> {
-  /** Makes a view. */
-  new (buffer: ArrayBuffer, byteOffset: number, length: number): T;
-  /** The size of one element. */
-  readonly BYTES_PER_ELEMENT: number;
-}
+import { byteLengthOf, type TypedArrayConstructor } from "./typed_array.ts";
 
 /** Each chunk is zeroed whole, so a larger one would tax arenas that need little. */
 const CHUNK_SIZE = 8 * 1024;
@@ -64,11 +57,7 @@ export class Arena {
 
   /** The same as `alloc`, for a typed array of `length` elements. */
   allocArray<T>(type: TypedArrayConstructor<T>, length: number): T {
-    if (typeof type !== "function" || !(type.BYTES_PER_ELEMENT > 0)) {
-      throw invalid("allocate array", "type", "a typed array's constructor", type);
-    }
-    checkInteger("allocate array", "length", length);
-    const buffer = this.#cut(length * type.BYTES_PER_ELEMENT);
+    const buffer = this.#cut(byteLengthOf("allocate array", type, length));
     return new type(buffer, this.#offset, length);
   }
 

@@ -1,6 +1,7 @@
 import { PoolError } from "../common/pool_error.ts";
 import type { IdleStack } from "../pools/idle_stack.ts";
 import type { Loan } from "../pools/loan_tracker.ts";
+import { viewOf, type ViewType } from "./typed_array.ts";
 
 /** Not on loan: idle, or given up for good. */
 export const RETURNED = 0;
@@ -8,6 +9,9 @@ export const RETURNED = 0;
 export const LENT = 1;
 /** Held by one of our handles, which alone may give it back. */
 export const HELD = 2;
+
+/** Arrays of several types and lengths can take turns on one block. It keeps up to this many. */
+const MAX_KEPT_VIEWS = 8;
 
 /** One pooled `ArrayBuffer`, and all that the pool knows about it. */
 export class Block {
@@ -22,9 +26,11 @@ export class Block {
   /** The whole block. It is never handed out, and has length 0 only if it was detached. */
   readonly data: Uint8Array<ArrayBuffer>;
   readonly words: DataView;
-  /** The array of the latest bare loan, and whether a later one may be the same object. */
-  view: Uint8Array<ArrayBuffer> | undefined;
-  #isViewReusable: boolean = false;
+  /** The array of the latest bare loan. It has a type only if a later loan may be the same object. */
+  view: ArrayBufferView | undefined;
+  viewType: ViewType | undefined;
+  viewLength: number = 0;
+  #keptViews: { type: ViewType; length: number; view: ArrayBufferView }[] | undefined;
   /** When it last came back, by the clock of its pool's `BudgetPolicy`. */
   returnedAt: number = 0;
   /** The latest loan, if that was tracked. */
@@ -48,17 +54,31 @@ export class Block {
     if (this.data.length === 0) throw detachedError();
   }
 
-  /** The array for `getUnsafe`. Making one costs more than the loan, so the last is reused. */
-  reusableView(length: number): Uint8Array<ArrayBuffer> {
-    const view = this.view;
-    return this.#isViewReusable && view!.length === length ? view! : this.newView(length, true);
+  /** Making an array costs more than the loan, so `getUnsafe` and its like reuse the last. */
+  canReuseView(type: ViewType, length: number): boolean {
+    return this.viewType === type && this.viewLength === length;
   }
 
-  newView(length: number, isReusable: boolean): Uint8Array<ArrayBuffer> {
-    this.#isViewReusable = isReusable;
-    const view = new Uint8Array(this.buffer, 0, length);
+  /** Makes a new array the one that stands for this loan. */
+  lendAs<T extends ArrayBufferView>(view: T, reusableAs: ViewType | undefined, length: number): T {
     new ViewStamp(view, this);
+    this.viewType = reusableAs;
+    this.viewLength = length;
     return this.view = view;
+  }
+
+  /** The same with an array that may have served before, and is kept to serve again. */
+  lendAsKept(type: ViewType, length: number): ArrayBufferView {
+    const kept = this.#keptViews ??= [];
+    for (let i = 0; i < kept.length; i++) {
+      if (kept[i].length !== length || kept[i].type !== type) continue;
+      this.viewType = type;
+      this.viewLength = length;
+      return this.view = kept[i].view;
+    }
+    const view = this.lendAs(viewOf(type, this.buffer, length), type, length);
+    if (kept.push({ type, length, view }) > MAX_KEPT_VIEWS) kept.shift();
+    return view;
   }
 }
 
@@ -78,7 +98,7 @@ class Stamp {
 export class ViewStamp extends Stamp {
   readonly #block: Block;
 
-  constructor(view: Uint8Array, block: Block) {
+  constructor(view: ArrayBufferView, block: Block) {
     super(view);
     this.#block = block;
   }

@@ -1,6 +1,6 @@
-import { checkInteger, checkOptions, invalid, isBytes } from "../common/check.ts";
+import { checkInteger, checkOptions, checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
-import { type Lease, type Lender, SimpleLease } from "../common/lease.ts";
+import { type Lease, type Lender, SimpleLease, useLoan } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { type BytePoolLimits, type PoolStats, statsOf } from "../pools/idle_store.ts";
 import {
@@ -12,6 +12,7 @@ import {
 import { canTransfer, isArrayBuffer } from "./array_buffer.ts";
 import { Block, BufferStamp, HELD, LENT, RETURNED, ViewStamp } from "./block.ts";
 import { type BytePoolOptions, Storage } from "./storage.ts";
+import { byteLengthOf, type TypedArrayConstructor, viewOf, type ViewType } from "./typed_array.ts";
 
 /** The counters of one size class. */
 export interface SizeClassStats extends PoolStats {
@@ -41,7 +42,7 @@ const SIZING = ["minSize", "maxSize", "classesPerDoubling", "sizes"];
 let storageIn: (pool: object) => Storage | undefined;
 
 /**
- * Lends byte arrays, and rounds their storage up to one of a few sizes, its size classes. The pool
+ * Lends typed arrays, and rounds their storage up to one of a few sizes, its size classes. The pool
  * cannot tell when you use an array after `put`, except in debug mode.
  *
  * @example
@@ -52,13 +53,15 @@ let storageIn: (pool: object) => Storage | undefined;
  * const bytes = pool.get(1000);
  * crypto.getRandomValues(bytes);
  * pool.put(bytes);
- * console.log(pool.stats().idleBytes); // 1024
+ * const samples = pool.getArray(Float32Array, 256);
+ * console.log(samples.length, pool.stats().hits); // 256 1
+ * pool.put(samples);
  * ```
  */
 export class BytePool {
   readonly #storage: Storage;
   /** A leased array is never lent again, so it stands for its own loan and needs no ticket. */
-  readonly #lender: Lender<Uint8Array> = {
+  readonly #lender: Lender<ArrayBufferView> = {
     isOpen: isOnLoan,
     end: (view) => void (isOnLoan(view) && this.put(view)),
   };
@@ -89,7 +92,8 @@ export class BytePool {
    */
   get(size: number): Uint8Array<ArrayBuffer> {
     checkSize(size);
-    return lend(this.#storage.borrowZeroed(size)).newView(size, false);
+    const block = lend(this.#storage.borrowZeroed(size));
+    return block.lendAs(new Uint8Array(block.buffer, 0, size), undefined, size);
   }
 
   /**
@@ -99,16 +103,40 @@ export class BytePool {
    */
   getUnsafe(size: number): Uint8Array<ArrayBuffer> {
     checkSize(size);
-    return lend(this.#storage.borrowFixed(size)).reusableView(size);
+    const block = lend(this.#storage.borrowFixed(size));
+    if (block.canReuseView(Uint8Array, size)) return block.view as Uint8Array<ArrayBuffer>;
+    return block.lendAs(new Uint8Array(block.buffer, 0, size), Uint8Array, size);
   }
 
   /**
-   * Takes back a lent array, or any subarray of it, and says whether its storage was kept for
+   * The same as `get`, for a typed array of `length` elements. It starts at offset 0 of its `buffer`,
+   * which can be longer than the array.
+   *
+   * @throws {TypeError} If `type` is no typed array's constructor.
+   * @throws {RangeError} If `length` is negative or no integer.
+   */
+  getArray<T extends ArrayBufferView>(type: TypedArrayConstructor<T>, length: number): T {
+    const block = this.#storage.borrowZeroed(byteLengthOf("get array", type, length));
+    return this.#lendArray(block, type, length, false) as T;
+  }
+
+  /**
+   * The same as `getUnsafe`, for a typed array of `length` elements. A loop whose types and lengths
+   * recur makes no garbage.
+   */
+  getArrayUnsafe<T extends ArrayBufferView>(type: TypedArrayConstructor<T>, length: number): T {
+    const block = lend(this.#storage.borrowFixed(byteLengthOf("get array", type, length)));
+    if (block.canReuseView(type, length)) return block.view as T;
+    return this.#lendArray(block, type, length, true) as T;
+  }
+
+  /**
+   * Takes back a lent array, or any typed array or `DataView` over it, and says whether its storage was kept for
    * reuse. An array that this pool did not lend is ignored.
    *
    * @throws {PoolError} `"released"` if the array is already back.
    */
-  put(view: Uint8Array | null | undefined): boolean {
+  put(view: ArrayBufferView | null | undefined): boolean {
     const block = this.#loanOf(view, "put bytes");
     return block !== undefined && this.#storage.release(block);
   }
@@ -119,7 +147,7 @@ export class BytePool {
    *
    * @throws {PoolError} `"released"` if the array is already back.
    */
-  drop(view: Uint8Array | null | undefined): void {
+  drop(view: ArrayBufferView | null | undefined): void {
     const block = this.#loanOf(view, "drop bytes");
     if (block === undefined) return;
     this.#storage.abandon(block);
@@ -129,6 +157,21 @@ export class BytePool {
   /** The same as `get`, but the loan ends with the lease's `free()`, or with `using`. */
   lease(size: number): Lease<Uint8Array<ArrayBuffer>> {
     return new SimpleLease<Uint8Array<ArrayBuffer>>(this.get(size), this.#lender, 0);
+  }
+
+  /** The same as `lease`, for a typed array of `length` elements. */
+  leaseArray<T extends ArrayBufferView>(type: TypedArrayConstructor<T>, length: number): Lease<T> {
+    return new SimpleLease<T>(this.getArray(type, length), this.#lender, 0);
+  }
+
+  /**
+   * Calls `work` with an array of `size` zero bytes, and returns its result. The array goes back when
+   * `work` returns or throws, or when the promise that it returns settles.
+   */
+  use<R>(size: number, work: (bytes: Uint8Array<ArrayBuffer>) => R): R {
+    checkSize(size);
+    checkType("use bytes", "work", work, "function");
+    return useLoan<Uint8Array<ArrayBuffer>, R>(this.get(size), work, this.#lender, 0);
   }
 
   /**
@@ -223,6 +266,17 @@ export class BytePool {
     return this.#storage.tracker.outstanding();
   }
 
+  #lendArray(block: Block, type: ViewType, length: number, mayReuse: boolean): ArrayBufferView {
+    try {
+      if (mayReuse) return block.lendAsKept(type, length);
+      return lend(block).lendAs(viewOf(type, block.buffer, length), undefined, length);
+    } catch (error) {
+      // A subclass's constructor has failed.
+      this.#storage.release(block);
+      throw error;
+    }
+  }
+
   /** The block behind an open bare loan of this pool. */
   #loanOf(view: unknown, action: string): Block | undefined {
     if (typeof view === "object" && view !== null) {
@@ -237,7 +291,9 @@ export class BytePool {
 
   #loanOfSlow(view: unknown, action: string): Block | undefined {
     if (view === null || view === undefined) return undefined;
-    if (!isBytes(view)) throw invalid(action, "view", "a Uint8Array", view);
+    if (!ArrayBuffer.isView(view)) {
+      throw invalid(action, "view", "a Uint8Array, another typed array or a DataView", view);
+    }
     const stale = ViewStamp.get(view);
     const block = stale ?? BufferStamp.get(view.buffer);
     if (block?.owner !== this.#storage) return undefined;

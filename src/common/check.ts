@@ -9,8 +9,29 @@ export const MAX_DELAY = 0x7fffffff;
 export function show(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(preview(value));
   if (typeof value === "bigint") return `${value}n`;
-  if (typeof value === "function") return "a function";
-  return isObject(value) ? "an object" : String(value);
+  if (!isObject(value)) return String(value);
+  if (typeof value === "function") return named("a function", " named", () => value);
+  return named(
+    "an object",
+    " of class",
+    () => ownValue(Object.getPrototypeOf(value), "constructor"),
+  );
+}
+
+function named(noun: string, link: string, getType: () => object): string {
+  try {
+    const name = ownValue(getType(), "name");
+    if (typeof name === "string" && /^[A-Z]/.test(name) && name !== "Object") {
+      return `${noun}${link} ${preview(name)}`;
+    }
+  } catch {
+    // It has no class, or is a revoked proxy.
+  }
+  return noun;
+}
+
+function ownValue(object: object, key: string): never {
+  return Object.getOwnPropertyDescriptor(object, key)?.value as never;
 }
 
 export function invalid(
@@ -31,6 +52,11 @@ export function invalidNumber(
   value: unknown,
 ): Error {
   return invalid(action, name, expected, value, typeof value === "number" ? RangeError : TypeError);
+}
+
+/** For a scope such as an `AudioWorklet`, which has few of the Web's APIs. */
+export function lacks(action: string, name: string): TypeError {
+  return new TypeError(`Cannot ${action}: this global scope has no ${name}`);
 }
 
 export function isObject(value: unknown): value is object {

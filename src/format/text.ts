@@ -1,3 +1,4 @@
+import { lacks } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 
 /**
@@ -6,12 +7,22 @@ import { PoolError } from "../common/pool_error.ts";
  */
 export const SHORT_TEXT: number = "Deno" in globalThis ? 64 : 32;
 
-export const encoder: TextEncoder = /* @__PURE__ */ new TextEncoder();
+// An `AudioWorklet` has neither, and must still be able to load the pools.
+export const encoder: Pick<TextEncoder, "encode" | "encodeInto"> = typeof TextEncoder === "function"
+  ? /* @__PURE__ */ new TextEncoder()
+  : { encode: lacksEncoder, encodeInto: lacksEncoder };
 /** Keeps a leading byte-order mark, which is valid text like any other. */
-export const decoder: TextDecoder = /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true });
+const decoder: TextDecoder | undefined = typeof TextDecoder === "function"
+  ? /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true })
+  : undefined;
+
+function lacksEncoder(): never {
+  throw lacks("encode text", "TextEncoder");
+}
 
 /** Past the longest string, runtimes throw errors of several kinds, or return an empty one. */
 export function decodeAll(bytes: Uint8Array): string {
+  if (decoder === undefined) throw lacks("decode text", "TextDecoder");
   let cause: unknown;
   try {
     const text = decoder.decode(bytes);

@@ -1,4 +1,5 @@
 import { onAbort } from "../common/abort.ts";
+import { lacks } from "../common/check.ts";
 import type { Timer } from "../common/timer.ts";
 
 /** One pending call that moves bytes, which an abort or `cancel` can cut short. */
@@ -8,6 +9,7 @@ export class Transfer {
 
   /** `letGo` closes its inlet and outlet, and must be safe to repeat. */
   constructor(letGo: () => void) {
+    if (typeof setTimeout !== "function") throw lacks("move bytes", "timers");
     this.#letGo = letGo;
   }
 

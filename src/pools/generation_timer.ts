@@ -37,7 +37,8 @@ export class GenerationTimer {
   start(period: number): boolean {
     if (this.#startsToSkip-- > 0) return false;
     this.started = true;
-    if (period !== Infinity) this.#wait(period);
+    // An `AudioWorklet` has no timers, and trying again would only make garbage there.
+    if (period !== Infinity && typeof setTimeout === "function") this.#wait(period);
     return this.started;
   }
 

@@ -63,6 +63,8 @@ export class IdleStore<T> {
   #maxIdle: number = 0;
   #maxIdleBytes: number = 0;
   #maxFootprint: number = 0;
+  /** Up to here both of those are met. It is a small integer, where they may not be. */
+  #easyFootprint: number = 0;
   readonly #listeners: Listeners<T>;
   readonly #timer = new GenerationTimer({
     onGeneration: () => this.trim(),
@@ -93,6 +95,7 @@ export class IdleStore<T> {
     this.limits = { maxIdle, maxIdleBytes, idleTimeout };
     this.#maxIdle = Math.min(maxIdle, UNLIMITED);
     this.#maxIdleBytes = maxIdleBytes;
+    this.#easyFootprint = Math.min(maxIdleBytes, UNLIMITED) | 0;
     // The allowance lets a few large items, or a tiny budget, be used to the last byte.
     this.#maxFootprint = Math.floor(maxIdleBytes * 1.125) + 128 * ITEM_OVERHEAD;
     this.#evictEach((stack) => stack.size - maxIdle);
@@ -100,8 +103,13 @@ export class IdleStore<T> {
   }
 
   hasRoom(stack: IdleStack<T>): boolean {
-    return stack.size < this.#maxIdle && this.idleBytes + stack.itemBytes <= this.#maxIdleBytes &&
-      this.footprint + stack.itemBytes + ITEM_OVERHEAD <= this.#maxFootprint;
+    return stack.size < this.#maxIdle &&
+      (this.footprint + stack.itemBytes <= this.#easyFootprint || this.#fitsBudget(stack));
+  }
+
+  #fitsBudget({ itemBytes }: IdleStack<T>): boolean {
+    return this.idleBytes + itemBytes <= this.#maxIdleBytes &&
+      this.footprint + itemBytes + ITEM_OVERHEAD <= this.#maxFootprint;
   }
 
   /** How many of a stack's items must go to meet the budget, with room for one of `guest`. */

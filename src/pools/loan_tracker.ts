@@ -93,10 +93,12 @@ export class LoanTracker {
   open(item: object, size: number, site?: string): Loan {
     const borrowedAt = site ?? (this.debug ? captureCallSite() : markCallSite());
     const id = ++this.#lastId;
-    const loan = { id, size, since: performance.now(), borrowedAt, isDebugged: this.debug };
+    const loan = { id, size, since: now(), borrowedAt, isDebugged: this.debug };
     this.#open.add(loan);
     // A stack's text costs ten times its mark, and many loans are back before the next tick.
-    if (typeof borrowedAt !== "string") queueMicrotask(() => this.#open.has(loan) && stackOf(loan));
+    if (typeof borrowedAt !== "string") {
+      Promise.resolve().then(() => this.#open.has(loan) && stackOf(loan));
+    }
     if (typeof FinalizationRegistry !== "function") return loan;
     this.#collector ??= new FinalizationRegistry((loan) => {
       if (this.#open.delete(loan)) notify(this.#onLeak ?? warnOfLeak, describe(loan));
@@ -129,6 +131,11 @@ export function historyOf(loan: Loan | undefined): string {
     `\nThis call:\n${captureCallSite()}`;
 }
 
+/** An `AudioWorklet` has no `performance`. */
+function now(): number {
+  return typeof performance === "object" ? performance.now() : Date.now();
+}
+
 function stackOf(loan: Loan): string {
   const { borrowedAt } = loan;
   return typeof borrowedAt === "string" ? borrowedAt : loan.borrowedAt = formatCallSite(borrowedAt);
@@ -136,7 +143,7 @@ function stackOf(loan: Loan): string {
 
 function describe(loan: Loan): LoanInfo {
   const { id, size, since } = loan;
-  return { id, size, age: performance.now() - since, stack: stackOf(loan) };
+  return { id, size, age: now() - since, stack: stackOf(loan) };
 }
 
 function warnOfLeak(loan: LoanInfo): void {

@@ -8,6 +8,28 @@ import { BytePool, PoolError } from "../../mod.ts";
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 
+/** Every typed array that this runtime has. */
+export const ARRAY_TYPES = [
+  ...[Int8Array, Uint8Array, Uint8ClampedArray, Int16Array, Uint16Array, Int32Array, Uint32Array],
+  ...[globalThis.Float16Array, Float32Array, Float64Array, BigInt64Array, BigUint64Array],
+].filter(Boolean);
+
+export const bytesOf = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+
+/** A pool's calls for bytes, and then the same three calls for each typed array. */
+export const LENDERS = [
+  (pool) => ({
+    get: (n) => pool.get(n),
+    getUnsafe: (n) => pool.getUnsafe(n),
+    lease: (n) => pool.lease(n),
+  }),
+  ...ARRAY_TYPES.map((type) => (pool) => ({
+    get: (n) => pool.getArray(type, n),
+    getUnsafe: (n) => pool.getArrayUnsafe(type, n),
+    lease: (n) => pool.leaseArray(type, n),
+  })),
+];
+
 export const encode = (text) => new TextEncoder().encode(text);
 export const decode = (bytes) => new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes);
 export const sleep = (ms = 0) => new Promise((resolve) => setTimeout(resolve, ms));
