@@ -61,6 +61,8 @@ export const GROWTHS = [2, 16, 17, 100].flatMap((size) =>
   (["bytes", "take", "writeTo"] as const).map((ending) => ({ size, ending }))
 );
 
+export const BREAK_EVEN_SIZES: number[] = [64, 256, 1000, 1024, 2048];
+
 export const BATCH_ROWS = [
   "log rows",
   "short fields",
@@ -191,9 +193,52 @@ export const CATALOG: Entry[] = [
   entry("class-lookup", "bytes", "classLookup", [
     table("getUnsafe/put among 70 tiers or 5", "ns", target(/5/, 1 / 1.1)),
   ]),
-  entry("pool", "bytes", "objects", [table("Pool get/put", "ns", target(/reusify/, 0.8))], {
-    quick,
-  }),
+  entry("pool", "borrowing", "onePool", [
+    table("Pool get/put with a reset, one pool", "ns", target(/reusify/, 0.7)),
+  ], { quick }),
+  entry(
+    "pool-ways",
+    "borrowing",
+    "objects",
+    ["get/put", "lease/free", "use"].map((way) =>
+      table(`Pool ${way} with a reset, several pools`, "ns")
+    ),
+  ),
+  entry(
+    "bytes-ways",
+    "borrowing",
+    "arrays",
+    ["get/put", "lease/free", "use", "getArray/put", "leaseArray/free"].map((way) =>
+      table(`BytePool ${way}, 4 KiB`, "ns")
+    ),
+  ),
+  entry(
+    "bytes-small",
+    "borrowing",
+    "breakEven",
+    BREAK_EVEN_SIZES.map((size) => table(`BytePool get/put, ${size} bytes`, "ns")),
+  ),
+  entry(
+    "buffer-ways",
+    "borrowing",
+    "buffers",
+    ["get/free", "use"].map((way) => table(`BufferPool ${way}, 4 KiB`, "ns")),
+  ),
+  entry("audio", "media", "audio", [
+    table(
+      "An audio graph, per block of 128 floats",
+      "ns",
+      target(/new/, 4, { bun: 1.2 }),
+      target(/typedarray/, 1.1),
+    ),
+    table("Its 99.9th percentile", "ns", target(/new/, 5)),
+    table("Its peak memory", "bytes"),
+  ]),
+  entry("video", "media", "video", [
+    table("Two filters, per 1080p frame", "ns", target(/new/, 1.6), target(/typedarray/, 1)),
+    table("Their 99.9th percentile", "ns"),
+    table("Their peak memory", "bytes", target(/new/, 1 / 0.7)),
+  ]),
   entry("buffer-cycle", "bytes", "bufferCycle", [
     table("Buffer get, one append, free", "ns", target(/one size/, 1 / 1.5)),
   ]),

@@ -1,14 +1,13 @@
 import { Buffer as NodeBuffer } from "node:buffer";
-import reusify from "reusify";
 import typedArrayPool from "typedarray-pool";
-import { Arena, BufferPool, BytePool, Pool } from "../../mod.ts";
+import { Arena, BufferPool, BytePool } from "../../mod.ts";
 import { US } from "../catalog.ts";
 import { raceInProcesses } from "../isolated.ts";
 import { digestOf, emit, race, type Run } from "../timing.ts";
 import { KiB, MiB, readLog, seededRandom } from "../workload.ts";
 import type { Figures, Job, Sample } from "../types.ts";
+import { LOOPS, useOtherPools } from "./borrowing.ts";
 
-export const LOOPS = 10_000;
 const LIVE = 64;
 
 // Loans escape into these slots, so that no compiler can do without them.
@@ -28,6 +27,7 @@ export function pooledSameSize(pool = new BytePool()): Run {
 }
 
 export function sameSize(job: Job): Promise<Figures> {
+  useOtherPools();
   return race(
     {
       [US]: pooledSameSize(),
@@ -173,42 +173,6 @@ export function classLookup(job: Job): Promise<Figures> {
       "5 tiers"() {
         for (const size of sizes) small.put(slots[0] = small.getUnsafe(size));
         emit(slots[0].length);
-      },
-    },
-    LOOPS,
-    job,
-  );
-}
-
-export function objects(job: Job): Promise<Figures> {
-  class Item {
-    next = null;
-    value = 0;
-  }
-  const pool = new Pool({ create: () => new Item() });
-  const rival = reusify(Item);
-  const escaped = [new Item()];
-  return race(
-    {
-      [US]() {
-        for (let i = 0; i < LOOPS; i++) {
-          const item = escaped[0] = pool.get();
-          item.value = i;
-          pool.put(item);
-        }
-        emit(escaped[0].value);
-      },
-      reusify() {
-        for (let i = 0; i < LOOPS; i++) {
-          const item = escaped[0] = rival.get();
-          item.value = i;
-          rival.release(item);
-        }
-        emit(escaped[0].value);
-      },
-      "a new object"() {
-        for (let i = 0; i < LOOPS; i++) (escaped[0] = new Item()).value = i;
-        emit(escaped[0].value);
       },
     },
     LOOPS,

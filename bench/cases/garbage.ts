@@ -1,7 +1,9 @@
 import process from "node:process";
+import { BytePool } from "../../mod.ts";
 import { median, type Run } from "../timing.ts";
 import { readLog } from "../workload.ts";
-import { LOOPS, pooledBufferCycle, pooledSameSize } from "./bytes.ts";
+import { LOOPS } from "./borrowing.ts";
+import { pooledBufferCycle, pooledSameSize } from "./bytes.ts";
 import { pooledLines } from "./json.ts";
 import type { Figures, Job } from "../types.ts";
 
@@ -35,11 +37,21 @@ function countArrayBuffers(run: Run): number {
   return count;
 }
 
+function twoTypesInTurn(pool = new BytePool()): Run {
+  return () => {
+    for (let i = 0; i < LOOPS; i++) {
+      pool.put(pool.getArrayUnsafe(Float32Array, 128));
+      pool.put(pool.getArrayUnsafe(Int16Array, 256));
+    }
+  };
+}
+
 export function perOperation({ input }: Job): Figures[] {
   const records = readLog(input).records.slice(0, 2000);
   const works = Object.entries<[Run, number]>({
     "a JSON log line": [pooledLines(records), records.length],
     "getUnsafe/put, 16 KiB": [pooledSameSize(), LOOPS],
+    "getArrayUnsafe/put, two types in turn": [twoTypesInTurn(), 2 * LOOPS],
     "Buffer get, one append, free": [pooledBufferCycle(), LOOPS],
   });
   for (const [, [run]] of works) for (let i = 0; i < 300; i++) run();

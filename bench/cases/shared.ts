@@ -7,7 +7,8 @@ import { currentRuntime, moduleUrl } from "../runtimes.ts";
 import { emit, race, type Run } from "../timing.ts";
 import type { Figures, Job } from "../types.ts";
 import { KiB } from "../workload.ts";
-import { LOOPS, pooledSameSize } from "./bytes.ts";
+import { LOOPS } from "./borrowing.ts";
+import { pooledSameSize } from "./bytes.ts";
 import type { Input, Output } from "./shared_worker.ts";
 
 export function loans(job: Job): Promise<Figures> {

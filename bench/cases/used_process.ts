@@ -7,7 +7,8 @@ import { raceInProcesses } from "../isolated.ts";
 import { digestOf, race, type Run } from "../timing.ts";
 import { MiB, readLog } from "../workload.ts";
 import { pooledMixed, shortRecords } from "./appends.ts";
-import { LOOPS, pooledBufferCycle, pooledSameSize } from "./bytes.ts";
+import { LOOPS } from "./borrowing.ts";
+import { pooledBufferCycle, pooledSameSize } from "./bytes.ts";
 import { pooledLines } from "./json.ts";
 import type { Figures, Job, Sample } from "../types.ts";
 

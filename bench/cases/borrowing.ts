@@ -1,0 +1,143 @@
+// Every way to borrow that the manual shows.
+
+import reusify from "reusify";
+import { BufferPool, BytePool, Pool } from "../../mod.ts";
+import { BREAK_EVEN_SIZES, US } from "../catalog.ts";
+import { emit, race, type Run } from "../timing.ts";
+import type { Figures, Job } from "../types.ts";
+
+export const LOOPS = 10_000;
+
+// Loans escape into this, so that no compiler can do without them.
+const escaped: unknown[] = [{}];
+
+class Item {
+  next = null;
+  value = 0;
+}
+
+/** A real program has pools of several kinds, and the engine compiles their shared code for all. */
+export function useOtherPools(): void {
+  const objects = [
+    new Pool({ create: (): number[] => [], reset: (list) => list.length = 0 }),
+    new Pool({ create: () => new Set(), keep: (set) => set.size < 100 }),
+    new Pool({ create: () => new Int32Array(4), reset: (table) => table.fill(0) }),
+    new Pool({ create: () => ({ id: 0 }) }),
+  ] as Pool<object>[];
+  const rivals = [
+    class {
+      next = null;
+      x = 0;
+    },
+    class {
+      next = null;
+      name = "";
+    },
+  ].map((kind) => reusify<{ next: null }>(kind));
+  const bytes = new BytePool();
+  const buffers = new BufferPool({ bytes });
+  for (let i = 0; i < 30_000; i++) {
+    for (const pool of objects) {
+      pool.put(pool.get());
+      pool.use((item) => item);
+      pool.lease().free();
+    }
+    for (const rival of rivals) rival.release(rival.get());
+    bytes.put(bytes.get(100 + i % 900));
+    bytes.put(bytes.getUnsafe(300));
+    bytes.put(bytes.getArrayUnsafe(Float32Array, 100));
+    bytes.put(bytes.getArray(Int16Array, 100));
+    bytes.lease(50).free();
+    bytes.use(50, (array) => array.length);
+    buffers.use((buffer) => buffer.appendInt(i).length);
+  }
+}
+
+/** Has a loop of its own compiled around `body`, so that no call site is shared. */
+function loopOf(pool: unknown, body: string): Run {
+  const code =
+    `return () => { let sum = 0; for (let i = 0; i < ${LOOPS}; i++) { ${body} } emit(sum); }`;
+  return new Function("pool", "escaped", "emit", "Item", code)(pool, escaped, emit, Item);
+}
+
+const itemPool = (): Pool<Item> =>
+  new Pool({ create: () => new Item(), reset: (item) => void (item.value = 0) });
+
+/** Each kind of work gives the same sum only if it was handed something clean. */
+const ITEM_WORK = "sum += (escaped[0] = item).value += i & 3;";
+const ARRAY_WORK = "sum += (escaped[0] = item)[7] += i & 3;";
+
+const withGet = (get: string, work: string): string =>
+  `const item = pool.${get}; ${work} pool.put(item);`;
+const withLease = (lease: string, work: string): string =>
+  `const lease = pool.${lease}, item = lease.value; ${work} lease.free();`;
+const withUse = (size: string, work: string): string => `pool.use(${size}(item) => { ${work} });`;
+
+/** Races several of our ways at once, and gives each a table of its own against the same rivals. */
+async function raceEach(ours: Run[], rivals: Record<string, Run>, job: Job): Promise<Figures[]> {
+  const times = await race({ ...Object.fromEntries(ours.entries()), ...rivals }, LOOPS, job);
+  const theirs = Object.fromEntries(Object.keys(rivals).map((name) => [name, times[name]]));
+  return ours.map((_, index) => ({ [US]: times[index], ...theirs }));
+}
+
+function raceItems(ways: string[], job: Job): Promise<Figures[]> {
+  return raceEach(ways.map((way) => loopOf(itemPool(), way)), {
+    "reusify, reset by hand": loopOf(
+      reusify(Item),
+      `const item = pool.get(); ${ITEM_WORK} item.value = 0; pool.release(item);`,
+    ),
+    "a new object": loopOf(undefined, `const item = new Item(); ${ITEM_WORK}`),
+  }, job);
+}
+
+export const onePool = (job: Job): Promise<Figures[]> =>
+  raceItems([withGet("get()", ITEM_WORK)], job);
+
+export function objects(job: Job): Promise<Figures[]> {
+  useOtherPools();
+  return raceItems([
+    withGet("get()", ITEM_WORK),
+    withLease("lease()", ITEM_WORK),
+    withUse("", ITEM_WORK),
+  ], job);
+}
+
+const allocating = (type: string, length: number): Record<string, Run> => (
+  { [`new ${type}`]: loopOf(undefined, `const item = new ${type}(${length}); ${ARRAY_WORK}`) }
+);
+
+export async function arrays(job: Job): Promise<Figures[]> {
+  useOtherPools();
+  const onPools = (...ways: string[]): Run[] => ways.map((way) => loopOf(new BytePool(), way));
+  const bytes = onPools(
+    withGet("get(4096)", ARRAY_WORK),
+    withLease("lease(4096)", ARRAY_WORK),
+    withUse("4096, ", ARRAY_WORK),
+  );
+  const floats = onPools(
+    withGet("getArray(Float32Array, 1024)", ARRAY_WORK),
+    withLease("leaseArray(Float32Array, 1024)", ARRAY_WORK),
+  );
+  return [
+    ...await raceEach(bytes, allocating("Uint8Array", 4096), job),
+    ...await raceEach(floats, allocating("Float32Array", 1024), job),
+  ];
+}
+
+export async function breakEven(job: Job): Promise<Figures[]> {
+  useOtherPools();
+  const tables: Figures[] = [];
+  for (const size of BREAK_EVEN_SIZES) {
+    const ours = loopOf(new BytePool(), withGet(`get(${size})`, ARRAY_WORK));
+    tables.push(...await raceEach([ours], allocating("Uint8Array", size), job));
+  }
+  return tables;
+}
+
+export function buffers(job: Job): Promise<Figures[]> {
+  useOtherPools();
+  const work = "sum += (escaped[0] = item).appendByte(i & 3).length * (i & 3);";
+  const ours = [`const item = pool.get(); ${work} item.free();`, withUse("", work)]
+    .map((way) => loopOf(new BufferPool({ bytes: new BytePool(), initialSize: 4096 }), way));
+  return raceEach(ours, allocating("Uint8Array", 4096), job);
+}
