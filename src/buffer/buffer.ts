@@ -69,12 +69,6 @@ export interface ReadFromOptions extends WaitOptions {
   limit?: number;
 }
 
-/** What may follow a text: its encoding, or what `forEach` passes to a callback, which is ignored. */
-type EncodingOrPosition =
-  | [encoding?: "utf8" | "utf-8" | undefined]
-  | [index: number]
-  | [key: unknown, collection: object];
-
 export function settingsFor(action: string, options: BufferOptions): QueueSettings {
   checkOptions(action, options, ["bytes", "initialSize", "maxCapacity", "resizable"]);
   const { bytes, initialSize = 0, maxCapacity = DEFAULT_MAX_CAPACITY, resizable = false } = options;
@@ -210,11 +204,17 @@ export class Buffer {
   }
 
   /**
-   * Appends the text as UTF-8, exactly as `TextEncoder` would.
+   * Appends the text as UTF-8, exactly as `TextEncoder` would. What `forEach` passes after the text is ignored.
    *
    * @throws {TypeError} If it is given another encoding, such as Node's `"hex"`.
    */
-  appendString(text: string, ...rest: EncodingOrPosition): this;
+  appendString(
+    text: string,
+    ...rest: [encoding?: "utf8" | "utf-8" | undefined] | [index: number] | [
+      key: unknown,
+      collection: object,
+    ]
+  ): this;
   appendString(text: string, encoding?: unknown, collection?: object): this {
     if (encoding !== undefined) checkEncoding("append string", encoding, collection);
     if (!tryAppendAscii(this.#queue, text)) appendText(this.#open(), text);
@@ -309,7 +309,13 @@ export class Buffer {
   }
 
   /** Replaces the content with text or bytes. The bytes may be a view of this buffer. */
-  set(content: Uint8Array | string, ...rest: EncodingOrPosition): this;
+  set(
+    content: Uint8Array | string,
+    ...rest: [encoding?: "utf8" | "utf-8" | undefined] | [index: number] | [
+      key: unknown,
+      collection: object,
+    ]
+  ): this;
   set(content: Uint8Array | string, encoding?: unknown, collection?: object): this {
     checkEncoding("set buffer", encoding, collection);
     const queue = this.#open();
