@@ -1,4 +1,4 @@
-// The script of browser.html: tries the library's features, then times pooled against unpooled.
+// The tables of browser.html: tries the library's features, then times pooled against unpooled.
 
 import { Arena, Buffer, BytePool, defaultBufferPool, Pool } from "@x/pool";
 import { BufferedReader, BufferedWriter, RingBuffer } from "@x/pool/streams";
@@ -130,8 +130,7 @@ async function addRow(table, cells) {
   await new Promise((resolve) => setTimeout(resolve));
 }
 
-const status = document.getElementById("status");
-try {
+async function fillTables() {
   for (const [name, check] of Object.entries(checks)) {
     const [actual, expected] = await check();
     await addRow("checks", [name, actual === expected ? "works" : "WRONG"]);
@@ -142,8 +141,14 @@ try {
     const cells = times.map((nanos) => `${nanos.toFixed(nanos < 10 ? 1 : 0)} ns`);
     await addRow("timings", [name, ...cells, `${(times[1] / times[0]).toFixed(1)}×`]);
   }
-  status.textContent = "Done.";
-} catch (error) {
-  status.textContent = `Failed: ${error}`;
 }
-document.body.dataset.done = "";
+
+const status = document.getElementById("status");
+status.textContent = "";
+// Only on request, since the timings hold the picture up.
+document.getElementById("run").addEventListener("click", async ({ target }) => {
+  target.disabled = true;
+  status.textContent = "Running.";
+  status.textContent = await fillTables().then(() => "Done.", (error) => `Failed: ${error}`);
+  document.body.dataset.done = "";
+});

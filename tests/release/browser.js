@@ -1,13 +1,14 @@
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, existsSync, readFileSync } from "node:fs";
+import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { delimiter, join } from "node:path";
 import process from "node:process";
 import { it } from "node:test";
 import { chromium } from "playwright-core";
+import { recipes } from "./recipes.js";
 import { bundle, fixture, freshClone, npmProject, run } from "./support.js";
 
 const findChromium = () =>
@@ -21,8 +22,9 @@ function installChromium() {
   return findChromium();
 }
 
-/** The headers of the pages that run `fixtures/page.js`. */
+/** The headers of the pages that run `fixtures/page.js`, or for the first `media_page.js`. */
 const POLICIES = {
+  "/media": {},
   "/strict": { "Content-Security-Policy": "default-src 'self'" },
   "/isolated": {
     "Cross-Origin-Opener-Policy": "same-origin",
@@ -37,12 +39,18 @@ async function serveFiles() {
     join(freshClone(), "tests/support/shared_traffic.js"),
     join(npmProject(), "shared_traffic.js"),
   );
-  const script = await bundle(readFileSync(fixture("page.js"), "utf8"));
+  writeFileSync(
+    join(npmProject(), "filter.ts"),
+    recipes.find(({ name }) => name === "filter.ts").code,
+  );
+  const pageScript = await bundle(readFileSync(fixture("page.js"), "utf8"));
+  const mediaScript = await bundle(readFileSync(fixture("media_page.js"), "utf8"));
   const server = createServer(async (request, response) => {
     const { pathname } = new URL(request.url, "http://localhost");
     const policy = POLICIES[pathname.replace(".js", "")];
     if (policy !== undefined) {
       const isScript = pathname.endsWith(".js");
+      const script = pathname.startsWith("/media") ? mediaScript : pageScript;
       return response.writeHead(200, {
         ...policy,
         "Content-Type": isScript ? "text/javascript" : "text/html",
@@ -68,12 +76,23 @@ it("The built modules work in Chromium", async (test) => {
   const browser = await chromium.launch({ executablePath, args: ["--disable-quic"] });
   test.after(() => browser.close());
 
-  const page = await browser.newPage({ viewport: { width: 860, height: 640 } });
+  const page = await browser.newPage({ viewport: { width: 860, height: 860 } });
   const errors = [];
   page.on("pageerror", (error) => errors.push(error.message));
   await page.goto(`http://127.0.0.1:${server.address().port}/examples/browser.html`);
-  await page.waitForSelector("body[data-done]", { timeout: 120_000 });
+  const pictures = new Set();
+  for (const way of ["pooled", "plain", "pooled"]) {
+    await page.check(`[value=${way}]`);
+    await page.waitForSelector(`#${way}:has-text("ms")`);
+    await page.waitForTimeout(process.env.SCREENSHOT ? 2000 : 200);
+    pictures.add(
+      await page.locator("#picture").evaluate((canvas) => canvas.toDataURL("image/jpeg", 0.1)),
+    );
+  }
+  assert.equal(pictures.size, 3);
   if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+  await page.click("#run");
+  await page.waitForSelector("body[data-done]", { timeout: 120_000 });
 
   assert.deepEqual([await page.textContent("#status"), errors], ["Done.", []]);
   const verdicts = await page.locator("#checks td:last-child").allTextContents();
@@ -87,6 +106,28 @@ it("The built modules work in Chromium", async (test) => {
       await new Promise((resolve) => setTimeout(resolve));
       return globalThis.checks[name]();
     }, name);
+  await page.goto(`http://127.0.0.1:${server.address().port}/media`);
+  assert.deepEqual(await check("useWorklet"), {
+    isAudible: true,
+    areSame: [true, true],
+    misses: [2, 2],
+    rest: [
+      ...[
+        "undefined,undefined,undefined",
+        1,
+        "Cannot put bytes: they are already back",
+        3,
+        7,
+        "1,50,51",
+      ],
+      "Cannot encode text: this global scope has no TextEncoder",
+      "Cannot decode text: this global scope has no TextDecoder",
+      "Cannot move bytes: this global scope has no timers",
+    ],
+  });
+  assert.deepEqual(await check("useVideoFrames"), { wrong: 0, misses: 2, inUse: 0 });
+  assert.deepEqual(await check("useTransfers"), { wrong: 0, misses: 1, inUse: 0 });
+
   await page.goto(`http://127.0.0.1:${server.address().port}/strict`);
   // One attempt each at generated code and WebAssembly, and then no more.
   assert.deepEqual(await check("useJsonBothWays"), [0, 2, 2]);

@@ -7,7 +7,7 @@ import { describe, it } from "node:test";
 import { checkTypes, exampleProject, fixture, freshClone, once, run } from "./support.js";
 
 const page = readFileSync(join(freshClone(), "docs/recipes.md"), "utf8");
-const recipes = Array.from(
+export const recipes = Array.from(
   page.matchAll(/^```\w*\n(?:\/\/ (\w+\.ts)\n)?[^]*?^```/gm),
   ([block, name]) => (
     { name, code: block.split("\n").slice(1, -1).join("\n") }
@@ -28,8 +28,8 @@ describe("The recipes", () => {
     checkTypes(project(), "7", "--target", "esnext", "--types", "node", "--skipLibCheck", ...names);
   });
 
-  // A worker's script is tried with its pool.
-  for (const { name } of recipes.filter(({ name }) => name !== "worker.ts")) {
+  // A worker's script is tried with its pool, and the video filter in a browser.
+  for (const { name } of recipes.filter(({ name }) => !["worker.ts", "filter.ts"].includes(name))) {
     it(`${name} survives its trial on each runtime`, () => {
       for (const command of [["deno", "run", "-A"], ["bun"], ["node"]]) {
         const { stdout, stderr } = run(project(), ...command, "trials.js", name);
