@@ -6,10 +6,20 @@ import { startScript } from "../support/process.js";
 
 const MiB = 2 ** 20;
 const MAX_LIVE_GROWTH = 2 * MiB;
+/**
+ * V8 grows its space for young objects with the speed of the program: to about 58 MiB on pools, and
+ * to 16 on plain allocation. That is no memory of ours, so both sides get the smaller size.
+ */
+const FIXED_HEAP = ["--min-semi-space-size=8", "--max-semi-space-size=8"];
 
 async function runTraffic(way) {
   const args = [way, ...process.argv.slice(2)];
-  const { code, stdout, stderr } = await startScript("tests/soak/traffic.js", args, 900_000).ended;
+  const { code, stdout, stderr } = await startScript(
+    "tests/soak/traffic.js",
+    args,
+    900_000,
+    FIXED_HEAP,
+  ).ended;
   if (code !== 0) throw new Error(`The ${way} traffic failed: ${stderr}`);
   return JSON.parse(stdout);
 }

@@ -9,21 +9,20 @@ import { until } from "./helpers.js";
 
 export const projectPath = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
-const FLAGS = "Deno" in globalThis
-  ? ["run", "-A", "--v8-flags=--expose-gc"]
-  : "Bun" in globalThis
-  ? []
-  : ["--expose-gc"];
+function flagsFor(v8Flags) {
+  const flags = ["--expose-gc", ...v8Flags];
+  if ("Deno" in globalThis) return ["run", "-A", `--v8-flags=${flags}`];
+  return "Bun" in globalThis ? [] : flags;
+}
 
-export const commandFor = (
-  path,
-  args = [],
-) => [process.execPath, ...FLAGS, projectPath(path), ...args];
+export function commandFor(path, args = [], v8Flags = []) {
+  return [process.execPath, ...flagsFor(v8Flags), projectPath(path), ...args];
+}
 
 /** Starts a script on the runtime that runs the tests. */
-export function startScript(path, args = [], timeout = 60_000) {
+export function startScript(path, args = [], timeout = 60_000, v8Flags = []) {
   const env = { ...process.env, NO_COLOR: "1" };
-  const child = spawn(process.execPath, commandFor(path, args).slice(1), { env, timeout });
+  const child = spawn(process.execPath, commandFor(path, args, v8Flags).slice(1), { env, timeout });
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"]) {
     child[name].setEncoding("utf8").on("data", (text) => output[name] += text);
