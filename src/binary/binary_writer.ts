@@ -54,8 +54,8 @@ export class BinaryWriter {
   #openEnd: number = 0;
   /** Whether the last varint prefix had over one byte. Guessing so for the next saves a move. */
   #wasLong: boolean = false;
-  /** The queue's `removedBytes`, for as long as those positions hold. */
-  #removedBytes: number = 0;
+  /** The queue's mark for those positions. */
+  #mark: number = 0;
 
   static {
     showAs(
@@ -286,12 +286,12 @@ export class BinaryWriter {
     const queue = this.#roomFor(Math.abs(width));
     // Zeros until then, rather than an earlier borrower's bytes.
     for (let i = Math.abs(width); i > 0; i--) queue.data[queue.end++] = 0;
-    const at = this.#removedBytes === queue.removedBytes ? this.#openEnd : 0;
+    const at = queue.isStale(this.#mark) ? 0 : this.#openEnd;
     this.#open[at] = queue.length;
     this.#open[at + 1] = width;
     this.#open[at + 2] = adjustment;
     this.#openEnd = at + 3;
-    this.#removedBytes = queue.removedBytes;
+    this.#mark = queue.mark;
     return this;
   }
 
@@ -336,9 +336,7 @@ export class BinaryWriter {
   /** The index of the last open message. */
   #innermost(action: string, queue: ByteQueue): number {
     const at = this.#openEnd - 3;
-    if (at >= 0 && this.#removedBytes === queue.removedBytes && this.#open[at] <= queue.length) {
-      return at;
-    }
+    if (at >= 0 && !queue.isStale(this.#mark) && this.#open[at] <= queue.length) return at;
     const reason = at < 0 ? "none was begun" : "the buffer was shortened after begin";
     throw new PoolError("closed", `Cannot ${action} message: ${reason}`);
   }

@@ -2,7 +2,7 @@ import { isArrayBuffer } from "../bytes/array_buffer.ts";
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { ByteQueue } from "../bytes/byte_queue.ts";
 import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/growth.ts";
-import { signalOf, type WaitOptions } from "../common/abort.ts";
+import type { WaitOptions } from "../common/abort.ts";
 import {
   checkBytes,
   checkInteger,
@@ -20,9 +20,7 @@ import { decodeAll } from "../format/text.ts";
 import { splitTime, type Time } from "../format/time.ts";
 import { TimeLayout } from "../format/time_layout.ts";
 import type { Sink, Source } from "../io/shapes.ts";
-import { type LendOptions, Outlet } from "../io/sink.ts";
-import { Inlet } from "../io/source.ts";
-import { Transfer } from "../io/transfer.ts";
+import type { LendOptions } from "../io/sink.ts";
 import { captureCallSite } from "../pools/call_site.ts";
 import {
   appendAnyBool,
@@ -34,7 +32,7 @@ import {
   appendTimeFields,
   checkTextFits,
 } from "./append.ts";
-import { Interruption, readAll } from "./buffer_io.ts";
+import { BufferIo, type ReadFromOptions } from "./buffer_io.ts";
 import {
   tryAppendArray,
   tryAppendAscii,
@@ -61,12 +59,6 @@ export interface BufferOptions extends StorageOptions {
    * the address space for `maxCapacity`, this has no effect. Default false.
    */
   resizable?: boolean;
-}
-
-/** The options of {@linkcode Buffer.readFrom}. */
-export interface ReadFromOptions extends WaitOptions {
-  /** The most bytes to accept. A longer source rejects with `"limit"`. */
-  limit?: number;
 }
 
 export function settingsFor(action: string, options: BufferOptions): QueueSettings {
@@ -101,8 +93,6 @@ function checkIsNoContent<T>(options: T): T {
   throw new TypeError(`Cannot create buffer: it takes only options, so write ${remedy}`);
 }
 
-/** The room made for a source that reads into a full buffer. Doubling soon makes it larger. */
-const READ_SIZE = 16 * 1024;
 /** Has no room, so a buffer that is freed or busy falls off every fast path into `#open`. */
 const UNAVAILABLE = /* @__PURE__ */ new ByteQueue(undefined as never);
 
@@ -136,13 +126,12 @@ export let currentQueue: (buffer: Buffer) => ByteQueue;
  */
 export class Buffer {
   #queue: ByteQueue;
-  /** A pending `readFrom` or `writeTo`, which has the queue until it settles. */
-  #io: { queue: ByteQueue; transfer: Transfer } | undefined;
+  /** Undefined until the first `readFrom` or `writeTo`. */
+  #io: BufferIo | undefined;
   /** In debug mode, the stack of `free()`. */
   #freedAt: string | undefined;
   /** The greatest length before the content last got shorter. */
   #peak: number = 0;
-  #interruption: Interruption | undefined;
   #onFree: ((peakLength: number) => void) | undefined;
 
   static {
@@ -304,7 +293,7 @@ export class Buffer {
   /** Empties the buffer, and keeps its storage. */
   reset(): this {
     this.#openToShorten().truncate(0);
-    this.#interruption = undefined;
+    if (this.#io !== undefined) this.#io.interruption = undefined;
     return this;
   }
 
@@ -356,7 +345,7 @@ export class Buffer {
    */
   take(): Uint8Array<ArrayBuffer> {
     const content = this.#openToShorten().take();
-    this.#interruption = undefined;
+    if (this.#io !== undefined) this.#io.interruption = undefined;
     return content;
   }
 
@@ -425,12 +414,7 @@ export class Buffer {
    * also rejects with what the source fails with.
    */
   async readFrom(source: Source, options?: ReadFromOptions): Promise<number> {
-    const queue = this.#open();
-    const signal = signalOf("read from source", options, ["limit", "signal"]);
-    const { limit = Infinity } = options ?? {};
-    checkLimit("read from source", "limit", limit);
-    const inlet = new Inlet(source, READ_SIZE);
-    return await this.#runIo(inlet, () => readAll(inlet, queue, limit, signal), signal);
+    return await this.#ioOn(this.#open()).readFrom(source, options);
   }
 
   /**
@@ -442,25 +426,7 @@ export class Buffer {
    * @throws {PoolError} `"closed"` if such a second call cannot know where that was.
    */
   async writeTo(sink: Sink, options?: WaitOptions & LendOptions): Promise<number> {
-    const queue = this.#openToShorten();
-    const signal = signalOf("write to sink", options, ["lend", "signal"]);
-    const outlet = new Outlet(sink, options);
-    if (this.#interruption?.sink !== sink) this.#interruption = undefined;
-    const work = async (): Promise<number> => {
-      const taken = this.#interruption === undefined
-        ? 0
-        : await this.#interruption.takenSince(queue);
-      if (outlet.isClosed) return 0;
-      this.#interruption = undefined;
-      if (taken > 0) queue.consume(taken);
-      return taken + await outlet.send(queue, signal, true);
-    };
-    try {
-      return await this.#runIo(outlet, work, signal);
-    } catch (error) {
-      this.#interruption ??= Interruption.of(sink, outlet, queue);
-      throw error;
-    }
+    return await this.#ioOn(this.#openToShorten()).writeTo(sink, options);
   }
 
   /** Gives the storage back, and rejects pending I/O with `"released"`. Safe to repeat. */
@@ -500,11 +466,11 @@ export class Buffer {
   }
 
   #inspect(): ByteQueue {
-    return this.#io?.queue ?? this.#open();
+    return this.#io?.pending === undefined ? this.#open() : this.#io.queue;
   }
 
   #unavailable(): PoolError {
-    if (this.#io !== undefined) {
+    if (this.#io?.pending !== undefined) {
       return new PoolError(
         "overloaded",
         "Cannot use buffer: a readFrom or writeTo is still pending",
@@ -514,37 +480,19 @@ export class Buffer {
     return freedError("buffer", stacks);
   }
 
-  async #runIo(
-    endpoint: { close(): void },
-    work: () => Promise<number>,
-    signal: AbortSignal | undefined,
-  ): Promise<number> {
-    const queue = this.#open();
-    const { settings } = queue;
-    const site = settings.storage.callSite();
-    const transfer = new Transfer(() => {
-      endpoint.close();
-      queue.unpin();
+  #ioOn(queue: ByteQueue): BufferIo {
+    return this.#io ??= new BufferIo(queue, (isBusy) => {
+      // A getter among the options may have freed the buffer.
+      if (isBusy) this.#open();
+      this.#queue = isBusy ? UNAVAILABLE : queue;
     });
-    this.#io = { queue, transfer };
-    this.#queue = UNAVAILABLE;
-    if (site !== undefined) queue.settings = { ...settings, site };
-    try {
-      return await transfer.run(work, signal);
-    } finally {
-      queue.settings = settings;
-      if (this.#io !== undefined) this.#queue = queue;
-      this.#io = undefined;
-    }
   }
 
   #freeDuringIo(): void {
-    const io = this.#io;
-    if (io === undefined) return;
-    this.#io = undefined;
-    this.#queue = io.queue;
+    const transfer = this.#io?.giveUp();
+    if (transfer === undefined) return;
     this.free();
-    io.transfer.cancel(this.#unavailable());
+    transfer.cancel(this.#unavailable());
   }
 }
 

@@ -1,57 +1,105 @@
 import type { ByteQueue } from "../bytes/byte_queue.ts";
+import { signalOf, type WaitOptions } from "../common/abort.ts";
+import { checkLimit } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
-import type { Sink } from "../io/shapes.ts";
-import type { Outlet } from "../io/sink.ts";
-import { type Inlet, readUpTo } from "../io/source.ts";
+import type { Sink, Source } from "../io/shapes.ts";
+import { type LendOptions, Outlet } from "../io/sink.ts";
+import { Inlet, readUpTo } from "../io/source.ts";
+import { Transfer } from "../io/transfer.ts";
 
-/** Reads to the end, and never lets the queue take more than `limit` bytes. */
-export function readAll(
-  inlet: Inlet,
-  queue: ByteQueue,
-  limit: number,
-  signal: AbortSignal | undefined,
-): Promise<number> {
-  const allowed = Math.min(limit, queue.headroom);
-  const bound = allowed === limit
-    ? `limit (${limit})`
-    : `maxCapacity (${queue.settings.maxCapacity})`;
-  return readUpTo(inlet, allowed, bound, signal, (max) => inlet.fill(queue, max));
+/** The options of `Buffer.readFrom`. */
+export interface ReadFromOptions extends WaitOptions {
+  /** The most bytes to accept. A longer source rejects with `"limit"`. */
+  limit?: number;
 }
 
-/** Where a `writeTo` that did not finish has left its sink. */
-export class Interruption {
-  readonly sink: Sink;
-  readonly #outlet: Outlet;
-  readonly #removedBytes: number;
+/** The room made for a source that reads into a full buffer. Doubling soon makes it larger. */
+const READ_SIZE = 16 * 1024;
 
-  static of(sink: Sink, outlet: Outlet, queue: ByteQueue): Interruption | undefined {
-    const matters = outlet.lateCount !== undefined || (outlet.replaces && outlet.hasWritten);
-    return matters ? new Interruption(sink, outlet, queue.removedBytes) : undefined;
+/** A buffer's `readFrom` and `writeTo`. The call that is pending has the queue until it settles. */
+export class BufferIo {
+  readonly queue: ByteQueue;
+  pending: Transfer | undefined;
+  /** Where a `writeTo` that did not finish has left its sink. */
+  interruption: { sink: Sink; outlet: Outlet; mark: number } | undefined;
+  readonly #setBusy: (isBusy: boolean) => void;
+
+  constructor(queue: ByteQueue, setBusy: (isBusy: boolean) => void) {
+    this.queue = queue;
+    this.#setBusy = setBusy;
   }
 
-  constructor(sink: Sink, outlet: Outlet, removedBytes: number) {
-    this.#removedBytes = removedBytes;
-    this.sink = sink;
-    this.#outlet = outlet;
+  readFrom(source: Source, options: ReadFromOptions | undefined): Promise<number> {
+    const { queue } = this;
+    const signal = signalOf("read from source", options, ["limit", "signal"]);
+    const { limit = Infinity } = options ?? {};
+    const allowed = Math.min(checkLimit("read from source", "limit", limit), queue.headroom);
+    const bound = allowed === limit
+      ? `limit (${limit})`
+      : `maxCapacity (${queue.settings.maxCapacity})`;
+    const inlet = new Inlet(source, READ_SIZE);
+    const step = (max: number): Promise<number> => inlet.fill(queue, max);
+    return this.#run(inlet, () => readUpTo(inlet, allowed, bound, signal, step), signal);
+  }
+
+  async writeTo(sink: Sink, options: WaitOptions & LendOptions | undefined): Promise<number> {
+    const signal = signalOf("write to sink", options, ["lend", "signal"]);
+    const outlet = new Outlet(sink, options);
+    if (this.interruption?.sink !== sink) this.interruption = undefined;
+    const work = async (): Promise<number> => {
+      const taken = this.interruption === undefined ? 0 : await this.#takenSinceInterruption();
+      if (outlet.isClosed) return 0;
+      this.interruption = undefined;
+      if (taken > 0) this.queue.consume(taken);
+      return taken + await outlet.send(this.queue, signal, true);
+    };
+    try {
+      return await this.#run(outlet, work, signal);
+    } catch (error) {
+      const matters = outlet.lateCount !== undefined || (outlet.replaces && outlet.hasWritten);
+      if (matters) this.interruption ??= { sink, outlet, mark: this.queue.mark };
+      throw error;
+    }
+  }
+
+  /** Gives the queue back to the buffer, and returns the call that had it, if there is one. */
+  giveUp(): Transfer | undefined {
+    const { pending } = this;
+    this.pending = undefined;
+    if (pending !== undefined) this.#setBusy(false);
+    return pending;
+  }
+
+  async #run(
+    endpoint: { close(): void },
+    work: () => Promise<number>,
+    signal?: AbortSignal,
+  ): Promise<number> {
+    const { queue, queue: { settings } } = this;
+    const site = settings.storage.callSite();
+    const transfer = new Transfer(() => {
+      endpoint.close();
+      queue.unpin();
+    });
+    this.#setBusy(true);
+    this.pending = transfer;
+    if (site !== undefined) queue.settings = { ...settings, site };
+    try {
+      return await transfer.run(work, signal);
+    } finally {
+      queue.settings = settings;
+      this.giveUp();
+    }
   }
 
   /** Waits for the write that was under way, and resolves to the bytes that the sink took of it. */
-  async takenSince(queue: ByteQueue): Promise<number> {
-    const count = await this.#outlet.lateCount ?? 0;
-    if (this.#outlet.replaces) {
-      throw cannotResume(
-        "an earlier write failed, and a second would replace the file with the rest",
-      );
-    }
-    if (count > 0 && queue.removedBytes !== this.#removedBytes) {
-      throw cannotResume(
-        "the buffer was read after a failed write, so it cannot be known which bytes the sink has",
-      );
-    }
-    return count;
+  async #takenSinceInterruption(): Promise<number> {
+    const { outlet, mark } = this.interruption!;
+    const count = await outlet.lateCount ?? 0;
+    if (!outlet.replaces && !(count > 0 && this.queue.isStale(mark))) return count;
+    const reason = outlet.replaces
+      ? "an earlier write failed, and a second would replace the file with the rest"
+      : "the buffer was read after a failed write, so it cannot be known which bytes the sink has";
+    throw new PoolError("closed", `Cannot write to sink: ${reason}`);
   }
-}
-
-function cannotResume(reason: string): PoolError {
-  return new PoolError("closed", `Cannot write to sink: ${reason}`);
 }

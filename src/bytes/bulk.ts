@@ -18,8 +18,10 @@ export interface Bulk {
   readonly length: number;
   /** The bytes of storage that it holds. */
   readonly size: number;
-  /** Whether a pending write can still reach its front. */
-  readonly isPinned: boolean;
+  /** Whether `front` lends all of it. */
+  readonly isOnePiece: boolean;
+  /** Starts with a queue's tail and room for `size` more bytes, and gives the tail to go on with. */
+  begin(tail: Segment, size: number, site: string | undefined): Segment;
   /** Makes sure that `size` more bytes can follow the tail without new storage. */
   prepare(tail: Segment, size: number, site: string | undefined): void;
   /** Takes in the tail, and gives the empty block to go on in. `prepare` must have come first. */
@@ -34,6 +36,10 @@ export interface Bulk {
   consume(count: number): void;
   /** Copies all to the start of `target`, and releases the storage as it goes. */
   moveTo(target: Uint8Array): void;
+  /** Shrinks to suit a queue of `length` bytes, or says that this should move to one block. */
+  shrinkOrGiveWay(length: number, isTailMostlyRead: boolean): boolean;
+  /** Leaves storage that a pending write can still reach to that write. */
+  unpin(site: string | undefined): void;
   checkAttached(): void;
   release(): void;
 }

@@ -2,11 +2,8 @@ import { PoolError } from "../common/pool_error.ts";
 import { concat, tryTransfer } from "./array_buffer.ts";
 import type { Block } from "./block.ts";
 import { type Bulk, LARGE_SIZE, type Segment } from "./bulk.ts";
-import { chooseGrowth, type QueueSettings } from "./growth.ts";
-import { ResizableBulk } from "./resizable_bulk.ts";
+import { blockSizeFor, bulkFor, type QueueSettings } from "./growth.ts";
 
-/** The tail of a resizable bulk: small enough to stay in the processor's cache. */
-const COLLECTING_SIZE = 64 * 1024;
 /** Below this a copy is cheap, and spares the process V8's checks for detached buffers. */
 const MIN_TRANSFER = 64 * 1024;
 /** A number is never split between two blocks, so each may end in up to this many unused bytes. */
@@ -16,11 +13,14 @@ const NO_BYTES: Uint8Array<ArrayBuffer> = /* @__PURE__ */ new Uint8Array(0);
 const NO_WORDS: DataView = /* @__PURE__ */ new DataView(new ArrayBuffer(0));
 
 /**
- * Bytes in pooled storage, added at the end and consumed from the start. The content is the tail,
- * `data[start..end)`, preceded in a large queue by the bulk. `growth.ts` says when that begins.
+ * Bytes in pooled storage, added at the end and consumed from the start. Between calls:
  *
- * Writers check `end + size < data.length` and store directly. That one test also fails when the
- * queue has no storage, when its storage was detached, and at `maxCapacity`, where `data` ends.
+ * - The content is the bulk, if there is one, and then the tail, `data[start..end)`. A queue with a
+ *   bulk has a block. `growth.ts` says when a bulk begins.
+ * - `data` is the start of the block, as far as a writer may store without asking. It ends early at
+ *   `maxCapacity`, and is empty without a block or after a detach. So `end + size <= data.length`
+ *   is a fast path's only check, and what lies past `end` is anybody's to overwrite.
+ * - A block goes back only after the bytes being added were copied, since they may be a view of it.
  */
 export class ByteQueue {
   data: Uint8Array<ArrayBuffer> = NO_BYTES;
@@ -28,8 +28,8 @@ export class ByteQueue {
   start: number = 0;
   end: number = 0;
   settings: QueueSettings;
-  /** All that was ever removed, by which a position in the content can tell that it is stale. */
-  removedBytes: number = 0;
+  /** Changes when the user removes bytes, which makes earlier positions in the content stale. */
+  #removedBytes: number = 0;
   #block: Block | undefined;
   #bulk: Bulk | undefined;
   /** Until the content is this long, the room that `reserve` made must outlast reads. */
@@ -53,9 +53,24 @@ export class ByteQueue {
     return this.settings.maxCapacity - this.length;
   }
 
+  /** All the bytes that it was ever given. */
+  get appendedBytes(): number {
+    return this.length + this.#removedBytes;
+  }
+
+  /** To be kept with a position in the content, for `isStale`. */
+  get mark(): number {
+    return this.#removedBytes;
+  }
+
+  isStale(mark: number): boolean {
+    return mark !== this.#removedBytes;
+  }
+
+  /** Leaves a bulk of many pieces to be checked where it is read. */
   checkAttached(): void {
     if (this.data.length === 0) this.#block?.checkAttached();
-    if (this.#bulk instanceof ResizableBulk) this.#bulk.checkAttached();
+    if (this.#bulk?.isOnePiece) this.#bulk.checkAttached();
   }
 
   /** Throws unless the content may be `length` bytes long. */
@@ -106,7 +121,7 @@ export class ByteQueue {
     else if (size > 0) this.#copyIn(arrays);
   }
 
-  /** Makes `data[start..end)` the whole content. Not for a resizable queue. */
+  /** Makes `data[start..end)` the whole content. */
   flatten(): void {
     if (this.#bulk === undefined || this.#bulk.length === 0) return;
     this.#moveTo(Math.max(this.length, this.#reservedLength), []);
@@ -115,7 +130,7 @@ export class ByteQueue {
 
   /** Lends the first `size` bytes. */
   view(size: number = this.length): Uint8Array<ArrayBuffer> {
-    if (this.#bulk instanceof ResizableBulk) {
+    if (this.#bulk?.isOnePiece) {
       this.#startNewTail();
       return this.#bulk.front(size);
     }
@@ -150,7 +165,7 @@ export class ByteQueue {
   take(): Uint8Array<ArrayBuffer> {
     const { length } = this;
     this.#bulk?.checkAttached();
-    this.removedBytes += length;
+    this.#removedBytes += length;
     // Engines copy on any transfer that changes the size, so only a full block is worth one.
     const full = this.#bulk === undefined && length === this.#block?.size;
     const moved = full && length >= MIN_TRANSFER ? tryTransfer(this.#block!.buffer) : undefined;
@@ -182,7 +197,7 @@ export class ByteQueue {
 
   /** Removes `count` bytes from the start. A drained queue gives its storage back. */
   consume(count: number): void {
-    this.removedBytes += count;
+    this.#removedBytes += count;
     if (this.#reservedLength > 0) this.#lowerReservation(count);
     if (this.#bulk !== undefined) {
       const inBulk = Math.min(count, this.#bulk.length);
@@ -195,7 +210,7 @@ export class ByteQueue {
 
   /** Keeps the first `length` bytes, at the user's wish. */
   truncate(length: number): void {
-    this.removedBytes += this.length - length;
+    this.#removedBytes += this.length - length;
     this.rollBack(length);
   }
 
@@ -214,12 +229,8 @@ export class ByteQueue {
   shrink(): void {
     const { length } = this;
     if (length === 0 || length < this.#reservedLength) return;
-    const bulk = this.#bulk;
-    if (bulk instanceof ResizableBulk && length > LARGE_SIZE / 2) {
-      if (bulk.size >= 4 * length) bulk.shrinkTo(2 * length);
-    } else if (this.start >= 3 * length || bulk instanceof ResizableBulk) {
-      this.fit();
-    }
+    const isMostlyRead = this.start >= 3 * length;
+    if (this.#bulk?.shrinkOrGiveWay(length, isMostlyRead) ?? isMostlyRead) this.fit();
   }
 
   /** Moves the content to the class for twice its length, if that is less storage. */
@@ -230,12 +241,15 @@ export class ByteQueue {
 
   /** Leaves pinned storage to the I/O that nobody waits for any more. */
   unpin(): void {
-    const isBulkPinned = this.#bulk?.isPinned ?? false;
-    if (!isBulkPinned && !this.#block?.isPinned) return;
-    if (this.length === 0) this.release();
-    else if (this.data.length === 0) return;
-    else if (this.#bulk instanceof ResizableBulk) this.#collectFor(this.#bulk, []);
-    else this.#moveTo(this.capacity, []);
+    const { start, end, settings: { storage, site } } = this;
+    const old = this.#block;
+    this.#bulk?.unpin(site);
+    if (!old?.isPinned) return;
+    if (this.length === 0) return this.release();
+    if (this.data.length === 0) return;
+    this.attach(storage.borrow(old.size, site), start, end);
+    this.data.set(old.data.subarray(start, end), start);
+    storage.abandon(old);
   }
 
   /** Empties the queue and gives its storage back. It can be used again. */
@@ -262,16 +276,17 @@ export class ByteQueue {
     if (blockSize > this.data.length) this.attach(this.#block!, start, end);
     if (end + size <= blockSize) return this.#copyIn(arrays);
 
-    if (this.#bulk === undefined) {
-      const staysFlat = this.#staysFlat;
-      const shortage = { blockSize, length, needed, isBeingRead: start > 0, staysFlat };
-      const growth = chooseGrowth(this.settings, shortage);
-      if (typeof growth === "number") return this.#moveTo(growth, arrays);
-      if (growth instanceof ResizableBulk) return this.#collectFor(growth, arrays, size);
-      this.#bulk = growth;
+    if (this.#bulk !== undefined) {
+      this.#prepareBulk(size);
+      return this.#copyIn(arrays);
     }
-    this.#prepareBulk(size);
-    this.#copyIn(arrays);
+    const staysFlat = this.#staysFlat;
+    const shortage = { blockSize, length, needed, isBeingRead: start > 0, staysFlat };
+    const bulk = bulkFor(this.settings, shortage);
+    if (bulk === undefined) return this.#moveTo(blockSizeFor(this.settings, shortage), arrays);
+    const tail = bulk.begin(this.#tail(), size, this.settings.site);
+    this.#bulk = bulk;
+    this.#goOnIn(tail, arrays);
   }
 
   #prepareBulk(size: number): void {
@@ -298,26 +313,17 @@ export class ByteQueue {
 
   #moveTo(size: number, arrays: readonly Uint8Array[]): void {
     const { length } = this;
-    const old = this.#block;
     this.#bulk?.checkAttached();
     const block = this.settings.storage.borrow(size, this.settings.site);
     this.#gather(block.data);
-    this.attach(block, 0, length);
-    // Before the old block goes back, because the arrays may be views of it.
-    this.#copyIn(arrays);
-    this.#giveBack(old);
+    this.#goOnIn({ block, start: 0, end: length }, arrays);
   }
 
-  /** Moves the tail to the bulk, and goes on in a new block. */
-  #collectFor(bulk: ResizableBulk, arrays: readonly Uint8Array[], size: number = 0): void {
+  #goOnIn({ block, start, end }: Segment, arrays: readonly Uint8Array[]): void {
     const old = this.#block;
-    bulk.prepare(this.#tail(), size);
-    const block = this.settings.storage.borrow(COLLECTING_SIZE, this.settings.site);
-    bulk.add(this.range(this.start, this.end - this.start));
-    this.#bulk = bulk;
-    this.attach(block);
+    this.attach(block, start, end);
     this.#copyIn(arrays);
-    this.#giveBack(old);
+    if (block !== old) this.#giveBack(old);
   }
 
   /** Copies the content to `target`, and uses the bulk up, so that little exists twice. */

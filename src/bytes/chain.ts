@@ -9,6 +9,7 @@ import type { Storage } from "./storage.ts";
 export class Chain implements Bulk {
   length: number = 0;
   size: number = 0;
+  readonly isOnePiece: boolean = false;
   readonly #storage: Storage;
   /** None is empty. */
   readonly #segments: Segment[] = [];
@@ -20,8 +21,9 @@ export class Chain implements Bulk {
     this.#storage = storage;
   }
 
-  get isPinned(): boolean {
-    return this.length > 0 && this.#segments[0].block.isPinned;
+  begin(tail: Segment, size: number, site: string | undefined): Segment {
+    this.prepare(tail, size, site);
+    return tail;
   }
 
   prepare({ block, end }: Segment, size: number, site: string | undefined): void {
@@ -81,6 +83,20 @@ export class Chain implements Bulk {
       this.consume(size = piece.length);
     }
     this.release();
+  }
+
+  /** It returns each block once that is read. */
+  shrinkOrGiveWay(_length: number, isTailMostlyRead: boolean): boolean {
+    return isTailMostlyRead;
+  }
+
+  unpin(site: string | undefined): void {
+    const [first] = this.#segments;
+    if (!first?.block.isPinned || first.block.data.length === 0) return;
+    const block = this.#storage.borrow(first.block.size, site);
+    block.data.set(bytesOf(first), first.start);
+    this.#segments[0] = { ...first, block };
+    this.#storage.abandon(first.block);
   }
 
   checkAttached(): void {

@@ -30,8 +30,8 @@ export interface Shortage {
   readonly staysFlat: boolean;
 }
 
-/** Gives the bulk to start, or else the size of the block that the content should move to. */
-export function chooseGrowth(settings: QueueSettings, shortage: Shortage): Bulk | number {
+/** Gives the bulk to start, if the content should no longer move. */
+export function bulkFor(settings: QueueSettings, shortage: Shortage): Bulk | undefined {
   const { blockSize, length, needed, staysFlat } = shortage;
   const { storage, resizable, maxCapacity } = settings;
   if (resizable && needed > LARGE_SIZE) {
@@ -40,10 +40,11 @@ export function chooseGrowth(settings: QueueSettings, shortage: Shortage): Bulk 
   }
   // One copy of a short content is cheaper than that of all, later.
   const isLarge = blockSize >= LARGE_SIZE && 2 * length >= Math.max(LARGE_SIZE, needed - length);
-  return isLarge && !staysFlat ? new Chain(storage) : doubledSize(settings, shortage);
+  return isLarge && !staysFlat ? new Chain(storage) : undefined;
 }
 
-function doubledSize(settings: QueueSettings, shortage: Shortage): number {
+/** The size of the block that any other content should move to. */
+export function blockSizeFor(settings: QueueSettings, shortage: Shortage): number {
   const { storage: { classes: { maxSize } }, initialSize, maxCapacity, resizable } = settings;
   const { blockSize, length, needed, isBeingRead } = shortage;
   // Dropping the consumed start is enough only if that frees half, or copies would add up. For the

@@ -4,6 +4,8 @@ import type { Storage } from "./storage.ts";
 
 /** The most consumed bytes to leave in front of the content. */
 const MAX_CONSUMED = 2 ** 30;
+/** The tail: small enough to stay in the processor's cache. */
+const COLLECTING_SIZE = 64 * 1024;
 
 /**
  * A bulk in one resizable `ArrayBuffer`, which grows in place. Single stores to such a buffer are
@@ -12,8 +14,7 @@ const MAX_CONSUMED = 2 ** 30;
 export class ResizableBulk implements Bulk {
   length: number = 0;
   size: number = 0;
-  /** No I/O gets a view of it, since several runtimes refuse one. */
-  readonly isPinned: boolean = false;
+  readonly isOnePiece: boolean = true;
   readonly #storage: Storage;
   readonly #buffer: ArrayBuffer;
   #start: number = 0;
@@ -34,20 +35,24 @@ export class ResizableBulk implements Bulk {
     this.#buffer = buffer;
   }
 
+  begin(tail: Segment, size: number, site: string | undefined): Segment {
+    this.prepare(tail, size);
+    const block = this.#storage.borrow(COLLECTING_SIZE, site);
+    if (tail.end > tail.start) this.takeIn(tail);
+    return { block, start: 0, end: 0 };
+  }
+
   prepare({ start, end }: Segment, size: number): void {
     this.#growTo(this.#start + this.length + end - start + size);
   }
 
   takeIn(tail: Segment): Block {
-    this.add(bytesOf(tail));
-    return tail.block;
-  }
-
-  add(bytes: Uint8Array): void {
+    const bytes = bytesOf(tail);
     const at = this.#start + this.length;
     this.#growTo(at + bytes.length);
     new Uint8Array(this.#buffer, at, bytes.length).set(bytes);
     this.length += bytes.length;
+    return tail.block;
   }
 
   cutBack({ block }: Segment, length: number): Segment {
@@ -81,20 +86,21 @@ export class ResizableBulk implements Bulk {
     this.release();
   }
 
-  /** Gives back the memory past `size` bytes from the content's start. */
-  shrinkTo(size: number): void {
-    const end = this.#start + size;
-    if (this.#storage.wipe) new Uint8Array(this.#buffer).fill(0, end);
-    this.#resize(Math.min(end, this.size));
+  shrinkOrGiveWay(length: number): boolean {
+    if (length <= LARGE_SIZE / 2) return true;
+    if (this.size >= 4 * length) this.#shrinkTo(this.#start + 2 * length);
+    return false;
   }
+
+  /** No I/O gets a view of it, since several runtimes refuse one. */
+  unpin(): void {}
 
   checkAttached(): void {
     if (!this.#isIntact()) throw detachedError();
   }
 
   release(): void {
-    this.#start = 0;
-    if (this.#isIntact()) this.shrinkTo(0);
+    if (this.#isIntact()) this.#shrinkTo(0);
     else this.#storage.unpooledBytes -= this.size;
   }
 
@@ -108,6 +114,11 @@ export class ResizableBulk implements Bulk {
     this.checkAttached();
     if (size <= this.size) return;
     this.#resize(Math.min(LARGE_SIZE * Math.ceil(size / LARGE_SIZE), this.#buffer.maxByteLength));
+  }
+
+  #shrinkTo(size: number): void {
+    if (this.#storage.wipe) new Uint8Array(this.#buffer).fill(0, size);
+    this.#resize(Math.min(size, this.size));
   }
 
   #resize(size: number): void {

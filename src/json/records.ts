@@ -49,7 +49,7 @@ export class Records {
       for (const record of records) {
         checkOrder(buffer, appended);
         this.#add(batch, checkRecord(record));
-        appended = appendedTo(buffer);
+        appended = currentQueue(buffer).appendedBytes;
       }
       checkOrder(buffer, appended);
     }
@@ -94,15 +94,9 @@ export class Records {
   }
 }
 
-/** All the bytes that the buffer was ever given. */
-function appendedTo(buffer: Buffer): number {
-  const queue = currentQueue(buffer);
-  return queue.length + queue.removedBytes;
-}
-
 /** What the iterable appends would land before the records that still wait. */
 function checkOrder(buffer: Buffer, appended: number): void {
-  if (appended < 0 || appended === appendedTo(buffer)) return;
+  if (appended < 0 || appended === currentQueue(buffer).appendedBytes) return;
   openQueue(buffer);
   const reason = "the iterable has appended to the same buffer between records";
   throw new PoolError("overloaded", `Cannot append JSON: ${reason}`);

@@ -48,8 +48,8 @@ export class Stage {
   /** The buffer's length before and after the bytes that this call has added, or -1 for none. */
   #first: number = -1;
   #last: number = -1;
-  /** The buffer's `removedBytes`, for as long as those lengths hold. */
-  #removedBytes: number = 0;
+  /** The queue's mark for those lengths. */
+  #mark: number = 0;
   /** Whether those bytes end inside a JSON value, where no others may follow. */
   #isMidValue: boolean = false;
 
@@ -79,9 +79,7 @@ export class Stage {
     this.#workspace.wipeStage(STAGE_SIZE);
     try {
       const queue = openQueue(this.#buffer!);
-      if (this.#first >= 0 && queue.removedBytes === this.#removedBytes) {
-        queue.rollBack(this.#first);
-      }
+      if (this.#first >= 0 && !queue.isStale(this.#mark)) queue.rollBack(this.#first);
     } catch {
       // The buffer is gone or busy, and the caller's own error says more.
     }
@@ -158,15 +156,15 @@ export class Stage {
   /** Also looks whether a user's code has changed the buffer since the last bytes were sent. */
   #openQueue(): ByteQueue {
     const queue = openQueue(this.#buffer!);
-    const { length, removedBytes } = queue;
-    const wasShortened = removedBytes !== this.#removedBytes;
+    const { length } = queue;
+    const wasShortened = queue.isStale(this.#mark);
     if (this.#first >= 0 && this.#isMidValue && (wasShortened || length !== this.#last)) {
       const message = "Cannot append JSON: the buffer was changed in the middle of a value";
       throw new PoolError("overloaded", message);
     }
     if (this.#first < 0 || wasShortened) {
       this.#first = this.#last = length;
-      this.#removedBytes = removedBytes;
+      this.#mark = queue.mark;
       this.#isMidValue = false;
     }
     return queue;
