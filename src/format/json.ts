@@ -10,8 +10,6 @@ const BACKSLASH = 0x5c;
 export const MAX_SCANNED_TEXT = 680;
 /** The most bytes that one code unit becomes, as in `\u0000`. */
 export const MAX_ESCAPE_LENGTH = 6;
-/** The room that quoting needs beyond the text: two quotes, and a word stored past the end. */
-export const QUOTING_ROOM = 6;
 
 /** For each control character from 8 to 13, the letter of its escape. 11 has none. */
 const LETTERS = "btn\0fr";
@@ -39,16 +37,48 @@ export function tryQuoteAscii(out: Uint8Array, at: number, text: string, length:
  * Quotes a string of up to `MAX_SCANNED_TEXT` units through the scratch space. Returns the position
  * after the closing quote, or -1 if it has a lone surrogate or would have to write at `limit`.
  */
-export function tryQuote(out: DataView, at: number, limit: number, text: string): number {
-  const { read, written } = encoder.encodeInto(text, scratch);
-  if (at + written + QUOTING_ROOM > limit) return -1;
-  // The encoder replaces a lone surrogate, where JSON escapes it.
-  if (written !== read && !text.isWellFormed?.()) return -1;
-  out.setUint8(at, QUOTE);
-  at = tryEscape(out, at + 1, limit, scratchWords, 0, written);
+export function tryQuote(out: DataView, start: number, limit: number, text: string): number {
+  const at = tryEscapeText(out, start + 1, limit - 1, text, SCRATCH_AREA);
   if (at < 0) return -1;
+  out.setUint8(start, QUOTE);
   out.setUint8(at, QUOTE);
   return at + 1;
+}
+
+/** Where text lies as UTF-8 before it is escaped: `bytes` is the part of `words` from `start` on. */
+export interface TextArea {
+  readonly bytes: Uint8Array;
+  readonly words: DataView;
+  readonly start: number;
+  /** A faster way for ASCII, if there is one. It gives -1 for other text. */
+  readonly escapeAscii: ((start: number, length: number, at: number) => number) | undefined;
+}
+
+const SCRATCH_AREA: TextArea = {
+  bytes: scratch,
+  words: scratchWords,
+  start: 0,
+  escapeAscii: undefined,
+};
+
+/**
+ * Writes the content of a string that fits `area`, in the fastest way that applies. Returns the
+ * position after it, or -1 if it is for `JSON.stringify`, or would have to write at `limit`.
+ */
+export function tryEscapeText(
+  out: DataView,
+  at: number,
+  limit: number,
+  text: string,
+  area: TextArea,
+): number {
+  const { read, written } = encoder.encodeInto(text, area.bytes);
+  if (at + written + 4 > limit) return -1;
+  const end = area.escapeAscii?.(area.start, read, at) ?? -1;
+  if (end >= 0) return end;
+  // The encoder replaces a lone surrogate, where JSON escapes it.
+  if (written !== read && !text.isWellFormed?.()) return -1;
+  return tryEscape(out, at, limit, area.words, area.start, area.start + written);
 }
 
 /**
@@ -56,7 +86,7 @@ export function tryQuote(out: DataView, at: number, limit: number, text: string)
  * bytes as they are must fit below `limit` with a word to spare. Returns the position after them,
  * or -1 if the escapes do not fit too.
  */
-export function tryEscape(
+function tryEscape(
   out: DataView,
   at: number,
   limit: number,

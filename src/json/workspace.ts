@@ -2,7 +2,7 @@
 // batch's times, text as the encoder gave it, and a batch as it is sent.
 
 import { ISO_TIME_LENGTH, writeIsoTime } from "../format/iso_time.ts";
-import { tryEscape, writeEscape } from "../format/json.ts";
+import { type TextArea, tryEscapeText, writeEscape } from "../format/json.ts";
 import { encoder, writeUtf8 } from "../format/text.ts";
 import { VECTORS_BINARY } from "./vectors_binary.ts";
 
@@ -47,8 +47,7 @@ function tryInstantiate(): Vectors | undefined {
 export class Workspace {
   readonly data: Uint8Array<ArrayBuffer>;
   readonly words: DataView;
-  readonly #textArea: Uint8Array;
-  readonly #escape: Vectors["escape"] | undefined;
+  readonly #textArea: TextArea;
   readonly #unmark: Vectors["unmark"] | undefined;
 
   constructor(mayCompile: boolean) {
@@ -57,8 +56,8 @@ export class Workspace {
     const buffer = instance?.memory.buffer ?? new ArrayBuffer(TEXT + STAGE_SIZE);
     this.data = new Uint8Array(buffer);
     this.words = new DataView(buffer);
-    this.#textArea = this.data.subarray(TEXT, TEXT + TEXT_SIZE);
-    this.#escape = instance?.escape;
+    const bytes = this.data.subarray(TEXT, TEXT + TEXT_SIZE);
+    this.#textArea = { bytes, words: this.words, start: TEXT, escapeAscii: instance?.escape };
     this.#unmark = instance?.unmark;
     for (let code = 0, at = ESCAPES; code < 128; code++, at += 8) {
       this.data[at + 7] = writeEscape(this.words, at, code) - at;
@@ -71,14 +70,8 @@ export class Workspace {
 
   /** Writes the content of a string to the stage, which has room for all of it to be escapes. */
   escapeAt(at: number, text: string): number {
-    const { read, written } = encoder.encodeInto(text, this.#textArea);
-    const escape = this.#escape;
-    const end = escape === undefined ? -1 : escape(TEXT, read, at);
-    if (end >= 0) return end;
-    // The encoder replaces a lone surrogate, where JSON escapes it.
-    return read === written || text.isWellFormed?.()
-      ? tryEscape(this.words, at, ESCAPES, this.words, TEXT, TEXT + written)
-      : writeUtf8(this.data, at, JSON.stringify(text).slice(1, -1));
+    const end = tryEscapeText(this.words, at, ESCAPES, text, this.#textArea);
+    return end >= 0 ? end : writeUtf8(this.data, at, JSON.stringify(text).slice(1, -1));
   }
 
   /** Puts text on the stage as it is, and returns its length in bytes. */
@@ -96,7 +89,7 @@ export class Workspace {
     times: Float64Array,
     timeCount: number,
   ): Uint8Array | undefined {
-    const { read, written } = encoder.encodeInto(json, this.#textArea);
+    const { read, written } = encoder.encodeInto(json, this.#textArea.bytes);
     if (read < json.length) return undefined;
     const { data: { buffer }, words } = this;
     const marks = lineCount + timeCount;
