@@ -15,7 +15,8 @@
  * @module
  */
 
-export { Buffer, type BufferOptions } from "./src/buffer/buffer.ts";
+export { Buffer } from "./src/buffer/buffer.ts";
+export type { BufferOptions } from "./src/buffer/settings.ts";
 export type { ReadFromOptions } from "./src/buffer/buffer_io.ts";
 export { BufferPool, type BufferPoolStats, defaultBufferPool } from "./src/buffer/buffer_pool.ts";
 export type { Time } from "./src/format/time.ts";

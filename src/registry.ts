@@ -1,4 +1,4 @@
-import type { BufferOptions } from "./buffer/buffer.ts";
+import type { BufferOptions } from "./buffer/settings.ts";
 import { bufferOptionsOf, BufferPool } from "./buffer/buffer_pool.ts";
 import { BytePool, type BytePoolStats, storageOf } from "./bytes/byte_pool.ts";
 import { resolveSizes } from "./bytes/size_classes.ts";

@@ -1,17 +1,6 @@
-import { isArrayBuffer } from "../bytes/array_buffer.ts";
-import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { ByteQueue } from "../bytes/byte_queue.ts";
-import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/growth.ts";
 import type { WaitOptions } from "../common/abort.ts";
-import {
-  checkBytes,
-  checkInteger,
-  checkLimit,
-  checkOptions,
-  checkType,
-  invalid,
-  invalidNumber,
-} from "../common/check.ts";
+import { checkBytes, checkInteger, invalid, invalidNumber } from "../common/check.ts";
 import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -43,64 +32,13 @@ import {
   tryAppendQuotedAscii,
   tryAppendShortFloat,
 } from "./fast_paths.ts";
-
-/** The options of a {@linkcode Buffer} or a `BufferPool`. */
-export interface BufferOptions extends StorageOptions {
-  /**
-   * The bytes of storage to borrow at the start. Without it, a `Buffer` borrows at its first
-   * append, and a `BufferPool` learns a size from the buffers that it has lent.
-   */
-  initialSize?: number;
-  /** The longest content. Going past it throws `"limit"`. Default 1 GiB. */
-  maxCapacity?: number;
-  /**
-   * Keeps content beyond 1 MiB in one resizable `ArrayBuffer` that grows in place, so that `bytes()`
-   * needs no copy of the whole. Many Web APIs refuse that view. Where the runtime cannot reserve
-   * the address space for `maxCapacity`, this has no effect. Default false.
-   */
-  resizable?: boolean;
-}
-
-export function settingsFor(action: string, options: BufferOptions): QueueSettings {
-  checkOptions(action, options, ["bytes", "initialSize", "maxCapacity", "resizable"]);
-  const { bytes, initialSize = 0, maxCapacity = DEFAULT_MAX_CAPACITY, resizable = false } = options;
-  checkType(action, "resizable", resizable, "boolean");
-  checkLimit(action, "maxCapacity", maxCapacity);
-  if (checkInteger(action, "initialSize", initialSize) > maxCapacity) {
-    const expected = `at most maxCapacity (${maxCapacity})`;
-    throw invalid(action, "initialSize", expected, initialSize, RangeError);
-  }
-  return {
-    storage: storageOf(action, bytes),
-    initialSize,
-    maxCapacity,
-    resizable,
-    site: undefined,
-  };
-}
-
-/** Go and Node take the content or a size in this place. */
-function checkIsNoContent<T>(options: T): T {
-  const isBytes = ArrayBuffer.isView(options) || isArrayBuffer(options) || Array.isArray(options);
-  const remedy = isBytes
-    ? "new Buffer().appendBytes(bytes), with a Uint8Array"
-    : typeof options === "string"
-    ? "new Buffer().appendString(text)"
-    : typeof options === "number"
-    ? "new Buffer({ initialSize })"
-    : undefined;
-  if (remedy === undefined) return options;
-  throw new TypeError(`Cannot create buffer: it takes only options, so write ${remedy}`);
-}
+import { type BufferOptions, BufferSettings } from "./settings.ts";
 
 /** Has no room, so a buffer that is freed or busy falls off every fast path into `#open`. */
 const UNAVAILABLE = /* @__PURE__ */ new ByteQueue(undefined as never);
 
-const NO_OPTIONS: BufferOptions = {};
-const DEFAULT_SETTINGS = /* @__PURE__ */ settingsFor("create buffer", NO_OPTIONS);
+const DEFAULT_SETTINGS: object = /* @__PURE__ */ new BufferSettings("create buffer", {});
 
-/** For a `BufferPool`, which hears at `free()` how long the content has been. */
-export let watchFree: (buffer: Buffer, onFree: (peakLength: number) => void) => void;
 /** For the library's own writers: a buffer's queue. Throws if the buffer is freed or busy. */
 export let openQueue: (buffer: Buffer) => ByteQueue;
 /** The same for fast paths. It never throws: a buffer that is freed or busy just has no room. */
@@ -132,10 +70,8 @@ export class Buffer {
   #freedAt: string | undefined;
   /** The greatest length before the content last got shorter. */
   #peak: number = 0;
-  #onFree: ((peakLength: number) => void) | undefined;
 
   static {
-    watchFree = (buffer, onFree) => buffer.#onFree = onFree;
     openQueue = (buffer) => buffer.#open();
     currentQueue = (buffer) => buffer.#queue;
     showAs(this, "Buffer", (buffer) => {
@@ -152,12 +88,10 @@ export class Buffer {
    *
    * @throws {TypeError | RangeError} If an option is unknown or not valid.
    */
-  constructor(options: BufferOptions = NO_OPTIONS) {
-    const settings = options === NO_OPTIONS
-      ? DEFAULT_SETTINGS
-      : settingsFor("create buffer", checkIsNoContent(options));
+  constructor(options: BufferOptions = DEFAULT_SETTINGS) {
+    const settings = options instanceof BufferSettings ? options : BufferSettings.fromUser(options);
     this.#queue = new ByteQueue(settings);
-    if (settings.initialSize > 0) this.#queue.prepare(settings.initialSize);
+    if (settings.initialSize > 0 || settings.onFree !== undefined) this.#queue.borrowFirst();
   }
 
   /** The bytes that were appended and not yet read. */
@@ -435,7 +369,7 @@ export class Buffer {
     if (queue === UNAVAILABLE) return this.#freeDuringIo();
     this.#queue = UNAVAILABLE;
     this.#freedAt = queue.settings.storage.callSite();
-    this.#onFree?.(Math.max(this.#peak, queue.length));
+    (queue.settings as BufferSettings).onFree?.(Math.max(this.#peak, queue.length));
     queue.release();
   }
 

@@ -1,14 +1,11 @@
-import type { Block } from "../bytes/block.ts";
-import { LARGE_SIZE } from "../bytes/bulk.ts";
 import { type BytePool, defaultBytePool } from "../bytes/byte_pool.ts";
-import type { QueueSettings } from "../bytes/growth.ts";
 import { checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { useLoan } from "../common/lease.ts";
-import type { IdleStack } from "../pools/idle_stack.ts";
 import type { PoolStats } from "../pools/idle_store.ts";
-import { Buffer, type BufferOptions, currentQueue, settingsFor, watchFree } from "./buffer.ts";
+import { Buffer } from "./buffer.ts";
 import { Calibrator } from "./calibrator.ts";
+import { type BufferOptions, BufferSettings } from "./settings.ts";
 
 /**
  * A snapshot of a {@linkcode BufferPool}'s counters. `gets`, `hits`, `misses`, `puts` and `inUse`
@@ -42,14 +39,8 @@ export let bufferOptionsOf: (pool: BufferPool) => BufferOptions;
  */
 export class BufferPool {
   readonly #bytes: BytePool;
-  readonly #settings: QueueSettings;
+  readonly #settings: BufferSettings;
   readonly #calibrator: Calibrator | undefined;
-  readonly #onFree = (peakLength: number): void => {
-    this.#puts++;
-    if (this.#calibrator?.record(peakLength)) this.#startAt(this.#calibrator.verdict());
-  };
-  /** Where storage of the starting size waits. */
-  #stack: IdleStack<Block>;
   #gets: number = 0;
   #misses: number = 0;
   #puts: number = 0;
@@ -74,13 +65,17 @@ export class BufferPool {
    * @throws {TypeError | RangeError} If an option is unknown or not valid.
    */
   constructor(options: BufferOptions = {}) {
-    const settings = this.#settings = settingsFor("create buffer pool", options);
+    const settings = this.#settings = new BufferSettings("create buffer pool", options);
     this.#bytes = options.bytes ?? defaultBytePool;
     if (options.initialSize === undefined) {
       this.#calibrator = new Calibrator(settings.storage.classes);
       settings.initialSize = Math.min(UNCALIBRATED_SIZE, settings.maxCapacity);
     }
-    this.#stack = settings.storage.stackFor(settings.initialSize);
+    settings.onFree = (peakLength) => {
+      this.#puts++;
+      if (!this.#calibrator?.record(peakLength)) return;
+      settings.initialSize = Math.min(this.#calibrator.verdict(), settings.maxCapacity);
+    };
   }
 
   /** The pool that lends the storage. Limits, ageing and debug mode are set there. */
@@ -90,17 +85,11 @@ export class BufferPool {
 
   /** Lends an empty buffer. Call its `free()` when you are done. */
   get(): Buffer {
-    const buffer = new Buffer();
-    const queue = currentQueue(buffer);
-    const settings = queue.settings = this.#settings;
-    const stack = this.#stack;
-    const missesBefore = stack.misses;
-    if (settings.resizable && settings.initialSize > LARGE_SIZE) {
-      queue.prepare(settings.initialSize);
-    } else queue.attach(settings.storage.borrowFrom(stack, settings.initialSize));
-    this.#misses += stack.misses - missesBefore;
+    const settings = this.#settings;
+    const { allocations } = settings.storage;
+    const buffer = new Buffer(settings);
+    if (settings.storage.allocations !== allocations) this.#misses++;
     this.#gets++;
-    watchFree(buffer, this.#onFree);
     return buffer;
   }
 
@@ -150,12 +139,6 @@ export class BufferPool {
   resetStats(): void {
     this.#inUseAtReset += this.#gets - this.#puts;
     this.#gets = this.#misses = this.#puts = 0;
-  }
-
-  #startAt(size: number): void {
-    const settings = this.#settings;
-    settings.initialSize = Math.min(size, settings.maxCapacity);
-    this.#stack = settings.storage.stackFor(settings.initialSize);
   }
 }
 

@@ -94,6 +94,13 @@ export class ByteQueue {
     this.data = block.size <= allowed ? block.data : new Uint8Array(block.buffer, 0, allowed);
   }
 
+  /** Gets the storage of `initialSize` for a queue that has none. */
+  borrowFirst(): void {
+    const { storage, initialSize, resizable } = this.settings;
+    if (resizable && initialSize > LARGE_SIZE) this.prepare(initialSize);
+    else this.attach(storage.borrow(initialSize));
+  }
+
   /** Gets the storage for `size` more bytes, which need not be in one piece. */
   prepare(size: number): void {
     if (this.end + size > this.data.length) this.#grow(size, []);

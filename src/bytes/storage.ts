@@ -29,6 +29,8 @@ export class Storage {
   readonly wipe: boolean;
   /** The bytes of oversize blocks and resizable buffers that are in use. */
   unpooledBytes: number = 0;
+  /** Counts the loans that needed new memory, so that a borrower can tell whether its own did. */
+  allocations: number = 0;
   readonly #policy: BudgetPolicy;
   readonly #sizing: SizeClassOptions;
 
@@ -71,13 +73,13 @@ export class Storage {
 
   /** Lends a block of the class for `size`, not zeroed. */
   borrow(size: number, site?: string): Block {
-    return this.borrowFrom(this.stackFor(size), size, site);
+    return this.#borrowFrom(this.stackFor(size), size, site);
   }
 
   /** The same for an array, which never grows, so that a larger class may stand in for its own. */
   borrowFixed(size: number): Block {
     const stack = this.stackFor(size);
-    return this.borrowFrom(stack.isEmpty ? this.#policy.standInFor(stack) : stack, size);
+    return this.#borrowFrom(stack.isEmpty ? this.#policy.standInFor(stack) : stack, size);
   }
 
   borrowZeroed(size: number): Block {
@@ -86,7 +88,7 @@ export class Storage {
     return block;
   }
 
-  borrowFrom(stack: IdleStack<Block>, size: number, site?: string): Block {
+  #borrowFrom(stack: IdleStack<Block>, size: number, site?: string): Block {
     if (--this.tracker.countdown < 0 || stack.isEmpty) {
       return this.#borrowSlow(stack, size, site);
     }
@@ -177,6 +179,7 @@ export class Storage {
     if (block === undefined) {
       block = this.newBlock(stack, Math.max(size, stack.itemBytes));
       this.#policy.noteMiss(stack);
+      this.allocations++;
       stack.misses++;
       stack.owned++;
       if (stack === this.oversize) this.unpooledBytes += size;

@@ -1,0 +1,65 @@
+import { isArrayBuffer } from "../bytes/array_buffer.ts";
+import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
+import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/growth.ts";
+import type { Storage } from "../bytes/storage.ts";
+import { checkInteger, checkLimit, checkOptions, checkType, invalid } from "../common/check.ts";
+
+/** The options of a `Buffer` or a `BufferPool`. */
+export interface BufferOptions extends StorageOptions {
+  /**
+   * The bytes of storage to borrow at the start. Without it, a `Buffer` borrows at its first
+   * append, and a `BufferPool` learns a size from the buffers that it has lent.
+   */
+  initialSize?: number;
+  /** The longest content. Going past it throws `"limit"`. Default 1 GiB. */
+  maxCapacity?: number;
+  /**
+   * Keeps content beyond 1 MiB in one resizable `ArrayBuffer` that grows in place, so that `bytes()`
+   * needs no copy of the whole. Many Web APIs refuse that view. Where the runtime cannot reserve
+   * the address space for `maxCapacity`, this has no effect. Default false.
+   */
+  resizable?: boolean;
+}
+
+/** Checked options. A `BufferPool` passes its own to the constructor of each buffer. */
+export class BufferSettings implements QueueSettings {
+  readonly storage: Storage;
+  initialSize: number = 0;
+  readonly maxCapacity: number;
+  readonly resizable: boolean;
+  readonly site: undefined;
+  /** Set by a pool, to hear how long each content has been. */
+  onFree: ((peakLength: number) => void) | undefined;
+
+  constructor(action: string, options: BufferOptions) {
+    checkOptions(action, options, ["bytes", "initialSize", "maxCapacity", "resizable"]);
+    const { initialSize = 0, maxCapacity = DEFAULT_MAX_CAPACITY, resizable = false } = options;
+    this.resizable = checkType(action, "resizable", resizable, "boolean");
+    this.maxCapacity = checkLimit(action, "maxCapacity", maxCapacity);
+    this.initialSize = checkInteger(action, "initialSize", initialSize);
+    if (initialSize > maxCapacity) {
+      throw invalid(
+        action,
+        "initialSize",
+        `at most maxCapacity (${maxCapacity})`,
+        initialSize,
+        RangeError,
+      );
+    }
+    this.storage = storageOf(action, options.bytes);
+  }
+
+  /** For `new Buffer`, where Go and Node take the content or a size. */
+  static fromUser(options: BufferOptions): BufferSettings {
+    const isBytes = ArrayBuffer.isView(options) || isArrayBuffer(options) || Array.isArray(options);
+    const remedy = isBytes
+      ? "new Buffer().appendBytes(bytes), with a Uint8Array"
+      : typeof options === "string"
+      ? "new Buffer().appendString(text)"
+      : typeof options === "number"
+      ? "new Buffer({ initialSize })"
+      : undefined;
+    if (remedy === undefined) return new BufferSettings("create buffer", options);
+    throw new TypeError(`Cannot create buffer: it takes only options, so write ${remedy}`);
+  }
+}
