@@ -20,10 +20,8 @@ export interface Bulk {
   readonly size: number;
   /** Whether `front` lends all of it. */
   readonly isOnePiece: boolean;
-  /** Starts with a queue's tail and room for `size` more bytes, and gives the tail to go on with. */
-  begin(tail: Segment, size: number, site: string | undefined): Segment;
-  /** Makes sure that `size` more bytes can follow the tail without new storage. */
-  prepare(tail: Segment, size: number, site: string | undefined): void;
+  /** Makes room for `size` more bytes after the tail, and gives that or, at first, one in its place. */
+  prepare(tail: Segment, size: number, site: string | undefined): Segment;
   /** Takes in the tail, and gives the empty block to go on in. `prepare` must have come first. */
   takeIn(tail: Segment): Block;
   /** Keeps the first `length` bytes, which are at most all, and gives the tail to go on with. */

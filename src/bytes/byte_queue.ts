@@ -34,7 +34,8 @@ export class ByteQueue {
   #bulk: Bulk | undefined;
   /** Until the content is this long, the room that `reserve` made must outlast reads. */
   #reservedLength: number = 0;
-  #staysFlat: boolean = false;
+  /** Whether the content was needed in one piece before, and so probably will be again. */
+  staysFlat: boolean = false;
 
   constructor(settings: QueueSettings) {
     this.settings = settings;
@@ -44,8 +45,12 @@ export class ByteQueue {
     return this.end - this.start + (this.#bulk === undefined ? 0 : this.#bulk.length);
   }
 
+  get blockSize(): number {
+    return this.#block?.size ?? 0;
+  }
+
   get capacity(): number {
-    return Math.min((this.#block?.size ?? 0) + (this.#bulk?.size ?? 0), this.settings.maxCapacity);
+    return Math.min(this.blockSize + (this.#bulk?.size ?? 0), this.settings.maxCapacity);
   }
 
   /** What `maxCapacity` still allows. */
@@ -111,7 +116,7 @@ export class ByteQueue {
     this.prepare(size);
     if (this.end + size > this.data.length) {
       const unused = MAX_UNUSED_END * Math.ceil(size / LARGE_SIZE);
-      this.#prepareBulk(Math.min(size + unused, this.headroom));
+      this.#bulk!.prepare(this.#tail(), Math.min(size + unused, this.headroom), this.settings.site);
     }
     this.#reservedLength = Math.max(this.#reservedLength, this.length + size);
   }
@@ -132,7 +137,7 @@ export class ByteQueue {
   flatten(): void {
     if (this.#bulk === undefined || this.#bulk.length === 0) return;
     this.#moveTo(Math.max(this.length, this.#reservedLength), []);
-    this.#staysFlat = true;
+    this.staysFlat = true;
   }
 
   /** Lends the first `size` bytes. */
@@ -267,7 +272,7 @@ export class ByteQueue {
     this.data = NO_BYTES;
     this.words = NO_WORDS;
     this.start = this.end = this.#reservedLength = 0;
-    this.#staysFlat = false;
+    this.staysFlat = false;
     bulk?.release();
     this.#giveBack(block);
   }
@@ -275,29 +280,18 @@ export class ByteQueue {
   /** Gets the storage for `size` more bytes, case by case from the cheapest, and adds `arrays`. */
   #grow(size: number, arrays: readonly Uint8Array[]): void {
     this.checkAttached();
-    const { length, start, end } = this;
+    const { blockSize, length, start, end } = this;
     const needed = length + size;
     this.checkLimit(needed);
-    const blockSize = this.#block?.size ?? 0;
     // `data` may have ended at `maxCapacity`, which reads have moved on since.
     if (blockSize > this.data.length) this.attach(this.#block!, start, end);
     if (end + size <= blockSize) return this.#copyIn(arrays);
 
-    if (this.#bulk !== undefined) {
-      this.#prepareBulk(size);
-      return this.#copyIn(arrays);
-    }
-    const staysFlat = this.#staysFlat;
-    const shortage = { blockSize, length, needed, isBeingRead: start > 0, staysFlat };
-    const bulk = bulkFor(this.settings, shortage);
-    if (bulk === undefined) return this.#moveTo(blockSizeFor(this.settings, shortage), arrays);
-    const tail = bulk.begin(this.#tail(), size, this.settings.site);
+    const bulk = this.#bulk ?? bulkFor(this, needed);
+    if (bulk === undefined) return this.#moveTo(blockSizeFor(this, needed), arrays);
+    const tail = bulk.prepare(this.#tail(), size, this.settings.site);
     this.#bulk = bulk;
     this.#goOnIn(tail, arrays);
-  }
-
-  #prepareBulk(size: number): void {
-    this.#bulk!.prepare(this.#tail(), size, this.settings.site);
   }
 
   #startNewTail(): void {

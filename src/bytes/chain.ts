@@ -21,14 +21,10 @@ export class Chain implements Bulk {
     this.#storage = storage;
   }
 
-  begin(tail: Segment, size: number, site: string | undefined): Segment {
-    this.prepare(tail, size, site);
-    return tail;
-  }
-
-  prepare({ block, end }: Segment, size: number, site: string | undefined): void {
-    const missing = size - (block.size - end) - this.#spareBytes;
+  prepare(tail: Segment, size: number, site: string | undefined): Segment {
+    const missing = size - (tail.block.size - tail.end) - this.#spareBytes;
     if (missing > 0) this.#addSpare(this.#storage.borrow(Math.max(missing, LARGE_SIZE), site));
+    return tail;
   }
 
   takeIn(tail: Segment): Block {

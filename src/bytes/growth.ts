@@ -3,6 +3,7 @@
 // chain of blocks, or one resizable buffer if the user has asked for that.
 
 import { type Bulk, LARGE_SIZE } from "./bulk.ts";
+import type { ByteQueue } from "./byte_queue.ts";
 import { Chain } from "./chain.ts";
 import { ResizableBulk } from "./resizable_bulk.ts";
 import type { Storage } from "./storage.ts";
@@ -19,21 +20,9 @@ export interface QueueSettings {
 
 export const DEFAULT_MAX_CAPACITY: number = 2 ** 30;
 
-/** A queue whose content is in one block, and which needs room for more. */
-export interface Shortage {
-  readonly blockSize: number;
-  readonly length: number;
-  /** The length that it must be able to reach. */
-  readonly needed: number;
-  readonly isBeingRead: boolean;
-  /** Whether the content was needed in one piece before, and so probably will be again. */
-  readonly staysFlat: boolean;
-}
-
-/** Gives the bulk to start, if the content should no longer move. */
-export function bulkFor(settings: QueueSettings, shortage: Shortage): Bulk | undefined {
-  const { blockSize, length, needed, staysFlat } = shortage;
-  const { storage, resizable, maxCapacity } = settings;
+/** Gives the bulk to start, if a queue of one block that needs this length should no longer move. */
+export function bulkFor(queue: ByteQueue, needed: number): Bulk | undefined {
+  const { blockSize, length, staysFlat, settings: { storage, resizable, maxCapacity } } = queue;
   if (resizable && needed > LARGE_SIZE) {
     const bulk = ResizableBulk.tryCreate(storage, maxCapacity);
     if (bulk !== undefined) return bulk;
@@ -44,16 +33,18 @@ export function bulkFor(settings: QueueSettings, shortage: Shortage): Bulk | und
 }
 
 /** The size of the block that any other content should move to. */
-export function blockSizeFor(settings: QueueSettings, shortage: Shortage): number {
+export function blockSizeFor(
+  { blockSize, length, start, settings }: ByteQueue,
+  needed: number,
+): number {
   const { storage: { classes: { maxSize } }, initialSize, maxCapacity, resizable } = settings;
-  const { blockSize, length, needed, isBeingRead } = shortage;
   // Dropping the consumed start is enough only if that frees half, or copies would add up. For the
   // same reason, a queue that is being read may have twice the storage that it may fill.
   const roomy = needed <= blockSize && length <= blockSize / 2 ? blockSize : 2 * blockSize;
   const longest = resizable && needed <= LARGE_SIZE
     ? Math.min(LARGE_SIZE, maxCapacity)
     : maxCapacity;
-  const allowed = isBeingRead ? 2 * longest : longest;
+  const allowed = start > 0 ? 2 * longest : longest;
   const wanted = Math.min(Math.max(needed, blockSize === 0 ? initialSize : roomy), allowed);
   // Rather the largest class than an unpooled block with room to spare.
   return needed <= maxSize && blockSize < maxSize ? Math.min(wanted, maxSize) : wanted;

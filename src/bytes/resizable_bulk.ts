@@ -35,15 +35,13 @@ export class ResizableBulk implements Bulk {
     this.#buffer = buffer;
   }
 
-  begin(tail: Segment, size: number, site: string | undefined): Segment {
-    this.prepare(tail, size);
+  prepare(tail: Segment, size: number, site: string | undefined): Segment {
+    const isNew = this.size === 0;
+    this.#growTo(this.#start + this.length + tail.end - tail.start + size);
+    if (!isNew) return tail;
     const block = this.#storage.borrow(COLLECTING_SIZE, site);
     if (tail.end > tail.start) this.takeIn(tail);
     return { block, start: 0, end: 0 };
-  }
-
-  prepare({ start, end }: Segment, size: number): void {
-    this.#growTo(this.#start + this.length + end - start + size);
   }
 
   takeIn(tail: Segment): Block {
