@@ -1,5 +1,6 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { existsSync } from "node:fs";
 import { open, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { Buffer, BufferPool, BytePool } from "../mod.ts";
@@ -18,7 +19,7 @@ import {
   sleep,
 } from "./support/helpers.js";
 import { manualEndpoint } from "./support/io.js";
-import { inTemporaryFolder } from "./support/process.js";
+import { inTemporaryFolder, runScript } from "./support/process.js";
 
 const data = pattern(3 * MiB);
 const large = (bytes, options) => new Buffer({ bytes, resizable: true, ...options }).set(data);
@@ -101,9 +102,33 @@ describe("A resizable Buffer", () => {
     for (const harm of [detach, (memory) => memory.resize(5)]) {
       using buffer = large(bytes);
       harm(buffer.bytes().buffer);
+      assertCode(() => buffer.appendByte(1), "released");
+      assertCode(() => buffer.appendString("a"), "released");
       assertCode(() => buffer.toBytes(), "released");
     }
   });
+
+  it("counts its memory as a miss, and as a loan in debug mode", () => {
+    const bytes = new BytePool({ debug: true });
+    const pool = new BufferPool({ bytes, resizable: true, initialSize: 4 * MiB });
+    for (let i = 0; i < 10; i++) pool.get().free();
+    assertEquals([pool.stats().hits, pool.stats().misses], [0, 10]);
+    const buffer = pool.get();
+    for (let i = 0; i < 7; i++) buffer.appendBytes(data);
+    const loans = bytes.outstanding();
+    assertEquals(loans.reduce((sum, { size }) => sum + size, 0), bytes.stats().inUseBytes);
+    assert(loans.every(({ stack }) => stack.split("\n")[0].includes("resizable.test")));
+    buffer.free();
+    assertEquals(bytes.outstanding(), []);
+  });
+
+  if (existsSync("/proc/self/status")) {
+    it("touches no unused page when it is freed, and returns its own while a view lives", async () => {
+      const { stdout } = await runScript("tests/fixtures/resizable_memory.js");
+      const { peakRise, returned, left } = JSON.parse(stdout);
+      assert(peakRise < 100 && returned >= 150 && left === 0, stdout);
+    });
+  }
 
   itOnEachPool("grows as others do where the address space is not to be had", (bytes) => {
     using buffer = large(bytes, { maxCapacity: 2 ** 52 }).appendBytes(data);

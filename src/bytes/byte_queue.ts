@@ -18,7 +18,7 @@ const NO_WORDS: DataView = /* @__PURE__ */ new DataView(new ArrayBuffer(0));
  * - The content is the bulk, if there is one, and then the tail, `data[start..end)`. A queue with a
  *   bulk has a block. `growth.ts` says when a bulk begins.
  * - `data` is the start of the block, as far as a writer may store without asking. It ends early at
- *   `maxCapacity`, and is empty without a block or after a detach. So `end + size <= data.length`
+ *   `maxCapacity`, and is empty without a block, after a detach, or while the bulk is lent. So `end + size <= data.length`
  *   is a fast path's only check, and what lies past `end` is anybody's to overwrite.
  * - A block goes back only after the bytes being added were copied, since they may be a view of it.
  */
@@ -144,6 +144,8 @@ export class ByteQueue {
   view(size: number = this.length): Uint8Array<ArrayBuffer> {
     if (this.#bulk?.isOnePiece) {
       this.#startNewTail();
+      // The view's holder may transfer it, and the next append must find that out.
+      this.data = NO_BYTES;
       return this.#bulk.front(size);
     }
     this.flatten();

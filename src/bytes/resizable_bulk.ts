@@ -1,3 +1,5 @@
+import type { Loan } from "../pools/loan_tracker.ts";
+import { canTransfer, tryTransfer } from "./array_buffer.ts";
 import { type Block, detachedError } from "./block.ts";
 import { type Bulk, bytesOf, LARGE_SIZE, type Segment } from "./bulk.ts";
 import type { Storage } from "./storage.ts";
@@ -18,6 +20,7 @@ export class ResizableBulk implements Bulk {
   readonly #storage: Storage;
   readonly #buffer: ArrayBuffer;
   #start: number = 0;
+  #loan: Loan | undefined;
 
   /** Gives undefined where the runtime has no such buffers, or not the address space. */
   static tryCreate(storage: Storage, maxCapacity: number): ResizableBulk | undefined {
@@ -40,6 +43,9 @@ export class ResizableBulk implements Bulk {
     this.#growTo(this.#start + this.length + tail.end - tail.start + size);
     if (!isNew) return tail;
     const block = this.#storage.borrow(COLLECTING_SIZE, site);
+    this.#storage.allocations++;
+    this.#storage.tracker.countdown--;
+    this.#loan = this.#storage.tracker.openIfDue(this, this.size, site);
     if (tail.end > tail.start) this.takeIn(tail);
     return { block, start: 0, end: 0 };
   }
@@ -98,8 +104,13 @@ export class ResizableBulk implements Bulk {
   }
 
   release(): void {
-    if (this.#isIntact()) this.#shrinkTo(0);
-    else this.#storage.unpooledBytes -= this.size;
+    const storage = this.#storage;
+    // Not by `resize` if that can be helped. On V8 it touches every page that was never used, and on
+    // Bun it returns nothing while a view lives.
+    if (this.#isIntact() && (storage.wipe || !canTransfer())) this.#shrinkTo(0);
+    tryTransfer(this.#buffer, 0);
+    storage.unpooledBytes -= this.size;
+    if (this.#loan !== undefined) storage.tracker.close(this.#loan);
   }
 
   /** Whoever has a view can transfer or resize the buffer. */
@@ -123,5 +134,6 @@ export class ResizableBulk implements Bulk {
     this.#buffer.resize(size);
     this.#storage.unpooledBytes += size - this.size;
     this.size = size;
+    if (this.#loan !== undefined) this.#loan.size = size;
   }
 }

@@ -35,7 +35,7 @@ export const DEBUG_OPTIONS: readonly string[] = ["debug", "sampleLeaks", "onLeak
 /** Never refers to what was lent, which must stay collectable. */
 export interface Loan {
   readonly id: number;
-  readonly size: number;
+  size: number;
   readonly since: number;
   /** A mark only for the first moments of a sampled loan. */
   borrowedAt: string | Error;
