@@ -19,6 +19,8 @@ export { Buffer } from "./src/buffer/buffer.ts";
 export type { BufferOptions } from "./src/buffer/settings.ts";
 export type { ReadFromOptions } from "./src/buffer/buffer_io.ts";
 export { BufferPool, type BufferPoolStats, defaultBufferPool } from "./src/buffer/buffer_pool.ts";
+export type { Base64Options } from "./src/format/radix.ts";
+export { utf8Length } from "./src/format/text.ts";
 export type { Time } from "./src/format/time.ts";
 export { TimeLayout } from "./src/format/time_layout.ts";
 export type { Reader, Sink, Source, SyncWriter, Writer } from "./src/io/shapes.ts";

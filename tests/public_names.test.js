@@ -19,8 +19,9 @@ const ENTRY_POINTS = {
   ".": {
     module: core,
     values: `Arena Buffer BufferPool BytePool Pool PoolError PoolRegistry TimeLayout
-      defaultBufferPool defaultBytePool`,
-    types: `BufferOptions BufferPoolStats BytePoolLimits BytePoolOptions BytePoolStats DebugOptions
+      defaultBufferPool defaultBytePool utf8Length`,
+    types:
+      `Base64Options BufferOptions BufferPoolStats BytePoolLimits BytePoolOptions BytePoolStats DebugOptions
       Lease LendOptions LoanInfo PoolErrorCode PoolLimits PoolOptions PoolRegistryOptions PoolStats Reader
       ReadFromOptions RetainingPool Sink SizeClassOptions SizeClassStats Source StorageOptions SyncWriter Time
       TypedArrayConstructor WaitOptions Writer`,
@@ -89,6 +90,7 @@ const CLASSES = {
   },
   Buffer: {
     members: `appendByte appendBytes appendString appendJsonString appendBool appendInt appendUint
+      appendTemplate appendFixed appendHex appendBase64
       appendFloat appendTime length capacity grow truncate discard reset set trimNewline bytes toBytes take
       toString writeSync readSync readByte readFrom writeTo ${HANDLE}`,
     options: "bytes initialSize maxCapacity resizable",

@@ -3,10 +3,11 @@
 
 import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../common/check.ts";
+import { MAX_FLOAT32_LENGTH, writeFloat32 } from "../format/float32.ts";
 import { MAX_SCANNED_TEXT, tryQuote } from "../format/json.ts";
 import { compileLayout, type TimeFields } from "../format/layout_compiler.ts";
 import { scratch, scratchWords } from "../format/scratch.ts";
-import { encoder, SHORT_TEXT, utf8Length, writeUtf8 } from "../format/text.ts";
+import { encoder, tryWriteText, utf8Length, writeUtf8 } from "../format/text.ts";
 import { writeTime } from "../format/time.ts";
 
 /** The most code units that go through `JSON.stringify` at once. */
@@ -34,10 +35,9 @@ export function appendArrays(queue: ByteQueue, arrays: readonly Uint8Array[]): n
 
 export function appendText(queue: ByteQueue, text: string): void {
   if (typeof text !== "string") throw invalid("append string", "text", "a string", text);
-  const worstCase = 3 * text.length;
-  if (queue.end + worstCase >= queue.data.length) appendTextGrowing(queue, text);
-  else if (text.length < SHORT_TEXT) queue.end = writeUtf8(queue.data, queue.end, text);
-  else queue.end += encoder.encodeInto(text, queue.range(queue.end, worstCase)).written;
+  const end = tryWriteText(queue.data, queue.words, queue.end, text);
+  if (end >= 0) queue.end = end;
+  else appendTextGrowing(queue, text);
 }
 
 /** Throws unless `text` may follow `length` bytes. It reads the text only where that is close. */
@@ -76,7 +76,7 @@ function appendFirstCharacter(queue: ByteQueue, [character]: string): number {
 }
 
 /** Zeroes the bytes afterwards, since the pool may wipe. */
-function appendFromScratch(queue: ByteQueue, bytes: Uint8Array): void {
+export function appendFromScratch(queue: ByteQueue, bytes: Uint8Array): void {
   try {
     queue.append([bytes], bytes.length);
   } finally {
@@ -121,6 +121,14 @@ export function appendAnyInteger(queue: ByteQueue, value: number | bigint, signe
   }
   if (!signed && value < 0) throw invalid(action, "value", "non-negative", value, RangeError);
   appendText(queue, String(value));
+}
+
+export function appendFloat32(queue: ByteQueue, value: number): void {
+  if (queue.end + MAX_FLOAT32_LENGTH <= queue.data.length) {
+    queue.end = writeFloat32(queue.words, queue.end, value);
+  } else {
+    appendFromScratch(queue, scratch.subarray(0, writeFloat32(scratchWords, 0, value)));
+  }
 }
 
 export function appendTimeFields(queue: ByteQueue, fields: TimeFields, layout: string): void {

@@ -1,10 +1,11 @@
 import { ByteQueue } from "../bytes/byte_queue.ts";
 import type { WaitOptions } from "../common/abort.ts";
-import { checkBytes, checkInteger, invalid, invalidNumber } from "../common/check.ts";
+import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { formatFloat } from "../format/float.ts";
+import { type Base64Options, HEXADECIMAL } from "../format/radix.ts";
 import { decodeAll } from "../format/text.ts";
 import { splitTime, type Time } from "../format/time.ts";
 import { TimeLayout } from "../format/time_layout.ts";
@@ -16,17 +17,21 @@ import {
   appendAnyByte,
   appendAnyInteger,
   appendArrays,
+  appendFloat32,
   appendJsonText,
   appendText,
   appendTimeFields,
   checkTextFits,
 } from "./append.ts";
+import { appendInRadix, base64For } from "./append_radix.ts";
+import { appendAnyTemplate, tryAppendTemplate } from "./append_template.ts";
 import { BufferIo, type ReadFromOptions } from "./buffer_io.ts";
 import {
   tryAppendArray,
   tryAppendAscii,
   tryAppendBool,
   tryAppendByte,
+  tryAppendFixed,
   tryAppendInteger,
   tryAppendIsoTime,
   tryAppendQuotedAscii,
@@ -144,6 +149,30 @@ export class Buffer {
     return this;
   }
 
+  /**
+   * A tag that appends a template, all of it or nothing. A string, number, bigint or boolean gives the
+   * text that a plain template would, and a `Uint8Array` or a `Buffer` gives its bytes. Each piece is
+   * encoded on its own, and **nothing is escaped**.
+   *
+   * @example
+   * ```ts
+   * import { Buffer } from "@x/pool";
+   *
+   * const out = new Buffer().appendTemplate`took=${1.5}ms ok=${true}`;
+   * console.log(out.toString()); // took=1.5ms ok=true
+   * out.free();
+   * ```
+   *
+   * @throws {TypeError} For any other value, such as `undefined` or `null`.
+   */
+  appendTemplate(
+    strings: TemplateStringsArray,
+    ...values: (string | number | bigint | boolean | Uint8Array | Buffer)[]
+  ): this {
+    if (!tryAppendTemplate(this.#queue, strings, values)) this.#appendAnyTemplate(strings, values);
+    return this;
+  }
+
   /** Appends the bytes of `JSON.stringify(text)`, quotes included. */
   appendJsonString(text: string): this {
     if (!tryAppendQuotedAscii(this.#queue, text)) appendJsonText(this.#open(), text);
@@ -185,9 +214,40 @@ export class Buffer {
     if (typeof value !== "number") throw invalid("append float", "value", "a number", value);
     if (bitSize === 32) value = Math.fround(value);
     else if (bitSize !== 64) throw invalidNumber("append float", "bitSize", "32 or 64", bitSize);
-    return tryAppendShortFloat(this.#queue, value, bitSize)
-      ? this
-      : this.appendString(formatFloat(value, bitSize));
+    if (tryAppendShortFloat(this.#queue, value, bitSize)) return this;
+    if (bitSize === 64 || value === 0 || !Number.isFinite(value)) {
+      return this.appendString(formatFloat(value));
+    }
+    appendFloat32(this.#open(), value);
+    return this;
+  }
+
+  /**
+   * Appends exactly what `value.toFixed(digits)` gives.
+   *
+   * @throws {RangeError} If `digits` is not an integer from 0 to 100.
+   */
+  appendFixed(value: number, digits: number): this {
+    if (tryAppendFixed(this.#queue, value, digits)) return this;
+    checkType("append fixed", "value", value, "number");
+    return this.appendString(value.toFixed(checkInteger("append fixed", "digits", digits, 0, 100)));
+  }
+
+  /** Appends the bytes in lower-case hexadecimal, as `toHex` does. They may be a view of this buffer. */
+  appendHex(bytes: Uint8Array): this {
+    appendInRadix("append hex", this.#open(), bytes, HEXADECIMAL);
+    return this;
+  }
+
+  /**
+   * Appends the bytes in Base64, as `toBase64` does. They may be a view of this buffer.
+   *
+   * @throws {TypeError} If an option is unknown or not valid.
+   */
+  appendBase64(bytes: Uint8Array, options?: Base64Options): this {
+    const radix = base64For(options);
+    appendInRadix("append Base64", this.#open(), bytes, radix);
+    return this;
   }
 
   /**
@@ -386,11 +446,18 @@ export class Buffer {
   }
 
   #piecesOf(parts: (Uint8Array | Buffer)[]): Uint8Array[] {
+    return parts.flatMap((part) => isBuffer(part) ? this.#contentOf(part) : [part]);
+  }
+
+  #contentOf(buffer: Buffer): Uint8Array[] {
     // Only such a view of its own content stays valid while the buffer grows.
-    const own = parts.includes(this) ? [this.bytes()] : [];
-    return parts.flatMap((part) =>
-      part === this ? own : isBuffer(part) ? part.#open().pieces() : [part]
-    );
+    return buffer === this ? [this.bytes()] : buffer.#open().pieces();
+  }
+
+  #appendAnyTemplate(strings: TemplateStringsArray, values: unknown[]): void {
+    const piecesOf = (value: unknown): Uint8Array[] | undefined =>
+      isBuffer(value) ? this.#contentOf(value) : undefined;
+    appendAnyTemplate(this.#open(), strings, values, piecesOf);
   }
 
   #openToShorten(): ByteQueue {

@@ -1,7 +1,12 @@
 // The usual cases of each append: a valid value, and room for it. Each says whether it applied.
 // They never throw or grow, and stay small, because engines inline only so much into one caller.
 
-import { MAX_SHORT_FLOAT_LENGTH, tryWriteShortFloat } from "../format/float.ts";
+import {
+  MAX_FIXED_LENGTH,
+  MAX_SHORT_FLOAT_LENGTH,
+  tryWriteFixed,
+  tryWriteShortFloat,
+} from "../format/float.ts";
 import { MAX_INTEGER_LENGTH, writeInteger } from "../format/integer.ts";
 import { ISO_TIME_LENGTH, MAX_ISO_TIME, MIN_ISO_TIME, writeIsoTime } from "../format/iso_time.ts";
 import { tryQuoteAscii } from "../format/json.ts";
@@ -38,7 +43,7 @@ export function tryAppendAscii(queue: ByteQueue, text: unknown): boolean {
   if (typeof text !== "string") return false;
   const { data, end } = queue;
   const length = text.length;
-  if (length >= SHORT_TEXT || end + length >= data.length) return false;
+  if (length >= SHORT_TEXT || end + length > data.length || data.length === 0) return false;
   if (!tryWriteAscii(data, end, text, length)) return false;
   queue.end = end + length;
   return true;
@@ -74,6 +79,16 @@ export function tryAppendInteger(queue: ByteQueue, value: unknown): boolean {
 export function tryAppendShortFloat(queue: ByteQueue, value: number, bitSize: number): boolean {
   if (queue.end + MAX_SHORT_FLOAT_LENGTH >= queue.data.length) return false;
   const end = tryWriteShortFloat(queue.words, queue.end, value, bitSize);
+  if (end >= 0) queue.end = end;
+  return end >= 0;
+}
+
+export function tryAppendFixed(queue: ByteQueue, value: number, digits: number): boolean {
+  if (typeof value !== "number" || typeof digits !== "number" || (digits & 15) !== digits) {
+    return false;
+  }
+  if (queue.end + MAX_FIXED_LENGTH > queue.data.length) return false;
+  const end = tryWriteFixed(queue.words, queue.end, value, digits);
   if (end >= 0) queue.end = end;
   return end >= 0;
 }

@@ -224,6 +224,11 @@ export class ByteQueue {
 
   /** Keeps the first `length` bytes, at the user's wish. */
   truncate(length: number): void {
+    if (this.#bulk === undefined && this.start === 0 && this.#reservedLength === 0) {
+      this.#removedBytes += this.end - length;
+      this.end = length;
+      return;
+    }
     this.#removedBytes += this.length - length;
     this.rollBack(length);
   }

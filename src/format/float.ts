@@ -1,4 +1,4 @@
-import { digitPair, digitQuad, trimFraction, writeInteger } from "./integer.ts";
+import { digitPair, digitQuad, trimFraction, writeEight, writeInteger } from "./integer.ts";
 
 /** The room that `tryWriteShortFloat` needs. */
 export const MAX_SHORT_FLOAT_LENGTH = 18;
@@ -40,14 +40,42 @@ export function tryWriteShortFloat(
   return trimFraction(out, at, at + 7);
 }
 
+/** The room that `tryWriteFixed` needs. */
+export const MAX_FIXED_LENGTH = 26;
+const MAX_FIXED_DIGITS = 8;
+const SCALES = [1, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
+
+/**
+ * Writes what `toFixed` gives, by integer arithmetic, or returns -1. Scaling rounds, but never past
+ * a half, which is a float itself. So only a product that ends in exactly a half is in doubt.
+ */
+export function tryWriteFixed(out: DataView, at: number, value: number, digits: number): number {
+  if (digits > MAX_FIXED_DIGITS) return -1;
+  const scale = SCALES[digits];
+  const magnitude = Math.abs(value);
+  const scaled = magnitude * scale;
+  const rounded = Math.floor(scaled + 0.5);
+  if (!(scaled < 1e15) || Math.abs(rounded - scaled) >= 0.5) return -1;
+  if (value < 0) out.setUint8(at++, 0x2d);
+  const whole = Math.floor(magnitude);
+  let fraction = (rounded - whole * scale) | 0;
+  at = writeInteger(out, at, fraction === scale ? whole + 1 : whole);
+  if (digits === 0) return at;
+  if (fraction === scale) fraction = 0;
+  out.setUint8(at, 0x2e);
+  if (digits <= 4) out.setInt32(at + 1, digitQuad(fraction) >> 8 * (4 - digits), true);
+  else writeEight(out, at + 1, fraction * SCALES[8 - digits]);
+  return at + 1 + digits;
+}
+
 /** The shortest decimal that converts back to `value`, without an exponent. */
-export function formatFloat(value: number, bitSize: number): string {
+export function formatFloat(value: number): string {
   if (Number.isNaN(value)) return "NaN";
   if (!Number.isFinite(value)) return value > 0 ? "+Inf" : "-Inf";
   if (value === 0) return Object.is(value, -0) ? "-0" : "0";
   const magnitude = Math.abs(value);
-  if (bitSize === 64 && magnitude >= 1e-6 && magnitude < 1e21) return String(value);
-  const text = bitSize === 64 ? shortestFloat64(magnitude) : shortestFloat32(magnitude);
+  if (magnitude >= 1e-6 && magnitude < 1e21) return String(value);
+  const text = shortestFloat64(magnitude);
   return value < 0 ? `-${text}` : text;
 }
 
@@ -55,38 +83,6 @@ function shortestFloat64(value: number): string {
   const [mantissa, exponent] = String(value).split("e");
   const digits = mantissa.replace(".", "");
   return placePoint(digits, Number(exponent) - digits.length + 1);
-}
-
-const float32 = /* @__PURE__ */ new DataView(new ArrayBuffer(4));
-
-/** Works in exact integers: `toPrecision` rounds ties the wrong way, and parsing rounds twice. */
-function shortestFloat32(value: number): string {
-  float32.setFloat32(0, value);
-  const bits = float32.getUint32(0);
-  const biased = bits >>> 23;
-  const fraction = bits & 0x7fffff;
-  const mantissa = biased === 0 ? fraction : fraction | 0x800000;
-  // In quarters of the gap to the next float, so that both midpoints are whole.
-  const binary = Math.max(biased, 1) - 152;
-  const below = fraction === 0 && biased > 1 ? 1n : 2n;
-  // A midpoint converts to the even neighbour, so an odd mantissa cannot use it.
-  const excluded = BigInt(mantissa & 1);
-
-  // Starts at a power of ten wider than the gap, where at most one candidate exists.
-  for (let decimal = Math.floor((binary + 2) * Math.log10(2)) + 1;; decimal--) {
-    const quarter = 10n ** BigInt(Math.max(0, -decimal)) << BigInt(Math.max(0, binary));
-    const unit = 10n ** BigInt(Math.max(0, decimal)) << BigInt(Math.max(0, -binary));
-    const exact = BigInt(mantissa * 4) * quarter;
-    const lowest = (exact - below * quarter + excluded + unit - 1n) / unit;
-    const highest = (exact + 2n * quarter - excluded) / unit;
-    if (lowest > highest) continue;
-    let nearest = exact / unit;
-    const twiceRest = exact % unit * 2n;
-    if (twiceRest > unit || (twiceRest === unit && nearest % 2n === 1n)) nearest++;
-    const digits = String(nearest < lowest ? lowest : nearest > highest ? highest : nearest);
-    const significant = digits.replace(/0+$/, "");
-    return placePoint(significant, decimal + digits.length - significant.length);
-  }
 }
 
 /** Spells out `digits` times ten to the power of `exponent`. */

@@ -39,7 +39,8 @@ export function writeEight(out: DataView, at: number, value: number): number {
   return at + 8;
 }
 
-function writeUpToEight(out: DataView, at: number, value: number): number {
+/** The same as `writeInteger` for 0 to 99 999 999, with no arithmetic on floats. */
+export function writeUpToEight(out: DataView, at: number, value: number): number {
   if (value < 10000) return writeUpToFour(out, at, value);
   const high = (value / 10000) | 0;
   at = writeUpToFour(out, at, high);

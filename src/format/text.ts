@@ -1,4 +1,4 @@
-import { lacks } from "../common/check.ts";
+import { invalid, lacks } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 
 /**
@@ -48,6 +48,30 @@ export function tryWriteAscii(out: Uint8Array, at: number, text: string, length:
   return true;
 }
 
+/** Writes any text to `out`, of which `view` is a view. Returns the position after it, or -1. */
+export function tryWriteText(out: Uint8Array, view: DataView, at: number, text: string): number {
+  const { length } = text;
+  if (at + length > out.length) return -1;
+  if (length >= SHORT_TEXT) return tryEncode(out, view, at, text);
+  let seen = 0;
+  let i = 0;
+  for (; i + 4 <= length; i += 4) {
+    const a = text.charCodeAt(i), b = text.charCodeAt(i + 1);
+    const c = text.charCodeAt(i + 2), d = text.charCodeAt(i + 3);
+    seen |= a | b | c | d;
+    view.setInt32(at + i, a | b << 8 | c << 16 | d << 24, true);
+  }
+  for (; i < length; i++) seen |= out[at + i] = text.charCodeAt(i);
+  return seen < 0x80 ? at + length : tryEncode(out, view, at, text);
+}
+
+function tryEncode(out: Uint8Array, view: DataView, at: number, text: string): number {
+  const room = Math.min(out.length - at, 3 * text.length);
+  if (text.length < SHORT_TEXT && room === 3 * text.length) return writeUtf8(out, at, text);
+  const { read, written } = encoder.encodeInto(text, new Uint8Array(view.buffer, at, room));
+  return read === text.length ? at + written : -1;
+}
+
 /** Writes what `TextEncoder` would. Needs three bytes of room per code unit. */
 export function writeUtf8(out: Uint8Array, at: number, text: string): number {
   for (let i = 0; i < text.length; i++) {
@@ -74,12 +98,38 @@ export function writeUtf8(out: Uint8Array, at: number, text: string): number {
   return at;
 }
 
+/**
+ * UTF-8 as little-endian words, padded with zeros. A float64 is the widest number that can be stored
+ * at once, and UTF-8 never has the bits of a NaN, which an engine may change.
+ */
+export function wordsOf(bytes: Uint8Array): number[] {
+  const padded = new Uint8Array(8 * Math.ceil(bytes.length / 8));
+  padded.set(bytes);
+  const view = new DataView(padded.buffer);
+  return Array.from({ length: padded.length / 8 }, (_, i) => view.getFloat64(8 * i, true));
+}
+
+/**
+ * Counts the bytes that `appendString` adds for `text`, for formats that put that count first.
+ *
+ * @example
+ * ```ts
+ * import { utf8Length } from "@x/pool";
+ *
+ * console.log("né".length, utf8Length("né")); // 2 3
+ * ```
+ *
+ * @throws {TypeError} If `text` is no string.
+ */
 export function utf8Length(text: string): number {
-  let length = 0;
+  if (typeof text !== "string") throw invalid("measure text", "text", "a string", text);
+  let { length } = text;
   for (let i = 0; i < text.length; i++) {
-    const code = text.codePointAt(i)!;
-    length += code < 0x80 ? 1 : code < 0x800 ? 2 : code <= 0xffff ? 3 : 4;
-    if (code > 0xffff) i++;
+    const code = text.charCodeAt(i);
+    if (code < 0x80) continue;
+    length += code < 0x800 ? 1 : 2;
+    // A pair takes four bytes in all.
+    if (text.codePointAt(i)! > 0xffff) i++;
   }
   return length;
 }

@@ -1,5 +1,5 @@
 import { invalid, show } from "../common/check.ts";
-import { encoder } from "../format/text.ts";
+import { encoder, wordsOf } from "../format/text.ts";
 import type { JsonKind, JsonShape } from "./shape.ts";
 
 /** A checked kind. All have the same properties, so that the code which reads them stays fast. */
@@ -21,10 +21,7 @@ export interface Field {
   readonly isInherited: boolean;
   /** `"key":` */
   readonly label: string;
-  /**
-   * The label in UTF-8, after a comma. A float64 is the widest constant
-   * that can be stored at once, and UTF-8 never has the bits of a NaN, which an engine may change.
-   */
+  /** The label in UTF-8, after a comma. */
   readonly words: readonly number[];
   /** The bytes of those words that count. */
   readonly size: number;
@@ -86,9 +83,6 @@ function refusal(kind: new (message: string) => Error, reason: string): Error {
 function fieldOf(key: string, plan: Plan): Field {
   const label = `${JSON.stringify(key)}:`;
   const bytes = encoder.encode(`,${label}`);
-  const padded = new Uint8Array(8 * Math.ceil(bytes.length / 8));
-  padded.set(bytes);
-  const view = new DataView(padded.buffer);
-  const words = Array.from({ length: padded.length / 8 }, (_, i) => view.getFloat64(8 * i, true));
+  const words = wordsOf(bytes);
   return { key, plan, isInherited: key in Object.prototype, label, words, size: bytes.length };
 }

@@ -1,0 +1,58 @@
+import type { ByteQueue } from "../bytes/byte_queue.ts";
+import { checkBytes, checkOptions, checkType, invalid } from "../common/check.ts";
+import { BASE64, type Base64Options, type Radix } from "../format/radix.ts";
+import { scratch } from "../format/scratch.ts";
+import { appendFromScratch, appendText } from "./append.ts";
+
+const OPTIONS = ["alphabet", "omitPadding"];
+/** Between these sizes the runtime's own method is faster, and its string is not too long. */
+const MIN_NATIVE = 256;
+const MAX_NATIVE = 64 * 2 ** 20;
+
+export function base64For(options: Base64Options | undefined): Radix {
+  if (options === undefined) return BASE64.base64[0];
+  const action = "append Base64";
+  checkOptions(action, options, OPTIONS);
+  const { alphabet = "base64", omitPadding = false } = options;
+  if (alphabet !== "base64" && alphabet !== "base64url") {
+    throw invalid(action, "alphabet", '"base64" or "base64url"', alphabet);
+  }
+  return BASE64[alphabet][checkType(action, "omitPadding", omitPadding, "boolean") ? 1 : 0];
+}
+
+/** The bytes may be a view of the queue. */
+export function appendInRadix(
+  action: string,
+  queue: ByteQueue,
+  bytes: Uint8Array,
+  radix: Radix,
+): void {
+  checkBytes(action, "bytes", bytes);
+  const length = radix.lengthFor(bytes.length);
+  if (bytes.length >= MIN_NATIVE && tryAppendNatively(queue, bytes, radix, length)) return;
+  if (queue.end + length <= queue.data.length) {
+    radix.write(queue.data, queue.end, bytes);
+    queue.end += length;
+    return;
+  }
+  queue.checkLimit(queue.length + length);
+  const text = length <= scratch.length ? scratch.subarray(0, length) : new Uint8Array(length);
+  radix.write(text, 0, bytes);
+  appendFromScratch(queue, text);
+}
+
+/** Not for a pool that wipes, which cannot reach a string. */
+function tryAppendNatively(
+  queue: ByteQueue,
+  bytes: Uint8Array,
+  radix: Radix,
+  length: number,
+): boolean {
+  const encode: unknown = Reflect.get(Uint8Array.prototype, radix.method);
+  if (typeof encode !== "function" || bytes.length > MAX_NATIVE || queue.settings.storage.wipe) {
+    return false;
+  }
+  queue.checkLimit(queue.length + length);
+  appendText(queue, encode.call(bytes, radix.options));
+  return true;
+}

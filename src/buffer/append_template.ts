@@ -1,0 +1,95 @@
+import type { ByteQueue } from "../bytes/byte_queue.ts";
+import { checkBytes, invalid, isBytes } from "../common/check.ts";
+import { scratch, scratchWords } from "../format/scratch.ts";
+import { encodeLiterals, hasText, type Literal, tryWriteTemplate } from "../format/template.ts";
+import { encoder } from "../format/text.ts";
+
+const ACTION = "append template";
+
+/** A template in the source passes the same frozen array each time that it runs. */
+const known = /* @__PURE__ */ new WeakMap<readonly string[], Literal>();
+
+/** The usual case: a template that has run before, and room for it. Says whether it applied. */
+export function tryAppendTemplate(
+  queue: ByteQueue,
+  strings: readonly string[],
+  values: unknown[],
+): boolean {
+  const literals = known.get(strings);
+  if (literals === undefined || literals.valueCount !== values.length) return false;
+  const end = tryWriteTemplate(queue.data, queue.words, queue.end, literals, values);
+  // Nothing at all may be what a buffer that is freed has taken.
+  if (end <= queue.end) return false;
+  queue.end = end;
+  return true;
+}
+
+/** `piecesOf` lends the bytes of a `Buffer`, and gives undefined for any other value. */
+export function appendAnyTemplate(
+  queue: ByteQueue,
+  strings: readonly string[],
+  values: unknown[],
+  piecesOf: (value: unknown) => Uint8Array[] | undefined,
+): void {
+  const literals = literalsOf(strings, values.length);
+  const length = tryWriteTemplate(scratch, scratchWords, 0, literals, values);
+  try {
+    if (length >= 0) queue.append([scratch.subarray(0, length)], length);
+    else appendPieces(queue, literals, values, piecesOf);
+  } finally {
+    if (queue.settings.storage.wipe) scratch.fill(0);
+  }
+}
+
+function literalsOf(strings: readonly string[], valueCount: number): Literal {
+  if (!Array.isArray(strings) || strings.length !== valueCount + 1) {
+    throw new TypeError(
+      `Cannot ${ACTION}: it is a tag, so write appendTemplate\`text\` without parentheses`,
+    );
+  }
+  let literals = known.get(strings);
+  if (literals !== undefined) return literals;
+  for (const text of strings) {
+    if (typeof text !== "string") {
+      throw invalid(ACTION, "each literal part", "text with valid escapes", text);
+    }
+  }
+  literals = encodeLiterals(strings);
+  if (Object.isFrozen(strings)) known.set(strings, literals);
+  return literals;
+}
+
+/** All in one append, since a value may be a view of storage that growth gives back. */
+function appendPieces(
+  queue: ByteQueue,
+  literals: Literal,
+  values: unknown[],
+  piecesOf: (value: unknown) => Uint8Array[] | undefined,
+): void {
+  const pieces: (Uint8Array | string)[] = [literals.bytes];
+  for (const value of values) pieces.push(...contentOf(value), (literals = literals.next!).bytes);
+  function contentOf(value: unknown): (Uint8Array | string)[] {
+    if (hasText(value)) return [`${value}`];
+    if (isBytes(value)) return checkBytes(ACTION, "each value", value), [value];
+    const content = piecesOf(value);
+    if (content !== undefined) return content;
+    throw invalid(
+      ACTION,
+      "each value",
+      "a string, number, bigint, boolean, Uint8Array or Buffer",
+      value,
+    );
+  }
+  const lengthOf = (list: { length: number }[]): number =>
+    list.reduce((sum, { length }) => sum + length, 0);
+  // No text is shorter in bytes, so one that is far too long is refused before it is encoded.
+  queue.checkLimit(queue.length + lengthOf(pieces));
+  const arrays = pieces.map((piece) => typeof piece === "string" ? encoder.encode(piece) : piece);
+  try {
+    queue.append(arrays, lengthOf(arrays));
+  } finally {
+    if (queue.settings.storage.wipe) {
+      arrays.forEach((array, i) => array === pieces[i] || array.fill(0));
+    }
+  }
+}
