@@ -63,6 +63,14 @@ export const GROWTHS = [2, 16, 17, 100].flatMap((size) =>
 
 export const BREAK_EVEN_SIZES: number[] = [64, 256, 1000, 1024, 2048];
 
+/** Each with its targets for one line to a message, and for a hundred. */
+export const TEXT_LINES: [id: string, title: string, one: number, hundred?: number][] = [
+  ["metrics", "A metrics line", 2, 1.5],
+  ["csv", "Numbers as CSV", 2, 1.5],
+  ["logfmt", "logfmt with long strings", 1],
+  ["markup", "A row of markup", 1],
+];
+
 export const BATCH_ROWS = [
   "log rows",
   "short fields",
@@ -155,6 +163,19 @@ export const CATALOG: Entry[] = [
   entry("appends-mixed", "appends", "mixed", [
     table("Short mixed appends, eight a round", "ns", target(/./, 1.2)),
   ], { quick }),
+  ...TEXT_LINES.map(([id, title, one, hundred]) =>
+    entry(`text-${id}`, "text", id, [
+      table(`${title}, one to a message, appendTemplate`, "ns", target(/template/, one)),
+      table(`${title}, one to a message, chained appends`, "ns"),
+      table(`${title}, 100 to a message, appendTemplate`, "ns", target(/template/, hundred)),
+      table(`${title}, 100 to a message, chained appends`, "ns"),
+    ], { quick: id === "metrics" })
+  ),
+  entry("text-pooled", "text", "fromPool", [table("A metrics line in a buffer from a pool", "ns")]),
+  entry("text-numbers", "text", "numbers", [
+    table("appendFixed with 2 digits", "ns", target(/toFixed/, 3)),
+    table("appendFloat of any float, 32 bits", "ns", target(/64/, 1)),
+  ]),
   entry("appends-each", "appends", "each", [{
     ...table("Each append alone", "ns"),
     ratios: false,

@@ -135,6 +135,8 @@ export function each(job: Job): Promise<Figures> {
     ),
     "appendFloat, any": loop("appendFloat(value)", valuesOf(random)),
     "appendFloat, any, 32 bits": loop("appendFloat(value, 32)", valuesOf(random)),
+    "appendHex, 16": loop("appendHex(value)", valuesOf(() => new Uint8Array(16))),
+    "appendBase64, 32": loop("appendBase64(value)", valuesOf(() => new Uint8Array(32))),
     "appendTime, ISO": loop("appendTime(value)", instants),
     "appendTime, HTTP": loop("appendTime(value, TimeLayout.HTTP)", instants),
   }, job);
