@@ -88,6 +88,12 @@ describe("A strict JsonEncoder", () => {
         const outcomes = pathsFor(shape, { strict: true }).map((write) => outcomeOf(write, record));
         assert(!outcomes.join().includes(MARKER), outcomes[0]);
         assertEquals(new Set(outcomes.map((text) => text.split("\n")[0])).size, 1);
+        const masked = pathsFor(shape, { strict: "mask" }).map((write) => write(record));
+        assert(!masked.join().includes(MARKER), masked[0]);
+        assertEquals(new Set(masked).size, 1);
+        if (outcomes[0].startsWith("refused")) {
+          assert(/"\[not an? \w+\]"/.test(masked[0]), masked[0]);
+        } else assertEquals(masked[0], outcomes[0]);
         seen[outcomes[0].startsWith("refused") ? "refused" : "written"]++;
         if (outcomeOf(pathsFor(shape)[0], record).includes(MARKER)) seen.leakedWithout++;
       }),
@@ -121,6 +127,45 @@ describe("A strict JsonEncoder", () => {
       }
     }
     assertThrows(() => new JsonEncoder({}, { strict: 1 }), TypeError, "strict");
+  });
+
+  it('with "mask" keeps the rest of a record that has a wrong value', () => {
+    const circular = { secret: MARKER };
+    circular.self = circular;
+    const failing = { toJSON: () => JSON.parse(MARKER) };
+    const shape = {
+      message: "string",
+      id: "number",
+      user: { id: "number" },
+      tags: ["string"],
+      a: "any",
+      b: "any",
+      c: "any",
+      d: "time",
+    };
+    const record = {
+      message: "payment failed",
+      id: "42",
+      user: [1],
+      tags: ["a", 1],
+      a: circular,
+      b: [1n],
+      c: failing,
+      d: failing,
+    };
+    for (const write of pathsFor(shape, { strict: "mask" })) {
+      assertEquals(JSON.parse(write(record)), {
+        ...{
+          message: "payment failed",
+          id: "[not a number]",
+          user: "[not an object]",
+          tags: ["a", "[not a string]"],
+        },
+        ...{ a: "[not JSON]", b: "[not JSON]", c: "[not JSON]", d: "[not a time]" },
+      });
+      assertThrows(() => write(MARKER), TypeError, "a record must be an object");
+    }
+    assertThrows(() => new JsonEncoder({}, { strict: "masked" }), TypeError, "strict");
   });
 
   it("takes what the manual says is of each kind", () => {
@@ -184,6 +229,20 @@ describe('The kind "error"', () => {
       ["text", 5, null, 1n, Symbol("s"), { code: 1n }, proxy, () => {}].map(written),
       ["text", 5, null, "1", "Symbol(s)", { code: "1" }, "[unreadable]", "[function]"],
     );
+  });
+
+  it("keeps code and cause behind a vast property, and names a DOMException", () => {
+    const vast = () => ({ request: Array(2000).fill(0), after: 1, code: "ECONNRESET" });
+    const inner = Object.assign(new Error("inner", { cause: { status: 502 } }), vast());
+    const { code, cause, after } = written(
+      Object.assign(new Error("outer", { cause: inner }), vast()),
+    );
+    assertEquals(
+      [code, after, cause.message, cause.code, cause.cause],
+      ["ECONNRESET", undefined, "inner", "ECONNRESET", { status: 502 }],
+    );
+    const { type, name, message } = written(new DOMException("late", "TimeoutError"));
+    assertEquals([type, name, message], ["DOMException", "TimeoutError", "late"]);
   });
 
   it("stops at a depth of eight, and at a thousand values", () => {

@@ -5,11 +5,15 @@ import { isObject } from "../common/check.ts";
 const MAX_DEPTH = 8;
 /** An error may refer to a socket or a request, and through that to much of the program. */
 const MAX_VALUES = 1000;
+/** What explains an error is written even after that, with a few values each, a few times. */
+const TELLING_KEYS = ["name", "message", "stack", "code", "cause"];
+const [EXTRA_VALUES, MAX_EXTRAS] = [20, 16];
 
 /** Writes anything that can be thrown. What JSON cannot hold gets a stand-in. */
 export function thrownToJson(thrown: unknown): string {
   const parents: object[] = [];
   let left = MAX_VALUES;
+  let extrasLeft = MAX_EXTRAS;
 
   /** Gives data that `JSON.stringify` takes without running any of the user's code. */
   function toData(read: () => unknown): unknown {
@@ -35,7 +39,19 @@ export function thrownToJson(thrown: unknown): string {
     if (isError(value)) {
       const data = Object.create(null);
       data.type = toData(() => value.constructor?.name || value.name);
-      return addFields(data, value, ["message", "stack", ...Object.keys(value), "cause", "errors"]);
+      // Its class is the same for an abort, a timeout and the rest.
+      const name = typeof DOMException === "function" && value instanceof DOMException
+        ? ["name"]
+        : [];
+      const keys = [...name, "message", "stack", ...Object.keys(value), "cause", "errors"];
+      addFields(data, value, keys);
+      for (const key of TELLING_KEYS) {
+        if (!keys.includes(key) || key in data || !(key in value) || extrasLeft-- <= 0) continue;
+        left = EXTRA_VALUES;
+        addFields(data, value, [key]);
+        left = 0;
+      }
+      return data;
     }
     const { toJSON } = value as { toJSON?: unknown };
     if (typeof toJSON === "function") return toData(() => toJSON.call(value));

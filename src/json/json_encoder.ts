@@ -19,9 +19,11 @@ export interface JsonEncoderOptions {
   /**
    * Makes the shape an allow-list: a value that is not of its kind throws `TypeError`, which names
    * its path and not its content. Only `"any"` and `"error"` then write keys that the shape does not
-   * list. Default false.
+   * list. With `"mask"`, such a value becomes a string such as `"[not a number]"` instead, and so does
+   * one that `"any"` cannot encode. That suits logs, where the rest of the record still matters.
+   * Default false.
    */
-  strict?: boolean;
+  strict?: boolean | "mask";
 }
 
 const ACTION = "append JSON";
@@ -33,7 +35,7 @@ const ACTION = "append JSON";
  * order, except that a bigint is written as its digits. A nested value's `toJSON` is called, and the
  * record's own is not.
  *
- * A shape is an allow-list only with `strict: true`, so set that for data that you send out. Without
+ * A shape is an allow-list only with `strict`, so set that for data that you send out. Without
  * it, a value that is not of its kind is written whole, with all its keys: an array where the shape
  * has an object, for instance, or an object where it has `"string"`.
  *
@@ -65,7 +67,10 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
     checkOptions(action, options, ["compile", "strict"]);
     const { compile = true, strict = false } = options;
     this.#mayCompile = checkType(action, "compile", compile, "boolean");
-    const plan = planOf(shape, checkType(action, "strict", strict, "boolean"));
+    if (typeof strict !== "boolean" && strict !== "mask") {
+      throw invalid(action, "strict", 'a boolean or "mask"', strict);
+    }
+    const plan = planOf(shape, strict);
     this.#codec = {
       plan,
       write: (compile ? tryGenerate(generateWriter, plan) : undefined) ?? interpret(plan),

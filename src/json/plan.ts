@@ -7,7 +7,7 @@ export interface Plan {
   readonly kind: Extract<JsonKind, string> | "object" | "array";
   /** The `typeof` of the values that can be written with no further look, if there is one. */
   readonly usualType: string;
-  readonly isStrict: boolean;
+  readonly strict: boolean | "mask";
   /** Where it is in the shape, such as `users[].id`. */
   readonly path: string;
   readonly fields: readonly Field[];
@@ -41,7 +41,7 @@ const MAX_DEPTH = 64;
 const MAX_KINDS = 65_536;
 
 /** Checks a shape and copies it, so that later changes to it have no effect. */
-export function planOf(shape: JsonShape, isStrict: boolean): Plan {
+export function planOf(shape: JsonShape, strict: Plan["strict"]): Plan {
   if (!isShape(shape)) throw invalid(ACTION, "shape", "a plain object", shape);
   const parents: unknown[] = [];
   let count = 0;
@@ -49,7 +49,7 @@ export function planOf(shape: JsonShape, isStrict: boolean): Plan {
   function visit(kind: unknown, key: string, path: string): Plan {
     if (++count > MAX_KINDS) throw refusal(RangeError, `has over ${MAX_KINDS} fields`);
     const planned = (kind: Plan["kind"], fields: Field[], element?: Plan): Plan => (
-      { kind, usualType: USUAL_TYPES[kind] ?? "", isStrict, path, fields, element }
+      { kind, usualType: USUAL_TYPES[kind] ?? "", strict, path, fields, element }
     );
     if (NAMES.includes(kind as string)) return planned(kind as Plan["kind"], []);
     const isList = Array.isArray(kind) && kind.length === 1;

@@ -18,7 +18,20 @@ export class Stringified {
 export function resolve(plan: Plan, value: unknown, key: string | number): unknown {
   if (value === undefined || value === null) return value;
   if (plan.kind === "error") return new Stringified(thrownToJson(value));
-  const isStrict = plan.isStrict && plan.kind !== "any";
+  if (plan.strict !== "mask") return resolveOrThrow(plan, value, key);
+  try {
+    return resolveOrThrow(plan, value, key);
+  } catch {
+    return maskFor(plan);
+  }
+}
+
+function maskFor({ kind }: Plan): string {
+  return `[not ${kind === "any" ? "JSON" : withArticle(kind)}]`;
+}
+
+function resolveOrThrow(plan: Plan, value: unknown, key: string | number): unknown {
+  const isStrict = plan.strict !== false && plan.kind !== "any";
   if (!isObject(value)) {
     return isStrict ? judge(plan, value) : typeof value === "symbol" ? undefined : value;
   }
@@ -47,6 +60,8 @@ function judge(plan: Plan, value: unknown): unknown {
   // These keep their content where no key reaches it.
   const isCollection = value instanceof Map || value instanceof Set || ArrayBuffer.isView(value);
   if (isDescribed(plan, value) && !isCollection) return value;
+  // Without an error, which a client that keeps sending such values would make us pay for.
+  if (plan.strict === "mask") return maskFor(plan);
   throw wrongKind(plan.path, kind, value);
 }
 
