@@ -45,7 +45,7 @@ export function createHandler(logPath?: string, visits: Visit[] = sampleVisits()
   const replies = pools.buffers("replies", { bytes });
   const headerLists = pools.register("headers", new HeaderPool());
   const logBytes = pools.bytes("log");
-  const out = new LogWriter({ fs, process, path: logPath, bytes: logBytes });
+  const out = new LogWriter({ fs, process, path: logPath, bytes: logBytes, flushOn: "turn" });
   // The counts of the log's loans beside those of its lines. It borrows only when a line comes.
   pools.register("logLines", {
     stats() {
@@ -55,7 +55,7 @@ export function createHandler(logPath?: string, visits: Visit[] = sampleVisits()
   });
   const log = out.records(
     { time: "time", method: "string", path: "string", status: "number" },
-    { strict: true },
+    { strict: "mask" },
   );
 
   function respond(status: number, reply: Buffer): Response {
@@ -117,6 +117,8 @@ export function summarize(
 }
 
 if (import.meta.main) {
-  const { port } = await listen(createHandler(), Number(process.argv[2] ?? 8000));
+  const { port, close } = await listen(createHandler(), Number(process.argv[2] ?? 8000));
+  // Requests that are under way get their reply and their line in the log.
+  process.once("SIGTERM", close);
   console.error(`Listening on http://127.0.0.1:${port}/`);
 }

@@ -88,6 +88,21 @@ describe("A process with a LogWriter", () => {
       ));
   }
 
+  for (const flushOn of ["turn", "write"]) {
+    it(`has each line once in a file and a slow pipe at every exit, with "${flushOn}"`, () =>
+      inTemporaryFolder(async (folder) => {
+        for (const scenario of ["natural", "exit", "throwLater", "reject", "ownHandler"]) {
+          const command = (
+            ...path
+          ) => ["env", `FLUSH_ON=${flushOn}`, ...program(scenario, ...path)];
+          const path = join(folder, scenario);
+          const [toFile, toPipe] = await Promise.all([run(command(path)), run(command())]);
+          assertEquals([toFile.status, toPipe.status], [STATUSES[scenario], STATUSES[scenario]]);
+          for (const text of [read(path), toPipe.stdout]) assertNumbered(recordsIn(text));
+        }
+      }));
+  }
+
   it("loses nothing to a rotation under load", () =>
     inTemporaryFolder(async (folder) => {
       const path = join(folder, "log");

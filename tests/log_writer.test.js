@@ -2,13 +2,25 @@ import { assert, assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import fastify from "fastify";
+import { EventEmitter } from "node:events";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
+import { setImmediate } from "node:timers";
+import { pathToFileURL } from "node:url";
 import pino from "pino";
 import { Buffer } from "../mod.ts";
 import { LogWriter } from "../src/log/mod.ts";
-import { check, concat, decode, encode, itOnEachPool, times, until } from "./support/helpers.js";
+import {
+  check,
+  concat,
+  decode,
+  encode,
+  itOnEachPool,
+  sleep,
+  times,
+  until,
+} from "./support/helpers.js";
 import { inTemporaryFolder } from "./support/process.js";
 
 const read = (path) => fs.readFileSync(path, "utf8");
@@ -52,24 +64,31 @@ describe("LogWriter", () => {
       const steps = fc.array(fc.tuple(fc.oneof(fc.nat(30), fc.nat(9000)), fc.boolean()), {
         minLength: 1,
       });
-      check(fc.property(answers, steps, (answers, steps) => {
-        const { out, text } = onFakePipe({ bytes, maxUnsent: 12_000 }, () => {
-          const answer = answers.pop() ?? Infinity;
-          if (typeof answer === "string") throw failure(answer);
-          return answer;
-        });
-        const lines = steps.map(([size], n) => `<${n}${"x".repeat(size)}>`);
-        steps.forEach(([, flushes], n) => (out.write(`${lines[n]}\n`), flushes && out.flushSync()));
-        out.close();
-        const arrived = text().split("\n").slice(0, -1);
-        assert(arrived.every((line) => lines.some((whole) => whole.startsWith(line))));
-        const whole = arrived.filter((line) => lines.includes(line));
-        assertEquals(whole, lines.filter((line) => whole.includes(line)));
-        // A line that lacked only its line feed gets one later, and was counted as dropped.
-        const { written, dropped } = out.stats();
-        assertEquals(written + dropped, lines.length);
-        assert(written <= whole.length && whole.length - written <= dropped);
-      }));
+      const modes = fc.constantFrom("interval", "turn", "write");
+      check(
+        fc.property(answers, steps, modes, (answers, steps, flushOn) => {
+          const { out, text } = onFakePipe({ bytes, flushOn, maxUnsent: 12_000 }, () => {
+            const answer = answers.pop() ?? Infinity;
+            if (typeof answer === "string") throw failure(answer);
+            return answer;
+          });
+          const lines = steps.map(([size], n) => `<${n}${"x".repeat(size)}>`);
+          steps.forEach((
+            [, flushes],
+            n,
+          ) => (out.write(`${lines[n]}\n`), flushes && out.flushSync()));
+          out.close();
+          const arrived = text().split("\n").slice(0, -1);
+          assert(arrived.every((line) => lines.some((whole) => whole.startsWith(line))));
+          const whole = arrived.filter((line) => lines.includes(line));
+          assertEquals(whole, lines.filter((line) => whole.includes(line)));
+          // A line that lacked only its line feed gets one later, and was counted as dropped.
+          const { written, dropped } = out.stats();
+          assertEquals(written + dropped, lines.length);
+          assert(written <= whole.length && whole.length - written <= dropped);
+        }),
+        600,
+      );
     },
   );
 
@@ -141,7 +160,130 @@ describe("LogWriter", () => {
       ]);
     }));
 
+  it("sends with each write, with each turn, or at 64 KiB, and listens for no signal then", async () => {
+    const count = () => process.listenerCount("SIGTERM");
+    const before = count();
+    const [each, turns] = ["write", "turn"].map((flushOn) =>
+      onFakePipe({ flushOn, signals: undefined })
+    );
+    for (const { out } of [each, turns]) out.write("a\n"), out.write("b\n");
+    assertEquals([each.text(), turns.text(), count()], ["a\nb\n", "", before]);
+    await new Promise((resolve) => setImmediate(resolve));
+    assertEquals(turns.text(), "a\nb\n");
+    turns.out.write(`${"x".repeat(65_535)}\n`);
+    assertEquals(turns.out.stats(), { written: 3, dropped: 0, unsentBytes: 0 });
+    for (const { out } of [each, turns]) out.close();
+  });
+
+  it("never waits for a full sink, and catches up by itself", async () => {
+    for (const flushOn of ["write", "turn", "interval"]) {
+      let isFull = true;
+      const { out, text } = onFakePipe({ flushOn }, () => {
+        if (isFull) throw failure("EAGAIN");
+      });
+      for (const line of ["a\n", "b\n"]) await sleep(5, out.write(line));
+      assertEquals(out.stats(), { written: 0, dropped: 0, unsentBytes: 4 });
+      isFull = false;
+      await until(() => text() === "a\nb\n");
+      out.close();
+    }
+  });
+
+  it("sends by itself again after a write under fake timers", async () => {
+    for (const flushOn of ["turn", "interval"]) {
+      const { out, text } = onFakePipe({ flushOn });
+      const real = { setTimeout, setImmediate: globalThis.setImmediate };
+      Object.assign(globalThis, { setTimeout: () => ({}), setImmediate: () => ({}) });
+      out.write("a\n");
+      Object.assign(globalThis, real);
+      out.write("b\n");
+      await sleep(150);
+      await until(() => text() === "a\nb\n");
+      out.close();
+    }
+  });
+
+  it("writes to a descriptor that it never closes, and makes a folder", () =>
+    inTemporaryFolder((folder) => {
+      const fd = fs.openSync(join(folder, "open"), "w");
+      const out = new LogWriter({ fs, process, fd });
+      out.write("a\n");
+      out.reopen();
+      out.close();
+      fs.writeSync(fd, "b\n");
+      fs.closeSync(fd);
+      assertEquals(read(join(folder, "open")), "a\nb\n");
+
+      const path = join(folder, "new é", "deep", "log");
+      for (const given of [path, pathToFileURL(path)]) {
+        using out = new LogWriter({ fs, process, path: given, mkdir: true, flushOn: "write" });
+        fs.rmSync(join(folder, "new é"), { recursive: true });
+        out.reopen();
+        out.write("c\n");
+        assertEquals(read(path), "c\n");
+        fs.rmSync(join(folder, "new é"), { recursive: true });
+      }
+    }));
+
+  describe("on a stand-in for", () => {
+    function standIn(platform) {
+      const [calls, sizes] = [[], []];
+      const fakeProcess = Object.assign(new EventEmitter(), {
+        ...{ platform, pid: 7, versions: {}, cwd: () => "C:\\app" },
+        kill(_, signal) {
+          if (platform === "win32" && signal === "SIGHUP") throw failure("ENOSYS");
+          calls.push(signal);
+        },
+      });
+      Object.defineProperty(fakeProcess, "stdout", { get: () => calls.push("stdout") });
+      const fakeFs = {
+        constants: fs.constants,
+        openSync: (path) => (calls.push(path), 9),
+        closeSync() {},
+        fstatSync: () => ({ isFile: () => false, isFIFO: () => true }),
+        writeSync: (_, bytes) => (sizes.push(bytes.length), bytes.length),
+      };
+      return { options: { fs: fakeFs, process: fakeProcess }, calls, sizes };
+    }
+
+    it("Windows ends the process at a SIGHUP, and knows its paths", () => {
+      const { options, calls, sizes } = standIn("win32");
+      for (const path of ["D:\\log", "\\\\host\\log", "log"]) {
+        new LogWriter({ ...options, path }).close();
+      }
+      using out = new LogWriter({ ...options, path: "c:/log" });
+      out.write("a\n");
+      options.process.emit("SIGHUP");
+      assertEquals([calls, sizes], [[
+        "D:\\log",
+        "\\\\host\\log",
+        "C:\\app/log",
+        "c:/log",
+        "SIGKILL",
+      ], [2]]);
+    });
+
+    it("macOS writes 512 bytes at most to a pipe, which it does not open again", () => {
+      const { options, calls, sizes } = standIn("darwin");
+      const out = new LogWriter(options);
+      times(7, () => out.write(`${"x".repeat(99)}\n`));
+      out.close();
+      assertEquals([calls, sizes], [["stdout"], [500, 200]]);
+    });
+  });
+
   it("refuses bad options", () => {
+    const contradictory = [{ flushOn: "line" }, { fd: "2" }, { fd: 2, path: "log" }, { mkdir: 1 }, {
+      flushInterval: 5,
+      flushOn: "turn",
+    }];
+    for (const options of contradictory) {
+      assertThrows(
+        () => new LogWriter({ fs, process, ...options }),
+        TypeError,
+        Object.keys(options)[0],
+      );
+    }
     const wrong = [{ fs: {} }, { process: undefined }, { signals: ["TERM"] }, { onError: 1 }, {
       file: "",
     }];

@@ -121,7 +121,7 @@ const CLASSES = {
   },
   LogWriter: {
     members: "write records flush flushSync reopen close end stats @dispose",
-    options: "fs process path flushInterval maxUnsent signals onError bytes",
+    options: "fs process path fd mkdir flushOn flushInterval maxUnsent signals onError bytes",
   },
   RingBuffer: {
     members:

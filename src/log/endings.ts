@@ -1,11 +1,13 @@
 // Gets logs written however the process ends. All writers share one listener for each event.
 
 import { sleepSync } from "../common/timer.ts";
-import { isDeno, type LogProcess } from "./runtime.ts";
+import { isBunWatch, isDeno, type LogProcess } from "./runtime.ts";
 
 export interface Ender {
   /** Sends what the sink has room for. */
   start(): void;
+  /** The same, and goes on sending each line at once for the rest of this turn. */
+  hurry(): void;
   /** Sends the rest. With `isExit`, nothing will run later that could send more. */
   finish(isExit: boolean): void;
 }
@@ -15,8 +17,8 @@ interface Hook {
   remove(): void;
 }
 
-/** Deno has these in place of `exit` after an uncaught error. */
-const DENO_EVENTS = ["error", "unhandledrejection"];
+/** Deno has these in place of `exit` after an uncaught error, `Deno.exit()` and a test file. */
+const DENO_EVENTS = ["error", "unhandledrejection", "unload"];
 /** Deno acts on a signal from another thread, and the program must not run on meanwhile. */
 const SIGNAL_DELAY = 100;
 
@@ -30,7 +32,7 @@ export function onEnding(
 ): () => void {
   const hooks = hooksOf.get(process) ?? new Map<string, Hook>();
   hooksOf.set(process, hooks);
-  const events = ["exit", ...signals, ...isDeno(process) ? DENO_EVENTS : []];
+  const events = ["exit", "removeListener", ...signals, ...isDeno(process) ? DENO_EVENTS : []];
   for (const event of events) {
     if (!hooks.has(event)) hooks.set(event, addHook(process, event, hooks));
     hooks.get(event)!.enders.add(ender);
@@ -45,14 +47,31 @@ export function onEnding(
   };
 }
 
+function raise(process: LogProcess, signal: string): void {
+  // Windows cannot send most signals, and ends a process in the same way for those that it can.
+  const isMissing = process.platform === "win32" && signal !== "SIGINT" && signal !== "SIGTERM";
+  process.kill(process.pid, isMissing ? "SIGKILL" : signal);
+  sleepSync(SIGNAL_DELAY);
+}
+
 function addHook(process: LogProcess, event: string, hooks: Map<string, Hook>): Hook {
   const enders = new Set<Ender>();
   const flushAll = (): void => {
     const all = [...hooks.get("exit")?.enders ?? []];
     // All start first, so that those with a stalled sink wait at the same time.
     for (const ender of all) ender.start();
-    for (const ender of all) ender.finish(event === "exit");
+    for (const ender of all) ender.finish(event === "exit" || event === "unload");
   };
+  if (event === "removeListener") {
+    // A handler steps aside before it raises its signal again, and may log in between.
+    const onRemoval = (name?: unknown): void => {
+      if (typeof name === "string" && name.startsWith("SIG")) {
+        enders.forEach((ender) => ender.hurry());
+      }
+    };
+    process.on(event, onRemoval);
+    return { enders, remove: () => process.off(event, onRemoval) };
+  }
   if (DENO_EVENTS.includes(event)) {
     addEventListener(event, flushAll);
     return { enders, remove: () => removeEventListener(event, flushAll) };
@@ -63,8 +82,9 @@ function addHook(process: LogProcess, event: string, hooks: Map<string, Hook>): 
     flushAll();
     remove();
     if (process.listenerCount(event) > 0) return queueMicrotask(() => enders.size > 0 && add());
-    process.kill(process.pid, event);
-    sleepSync(SIGNAL_DELAY);
+    // That watcher pretends a signal before each restart, and is gone before any timer fires.
+    if (isBunWatch(process)) setTimeout(() => raise(process, event), 0);
+    else raise(process, event);
   };
   const listener = event === "exit" ? flushAll : onSignal;
   const remove = (): void => void process.off(event, listener);

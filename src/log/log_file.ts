@@ -1,10 +1,19 @@
 import { FULL } from "../io/drain.ts";
 import { syncDrain } from "../io/drains.ts";
-import { isDeno, type LogFs, type LogProcess } from "./runtime.ts";
+import { folderOf } from "./paths.ts";
+import { isDeno, isLinux, type LogFs, type LogProcess, mayWrite } from "./runtime.ts";
 
-const STANDARD_OUTPUT = 1;
+export interface Destination {
+  readonly fs: LogFs;
+  readonly process: LogProcess;
+  readonly path: string | URL | undefined;
+  /** Where to write without a path. It is the user's, and stays open. */
+  readonly fd: number;
+  readonly mkdir: boolean;
+}
+
 /** A pipe takes this much whole or not at all, so that no other writer's bytes land inside. */
-const PIPE_PIECE = 4096;
+const PIPE_PIECE = { linux: 4096, other: 512 };
 const FILE_PIECE = 2 ** 20;
 const LINE_FEED = /* @__PURE__ */ Uint8Array.of(0x0a);
 
@@ -19,18 +28,21 @@ export class LogFile {
   isTorn: boolean = false;
   readonly #fs: LogFs;
   readonly #fd: number;
+  readonly #isOurs: boolean;
   readonly #write: (bytes: Uint8Array) => number;
   /** Deno can write a part and then throw. */
   readonly #hidesParts: boolean;
 
-  constructor(fs: LogFs, process: LogProcess, path: string | URL | undefined) {
-    const { O_APPEND, O_CREAT, O_NONBLOCK, O_WRONLY } = fs.constants;
-    const fd = this.#fd = path === undefined
-      ? openStandardOutput(fs, process)
-      : fs.openSync(path, O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK);
+  constructor(destination: Destination) {
+    const { fs, process, path } = destination;
+    const opened = path === undefined ? tryOpenAgain(destination) : openPath(destination, path);
+    const fd = this.#fd = opened ?? destination.fd;
+    // Looking at a standard stream makes Node and Bun stop blocking on it.
+    if (opened === undefined) void (fd === 1 ? process.stdout : fd === 2 && process.stderr);
+    this.#isOurs = opened !== undefined;
     this.#fs = fs;
     this.isFile = fs.fstatSync(fd).isFile();
-    this.pieceSize = this.isFile ? FILE_PIECE : PIPE_PIECE;
+    this.pieceSize = this.isFile ? FILE_PIECE : PIPE_PIECE[isLinux(process) ? "linux" : "other"];
     this.#hidesParts = this.isFile && isDeno(process);
     this.#write = syncDrain({ writeSync: (bytes) => fs.writeSync(fd, bytes) }).write;
   }
@@ -55,7 +67,7 @@ export class LogFile {
   }
 
   close(): void {
-    if (this.#fd !== STANDARD_OUTPUT) this.#fs.closeSync(this.#fd);
+    if (this.#isOurs) this.#fs.closeSync(this.#fd);
   }
 
   #size(): number {
@@ -63,15 +75,29 @@ export class LogFile {
   }
 }
 
-function openStandardOutput(fs: LogFs, process: LogProcess): number {
-  if (fs.fstatSync(STANDARD_OUTPUT).isFIFO()) {
-    try {
-      // A descriptor of our own stops blocking without changing that for anyone else.
-      return fs.openSync("/dev/stdout", fs.constants.O_WRONLY | fs.constants.O_NONBLOCK);
-    } catch {
-      // There is no such path, or the reader has gone, which the first write will report.
-    }
+function openPath({ fs, process, mkdir }: Destination, path: string | URL): number {
+  const { O_APPEND, O_CREAT, O_NONBLOCK, O_WRONLY } = fs.constants;
+  const open = (): number => fs.openSync(path, O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK);
+  try {
+    return open();
+  } catch (error) {
+    if (!mkdir || (error as { code?: string }).code !== "ENOENT") throw error;
+    fs.mkdirSync!(folderOf(path, process), { recursive: true });
+    return open();
   }
-  void process.stdout;
-  return STANDARD_OUTPUT;
+}
+
+/**
+ * A pipe's descriptor of our own stops blocking without changing that for anyone else. Other systems
+ * than Linux would only duplicate the one that there is.
+ */
+function tryOpenAgain({ fs, process, fd }: Destination): number | undefined {
+  const path = fd === 1 ? "/dev/stdout" : `/dev/fd/${fd}`;
+  if (!isLinux(process) || !fs.fstatSync(fd).isFIFO() || !mayWrite(path)) return undefined;
+  try {
+    return fs.openSync(path, fs.constants.O_WRONLY | fs.constants.O_NONBLOCK);
+  } catch {
+    // It is not to be had, or the reader has gone, which the first write will report.
+    return undefined;
+  }
 }

@@ -1,44 +1,15 @@
 import { Buffer } from "../buffer/buffer.ts";
-import type { StorageOptions } from "../bytes/byte_pool.ts";
-import {
-  checkCallback,
-  checkDelay,
-  checkLimit,
-  checkOptions,
-  checkType,
-  invalid,
-} from "../common/check.ts";
+import { checkCallback } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { hasMethod } from "../io/shapes.ts";
 import { JsonEncoder, type JsonEncoderOptions } from "../json/json_encoder.ts";
 import type { JsonRecord, JsonShape } from "../json/shape.ts";
+import { Alarm, END_OF_TURN } from "./alarm.ts";
 import { onEnding } from "./endings.ts";
 import { Lines } from "./lines.ts";
 import { LogFile } from "./log_file.ts";
-import type { LogFs, LogProcess } from "./runtime.ts";
+import { BATCH_SIZE, type LogSettings, type LogWriterOptions, resolveOptions } from "./options.ts";
 import { Sender } from "./sender.ts";
-
-/** The options of a {@linkcode LogWriter}. */
-export interface LogWriterOptions extends StorageOptions {
-  /** The module `node:fs`. */
-  fs: LogFs;
-  /** The module `node:process`. */
-  process: LogProcess;
-  /** The file to append to. Default: standard output. */
-  path?: string | URL;
-  /** The most milliseconds that a line waits before it is sent. Default 100. */
-  flushInterval?: number;
-  /** The most bytes that may wait for a slow sink. Further writes are dropped. Default 16 MiB. */
-  maxUnsent?: number;
-  /** The signals at which to flush. Default: SIGHUP, SIGINT and SIGTERM. */
-  signals?: readonly string[];
-  /**
-   * Is told why lines were dropped: at most once a minute for each of a failing sink, a full
-   * backlog, and bad data. Default: `console.error`.
-   */
-  onError?: (error: unknown) => void;
-}
 
 /** A snapshot of a {@linkcode LogWriter}'s counters. */
 export interface LogWriterStats {
@@ -50,25 +21,13 @@ export interface LogWriterStats {
   unsentBytes: number;
 }
 
-const ACTION = "create log writer";
-const OPTIONS = [
-  "fs",
-  "process",
-  "path",
-  "flushInterval",
-  "maxUnsent",
-  "signals",
-  "onError",
-  "bytes",
-];
-const BATCH_SIZE = 64 * 1024;
 const REPORT_INTERVAL = 60_000;
 const LF = 0x0a;
 
 /**
  * Collects log lines, and appends them to a file or to standard output.
  *
- * No line is lost or repeated at a natural end, `process.exit`, an uncaught error or a signal. Only
+ * No line is lost or repeated at a natural end, `process.exit`, an uncaught error or one of `signals`. Only
  * the constructor and `records` ever throw: what cannot be written is counted as dropped, and goes to
  * `onError`. Every flush gives up on a sink that has taken nothing for five seconds.
  *
@@ -78,20 +37,17 @@ const LF = 0x0a;
  * import * as fs from "node:fs";
  * import process from "node:process";
  *
- * const out = new LogWriter({ fs, process });
- * const log = out.records({ level: "string", message: "string" }, { strict: true });
+ * const out = new LogWriter({ fs, process, flushOn: "turn" });
+ * const log = out.records({ level: "string", message: "string" }, { strict: "mask" });
  * log({ level: "info", message: "started" }); // Logs: {"level":"info","message":"started"}
  * ```
  */
 export class LogWriter {
   /** Always true. Without it, `pino(writer)` would take the writer for options. */
   readonly writable: boolean = true;
-  readonly #options: Pick<LogWriterOptions, "fs" | "process" | "path">;
+  readonly #settings: LogSettings;
   readonly #lines: Lines;
   readonly #sender: Sender;
-  readonly #maxUnsent: number;
-  readonly #batchSize: number;
-  readonly #onError: (error: unknown) => void;
   readonly #removeHooks: () => void;
   readonly #reportedAt = new Map<string, number>();
   /** The unsent length at which to try the sink. */
@@ -99,7 +55,14 @@ export class LogWriter {
   /** While a record is encoded, what its getters and `toJSON` log. That must not land inside it. */
   #isEncoding: boolean = false;
   readonly #postponed: Buffer[] = [];
-  #state: "open" | "exiting" | "closed" = "open";
+  /**
+   * For the rest of a turn after which the process may be gone with no more warning, each line is sent
+   * at once: if the sink has room while "hurried", and in any case while "ending".
+   */
+  #state: "open" | "hurried" | "ending" | "exiting" | "closed" = "open";
+  readonly #calm = new Alarm(() => {
+    if (this.#state === "hurried" || this.#state === "ending") this.#state = "open";
+  });
 
   static {
     showAs(this, "LogWriter", (writer) => ({ ...writer.stats() }));
@@ -112,30 +75,21 @@ export class LogWriter {
    * opening the file throws.
    */
   constructor(options: LogWriterOptions) {
-    checkOptions(ACTION, options, OPTIONS);
-    const { fs, process, path, bytes, flushInterval = 100, maxUnsent = 16 * 2 ** 20 } = options;
-    const { signals = ["SIGHUP", "SIGINT", "SIGTERM"], onError = console.error } = options;
-    if (!hasMethod(fs, "writeSync")) throw invalid(ACTION, "fs", "the module node:fs", fs);
-    if (!hasMethod(process, "kill")) {
-      throw invalid(ACTION, "process", "the module node:process", process);
-    }
-    if (!Array.isArray(signals) || !signals.every((name) => /^SIG[A-Z\d]+$/.test(name))) {
-      throw invalid(ACTION, "signals", 'an array of names such as "SIGTERM"', signals);
-    }
-    checkDelay(ACTION, "flushInterval", flushInterval, 0);
-    this.#onError = checkType(ACTION, "onError", onError, "function");
-    this.#maxUnsent = checkLimit(ACTION, "maxUnsent", maxUnsent, 1);
-    this.#sendAt = this.#batchSize = Math.min(BATCH_SIZE, Math.ceil(maxUnsent / 2));
-    this.#options = { fs, process, path };
-
+    const { destination, batchSize, maxUnsent, signals } = this.#settings = resolveOptions(options);
+    const { bytes } = options;
+    this.#sendAt = batchSize;
     // With room for the write that ends a batch.
     const initialSize = Math.min(1.25 * BATCH_SIZE, maxUnsent);
     this.#lines = new Lines(new Buffer({ bytes, initialSize, maxCapacity: maxUnsent }));
-    const file = new LogFile(fs, process, path);
-    this.#sender = new Sender(file, this.#lines, flushInterval, (e) => this.#report("sink", e));
-    this.#removeHooks = onEnding(process, signals, {
+    this.#sender = new Sender(
+      new LogFile(destination),
+      this.#lines,
+      (e) => this.#report("sink", e),
+    );
+    this.#removeHooks = onEnding(destination.process, signals, {
       start: () => this.#sender.send(),
-      finish: (isExit) => isExit ? this.#finish("exiting") : this.flushSync(),
+      hurry: () => this.#expectEnd("hurried"),
+      finish: (isExit) => isExit ? this.#finish("exiting") : this.#expectEnd("ending"),
     });
   }
 
@@ -185,13 +139,13 @@ export class LogWriter {
    * log goes on in the old file.
    */
   reopen(): void {
-    const { fs, process, path } = this.#options;
+    const { destination } = this.#settings;
     if (this.#state === "closed") return;
     this.flushSync();
-    if (path === undefined) return;
+    if (destination.path === undefined) return;
     try {
       const old = this.#sender.file;
-      this.#sender.file = new LogFile(fs, process, path);
+      this.#sender.file = new LogFile(destination);
       this.#sender.file.isTorn = old.isTorn;
       old.close();
     } catch (error) {
@@ -233,7 +187,7 @@ export class LogWriter {
     if (this.#isEncoding) return this.#postpone(append, data);
     const lines = this.#lines;
     let isTaken = true;
-    if (lines.length === 0) this.#sendAt = this.#batchSize;
+    if (lines.length === 0) this.#sendAt = this.#settings.batchSize;
     try {
       this.#isEncoding = true;
       append(lines.buffer, data);
@@ -249,13 +203,13 @@ export class LogWriter {
       isTaken = this.#drop(error);
     }
     if (lines.length >= this.#sendAt || !isTaken || this.#state !== "open") this.#send();
-    else this.#sender.sendLater();
+    else this.#sender.alarm.set(this.#settings.delay);
     if (this.#postponed.length > 0) this.#addPostponed();
     return isTaken;
   }
 
   #postpone<T>(append: (buffer: Buffer, data: T) => unknown, data: T): boolean {
-    const line = new Buffer({ maxCapacity: this.#maxUnsent });
+    const line = new Buffer({ maxCapacity: this.#settings.maxUnsent });
     try {
       append(line, data);
       this.#postponed.push(line);
@@ -274,24 +228,36 @@ export class LogWriter {
   }
 
   #send(): void {
-    if (this.#state !== "open") return this.#finish(this.#state);
+    if (this.#state === "ending") return this.flushSync();
+    if (this.#state === "exiting" || this.#state === "closed") return this.#finish(this.#state);
     this.#sender.send();
-    // A sink that is full is not tried for every line.
-    this.#sendAt = Math.min(this.#lines.length + this.#batchSize, this.#maxUnsent);
+    // A sink that is full is tried again only after another batch.
+    this.#sendAt = Math.min(
+      this.#lines.length + this.#settings.batchSize,
+      this.#settings.maxUnsent,
+    );
+  }
+
+  /** Other listeners of a signal or a crash may still log, and then end the process at once. */
+  #expectEnd(state: "hurried" | "ending"): void {
+    if (this.#state === "open" || this.#state === "hurried") this.#state = state;
+    this.#calm.set(END_OF_TURN);
+    this.#send();
   }
 
   /** Nothing will be sent after this, so what the sink does not take is dropped. */
   #finish(state: "exiting" | "closed"): void {
     this.#state = state;
     const stall = this.#sender.sendSync();
-    this.#sender.stopTimer();
+    this.#sender.alarm.cancel();
     if (stall !== undefined) this.#sender.dropAll(stall);
   }
 
   #drop(error: unknown): false {
     this.#sender.dropped++;
     if (error instanceof PoolError && error.code === "limit") {
-      const message = `Cannot log: the unsent bytes would pass maxUnsent (${this.#maxUnsent})`;
+      const message =
+        `Cannot log: the unsent bytes would pass maxUnsent (${this.#settings.maxUnsent})`;
       this.#report("backlog", new PoolError("limit", message));
     } else {
       this.#report("data", error);
@@ -305,7 +271,7 @@ export class LogWriter {
     this.#reportedAt.set(kind, now);
     try {
       // At once, because an exit hook has no later.
-      Promise.resolve(this.#onError(error)).catch(() => {});
+      Promise.resolve(this.#settings.onError.call(this, error)).catch(() => {});
     } catch {
       // There is nowhere left to report to.
     }

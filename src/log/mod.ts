@@ -5,5 +5,6 @@
  * @module
  */
 
-export { LogWriter, type LogWriterOptions, type LogWriterStats } from "./log_writer.ts";
+export { LogWriter, type LogWriterStats } from "./log_writer.ts";
+export type { LogWriterOptions } from "./options.ts";
 export type { LogFs, LogProcess } from "./runtime.ts";

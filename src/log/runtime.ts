@@ -10,6 +10,8 @@ export interface LogFs {
   fstatSync(fd: number): { size: number; isFile(): boolean; isFIFO(): boolean };
   /** Closes a descriptor. */
   closeSync(fd: number): void;
+  /** Creates a folder. Only `mkdir` needs it. */
+  mkdirSync?(path: string | URL, options: { recursive: true }): unknown;
 }
 
 /** What a `LogWriter` uses of `node:process`. */
@@ -20,6 +22,16 @@ export interface LogProcess {
   readonly versions: object;
   /** Is only looked at, which makes Node and Bun stop blocking on standard output. */
   readonly stdout: unknown;
+  /** The same for standard error. */
+  readonly stderr?: unknown;
+  /** The operating system. Default: Linux. */
+  readonly platform?: string;
+  /** The script and its arguments, which tell `bun test`. */
+  readonly argv?: readonly string[];
+  /** The runtime's own flags, which tell `bun --watch`. */
+  readonly execArgv?: readonly string[];
+  /** Gives the folder that a relative `path` starts from. */
+  cwd?(): string;
   /** Listens for `exit` or a signal. */
   on(event: string, listener: () => void): unknown;
   /** The same, ahead of the other listeners. */
@@ -36,4 +48,25 @@ export interface LogProcess {
 
 export function isDeno(process: LogProcess): boolean {
   return "deno" in process.versions;
+}
+
+/** It runs only files that are named so. */
+export function isBunTest({ versions, argv }: LogProcess): boolean {
+  return "bun" in versions && /[._](test|spec)\.[cm]?[jt]sx?$/.test(argv?.[1] ?? "");
+}
+
+export function isBunWatch({ versions, execArgv }: LogProcess): boolean {
+  return "bun" in versions && execArgv?.includes("--watch") === true;
+}
+
+export function isLinux({ platform = "linux" }: LogProcess): boolean {
+  return platform === "linux";
+}
+
+/** False if Deno would refuse to open the path, or would ask the user. */
+export function mayWrite(path: string): boolean {
+  type Permissions = { querySync(permission: object): { state: string } };
+  const permissions = (globalThis as { Deno?: { permissions: Permissions } }).Deno?.permissions;
+  return permissions === undefined ||
+    permissions.querySync({ name: "write", path }).state === "granted";
 }

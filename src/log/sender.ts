@@ -1,6 +1,7 @@
 import { PoolError } from "../common/pool_error.ts";
-import { setBackgroundTimeout, sleepSync, type Timer } from "../common/timer.ts";
+import { sleepSync } from "../common/timer.ts";
 import { backoff, pause } from "../io/progress.ts";
+import { Alarm } from "./alarm.ts";
 import type { Lines } from "./lines.ts";
 import type { LogFile } from "./log_file.ts";
 
@@ -13,9 +14,9 @@ export class Sender {
   written: number = 0;
   dropped: number = 0;
   readonly #lines: Lines;
-  readonly #flushInterval: number;
   readonly #onFailure: (error: unknown) => void;
-  #timer: Timer | undefined;
+  /** It does not keep the process alive, because the exit flushes anyway. */
+  readonly alarm: Alarm = new Alarm(() => this.send());
   /** Since when the sink has been full, and how often it was tried since. */
   #fullSince: number | undefined;
   #tries: number = 0;
@@ -27,22 +28,11 @@ export class Sender {
   constructor(
     file: LogFile,
     lines: Lines,
-    flushInterval: number,
     onFailure: (error: unknown) => void,
   ) {
     this.file = file;
     this.#lines = lines;
-    this.#flushInterval = flushInterval;
     this.#onFailure = onFailure;
-  }
-
-  /** The timer does not keep the process alive, because its exit flushes anyway. */
-  sendLater(delay: number = this.#flushInterval): void {
-    if (this.#timer !== undefined || delay === Infinity) return;
-    this.#timer = setBackgroundTimeout(() => {
-      this.#timer = undefined;
-      this.send();
-    }, delay);
   }
 
   /** Sends what the sink has room for, and tries again later if that was not all. */
@@ -89,11 +79,6 @@ export class Sender {
     this.#onFailure(cause);
   }
 
-  stopTimer(): void {
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
-  }
-
   #consume(count: number): number {
     this.#doneBytes += count;
     return this.#lines.consume(count);
@@ -103,9 +88,9 @@ export class Sender {
     if (this.#fullSince === undefined) {
       this.#fullSince = performance.now();
       this.#tries = 0;
-      this.stopTimer();
+      this.alarm.cancel();
     }
-    this.sendLater(backoff(this.#tries++));
+    this.alarm.set(backoff(this.#tries++));
   }
 
   #hasStalled(): boolean {
