@@ -88,6 +88,12 @@ export const CATALOG: Entry[] = [
   entry("logger", "logger", "compare", [
     table("Logging a million lines to a file, whole process", "ns", target(/pino/, 3)),
     table("The same with pino on LogWriter", "ns", target(/pino/, 1.4)),
+    table("The same lines with an ISO time", "ns"),
+  ]),
+  entry("logger-turns", "logger", "inTurns", [
+    table('Logging 32 lines to a turn, with flushOn "turn"', "ns", target(/pino/, 2.5)),
+    table("The same with pino on LogWriter", "ns", target(/pino/, 1.3)),
+    table('The same with records and flushOn "write"', "ns", target(/pino/, 1)),
   ]),
   entry("file-to-socket", "copying", "fromFile", [
     table(

@@ -1,47 +1,75 @@
-// Usage: logger_process WAY RECORDS. Logs a million requests to standard output, which is a file.
+// Usage: logger_process PLAN RECORDS. Logs requests to standard output, which is a file.
 
 import * as fs from "node:fs";
 import process from "node:process";
 import { setImmediate } from "node:timers/promises";
 import type { LogRecord } from "../../examples/apache_log.ts";
 import type { LogWriter } from "../../src/log/mod.ts";
+import { isoTimeOf } from "./iso_time.ts";
 
-const LINES = 1_000_000;
-const [way, path] = process.argv.slice(2);
-const records: LogRecord[] = JSON.parse(fs.readFileSync(path, "utf8"));
+export interface Plan {
+  way: "records" | "joining" | "pino on us" | "pino" | "pino, sync" | "pino, async";
+  lines: number;
+  linesPerTurn: number;
+  /** pino always gets an integer, which is its default and its fastest. */
+  time: "number" | "time";
+  flushOn: "turn" | "write";
+}
+
+type Log = (record: LogRecord) => unknown;
+
+const plan: Plan = JSON.parse(process.argv[2]);
+const records: LogRecord[] = JSON.parse(fs.readFileSync(process.argv[3], "utf8"));
 
 async function openWriter(): Promise<LogWriter> {
   const { LogWriter } = await import("../../src/log/mod.ts");
-  return new LogWriter({ fs, process });
+  return new LogWriter({ fs, process, flushOn: plan.flushOn });
 }
 
-/** All take the time as an integer, which is pino's default and its fastest. */
-async function openLog(): Promise<(record: LogRecord) => unknown> {
-  if (way === "records") {
-    const log = (await openWriter()).records({
-      ...{ level: "number", time: "number", method: "string", path: "string" },
-      ...{ status: "number", bytes: "number", agent: "string" },
-    }, { strict: true });
-    return ({ time, method, path, status, bytes, agent }) =>
-      log({ level: 30, time, method, path, status, bytes, agent });
-  }
+async function openRecords(): Promise<Log> {
+  const log = (await openWriter()).records({
+    ...{ level: "number", time: plan.time, method: "string", path: "string" },
+    ...{ status: "number", bytes: "number", agent: "string" },
+  }, { strict: "mask" });
+  return ({ time, method, path, status, bytes, agent }) =>
+    log({ level: 30, time, method, path, status, bytes, agent });
+}
+
+/** The least that a program can do: it filters nothing, and does not care for a sink that fails. */
+function openJoining(): Log {
+  const timeOf = plan.time === "time" ? isoTimeOf : (time: number) => time;
+  let text = "";
+  process.on("exit", () => fs.writeSync(1, text));
+  return ({ time, method, path, status, bytes, agent }) => {
+    text += JSON.stringify({ level: 30, time: timeOf(time), method, path, status, bytes, agent }) +
+      "\n";
+    if (text.length < 64 * 1024) return;
+    fs.writeSync(1, text);
+    text = "";
+  };
+}
+
+async function openPino(): Promise<Log> {
   const { default: pino } = await import("pino");
   let now = 0;
-  const destination = way === "pino"
+  const destination = plan.way === "pino on us"
     ? await openWriter()
+    : plan.way === "pino"
+    ? undefined
     // The size that pino recommends. A larger one makes it slower.
-    : pino.destination({ dest: 1, sync: way === "sync", minLength: 4096 });
+    : pino.destination({ dest: 1, sync: plan.way === "pino, sync", minLength: 4096 });
   const log = pino({ base: null, timestamp: () => `,"time":${now}` }, destination);
-  process.on("exit", () => destination.flushSync());
+  process.on("exit", () => destination?.flushSync());
   return ({ time, method, path, status, bytes, agent }) => {
     now = time;
     log.info({ method, path, status, bytes, agent });
   };
 }
 
-const write = await openLog();
-for (let i = 0; i < LINES; i++) {
+const write =
+  await (plan.way === "records" ? openRecords : plan.way === "joining" ? openJoining : openPino)();
+for (let i = 1; i <= plan.lines; i++) {
   write(records[i % records.length]);
   // As in a server, the event loop gets its turns.
-  if (i % 256 === 255) await setImmediate();
+  if (i % plan.linesPerTurn === 0) await setImmediate();
 }
