@@ -170,16 +170,21 @@ describe("A process with a LogWriter", () => {
       assertNumbered(recordsIn(text), written);
     }));
 
-  it("goes on when its disk is full, and writes again once there is room", () =>
-    inTemporaryFolder(async (folder) => {
-      const path = join(folder, "log");
-      // A limit on the file's size acts as a full disk does: a part is written, and then nothing.
-      const limited = inShell(`trap '' XFSZ; ulimit -f 2500; exec "$@"`, program("serve", path));
-      const { status, stderr } = await run(limited);
-      const { errors } = JSON.parse(stderr);
-      const { written } = assertServed({ status, stderr }, errors.slice(0, 1));
-      const [before, after] = [`${path}.full`, path].map((path) => recordsIn(read(path)));
-      assertNumbered(before, before.length);
-      assertEquals([before.length + after.length, after.at(-1).n], [written, COUNT - 1]);
-    }));
+  for (const flushOn of ["interval", "write"]) {
+    it(`goes on when its disk is full, and writes again once there is room, with "${flushOn}"`, () =>
+      inTemporaryFolder(async (folder) => {
+        const path = join(folder, "log");
+        // A limit on the file's size acts as a full disk does: a part is written, and then nothing.
+        const limited = inShell(
+          `trap '' XFSZ; ulimit -f 2500; FLUSH_ON=${flushOn} exec "$@"`,
+          program("serve", path),
+        );
+        const { status, stderr } = await run(limited);
+        const { errors } = JSON.parse(stderr);
+        const { written } = assertServed({ status, stderr }, errors.slice(0, 1));
+        const [before, after] = [`${path}.full`, path].map((path) => recordsIn(read(path)));
+        assertNumbered(before, before.length);
+        assertEquals([before.length + after.length, after.at(-1).n], [written, COUNT - 1]);
+      }));
+  }
 });

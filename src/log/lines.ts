@@ -24,6 +24,11 @@ export class Lines {
     return this.#accepted - this.#sent;
   }
 
+  /** The writes that are unsent. */
+  get count(): number {
+    return this.#ends.length - this.#first;
+  }
+
   /** Whether only a part of the first write has been sent. */
   get isMidLine(): boolean {
     return this.#sent > this.#lastEndSent;

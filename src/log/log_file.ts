@@ -32,6 +32,8 @@ export class LogFile {
   readonly #write: (bytes: Uint8Array) => number;
   /** Deno can write a part and then throw. */
   readonly #hidesParts: boolean;
+  /** For that: the file's size when it was last looked at, and all that we have added since. */
+  #expectedSize: number = 0;
 
   constructor(destination: Destination) {
     const { fs, process, path } = destination;
@@ -41,27 +43,37 @@ export class LogFile {
     if (opened === undefined) void (fd === 1 ? process.stdout : fd === 2 && process.stderr);
     this.#isOurs = opened !== undefined;
     this.#fs = fs;
-    this.isFile = fs.fstatSync(fd).isFile();
+    const stats = fs.fstatSync(fd);
+    this.isFile = stats.isFile();
+    this.#expectedSize = stats.size;
     this.pieceSize = this.isFile ? FILE_PIECE : PIPE_PIECE[isLinux(process) ? "linux" : "other"];
     this.#hidesParts = this.isFile && isDeno(process);
     this.#write = syncDrain({ writeSync: (bytes) => fs.writeSync(fd, bytes) }).write;
   }
 
   /** Returns the count of bytes written, or `FULL`. */
-  write(bytes: Uint8Array): number {
+  write(bytes: Uint8Array, isOneLine: boolean): number {
     this.takenAtFailure = 0;
     if (this.isTorn) {
       // A file may have been emptied to make room.
       const needsEnd = !this.isFile || this.#size() > 0;
       if (needsEnd && this.#write(LINE_FEED) <= 0) return FULL;
+      if (this.#hidesParts) this.#expectedSize = this.#size();
       this.isTorn = false;
     }
     if (!this.#hidesParts) return this.#write(bytes);
-    const before = this.#size();
+    // Looking costs several times as much as the write. One line is lost at a failure whatever part of
+    // it was taken, so there another writer's bytes can at worst make us end a line that was whole.
+    const before = isOneLine ? this.#expectedSize : this.#size();
     try {
-      return this.#write(bytes);
+      const count = this.#write(bytes);
+      this.#expectedSize = before + Math.max(count, 0);
+      return count;
     } catch (error) {
-      this.takenAtFailure = Math.min(Math.max(this.#size() - before, 0), bytes.length);
+      const added = (this.#expectedSize = this.#size()) - before;
+      this.takenAtFailure = isOneLine
+        ? Math.min(Math.abs(added), bytes.length - 1)
+        : Math.min(Math.max(added, 0), bytes.length);
       throw error;
     }
   }

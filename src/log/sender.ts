@@ -42,7 +42,10 @@ export class Sender {
     try {
       while (lines.length > 0) {
         const piece = lines.next(file.pieceSize);
-        const count = file.write(file.isFile ? piece : piece.subarray(0, file.pieceSize));
+        const count = file.write(
+          file.isFile ? piece : piece.subarray(0, file.pieceSize),
+          lines.count === 1,
+        );
         if (count <= 0) return this.#retryLater();
         this.#fullSince = undefined;
         this.written += this.#consume(count);
