@@ -1,0 +1,110 @@
+import { assertEquals } from "@std/assert";
+import { existsSync, readdirSync, readlinkSync } from "node:fs";
+import { join } from "node:path";
+import { BytePool } from "../../../mod.ts";
+import { assertBytes, concat, sleep } from "../../support/helpers.js";
+import { inTemporaryFolder } from "../../support/process.js";
+
+const EVENTS = ["error", "close", "finish", "readable", "end", "drain"];
+const SETTLE_TIME = 30_000;
+
+export const assertSame = (chunks, expected) => assertBytes(concat(chunks), expected);
+
+/** Gives a function that lists the listeners that were added to a stream since, and are there still. */
+function watchListeners(stream) {
+  const added = [];
+  const { on } = stream;
+  if (on === undefined) return () => [];
+  stream.on = function (type, listener) {
+    const [, caller] = new Error().stack.split("\n").filter((line) => /:\d/.test(line));
+    if (EVENTS.includes(type) && caller?.includes("/src/io/")) added.push([type, listener]);
+    return on.call(this, type, listener);
+  };
+  return () =>
+    added.filter(([type, listener]) => stream.listeners(type).includes(listener))
+      .map(([type]) => type);
+}
+
+function openFilesIn(folder) {
+  if (!existsSync("/proc/self/fd")) return [];
+  return readdirSync("/proc/self/fd").flatMap((fd) => {
+    try {
+      return readlinkSync(`/proc/self/fd/${fd}`);
+    } catch {
+      return [];
+    }
+  }).filter((path) => path.startsWith(folder));
+}
+
+async function assertSoonEmpty(what, list) {
+  for (let tries = 0; list().length > 0 && tries < 400; tries++) await sleep(5);
+  assertEquals([what, list()], [what, []]);
+}
+
+/**
+ * Runs one event on one endpoint. It must settle, and leave no lock, loan, listener or file. The
+ * test runner sees to it that nothing is uncaught.
+ */
+export function runCell(name, openEndpoint, event, { pool = { debug: true }, content } = {}) {
+  return inTemporaryFolder(async (folder) => {
+    const deferred = [];
+    const bytes = new BytePool(pool);
+    const endpoint = await openEndpoint(
+      (step) => deferred.unshift(step),
+      join(folder, "file"),
+      content,
+    );
+    const ours = endpoint.sink ?? endpoint.source;
+    const listeners = watchListeners(ours);
+    let timer;
+    try {
+      const late = new Promise((_, reject) => {
+        timer = setTimeout(() => reject(new Error("a call never settled")), SETTLE_TIME);
+      });
+      await Promise.race([event(endpoint, bytes), late]);
+      assertEquals([Boolean(ours.locked), bytes.stats().inUse], [false, 0]);
+      await assertSoonEmpty("listeners", listeners);
+    } catch (error) {
+      throw new Error(`${name}: ${error.message}`, { cause: error });
+    } finally {
+      clearTimeout(timer);
+      ours.on?.("error", () => {});
+      for (const step of deferred) await step();
+    }
+    await assertSoonEmpty("open files", () => openFilesIn(folder));
+  });
+}
+
+/** Lets the other end break off before our call begins. Until then, errors are the owner's to hear. */
+export async function breakOffBefore(ours, breakOff) {
+  const listener = () => {};
+  ours.on?.("error", listener);
+  await breakOff();
+  await sleep(20);
+  ours.off?.("error", listener);
+}
+
+/** Lets all finish, so that one that fails leaves nothing running. */
+async function all(cells) {
+  const failures = (await Promise.allSettled(cells)).filter(({ status }) => status === "rejected");
+  if (failures.length > 0) throw new Error(failures.map(({ reason }) => reason.message).join("\n"));
+}
+
+export const POOLS = [{}, { debug: true }, { wipe: true }];
+
+/** Runs an event in all the ways at once, on each of the pools. */
+export function inEachWay(ways, openEndpoint, event, { pools = [{}], content }) {
+  return all(
+    pools.flatMap((pool) =>
+      Object.entries(ways).map(([name, way]) =>
+        runCell(name, openEndpoint, (endpoint, bytes) => event(endpoint, way, bytes), {
+          pool,
+          content,
+        })
+      )
+    ),
+  );
+}
+
+/** A file, and the way to close it. */
+export const closing = (file) => [file, () => file.close()];

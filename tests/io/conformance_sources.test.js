@@ -1,0 +1,142 @@
+// Every kind of source, crossed with every event and every way to read.
+
+import { assertEquals, assertRejects } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { Writable } from "node:stream";
+import { Buffer } from "../../mod.ts";
+import { BufferedReader, copy } from "../../src/streams/mod.ts";
+import { assertSame, breakOffBefore, inEachWay, POOLS, runCell } from "./conformance/cell.js";
+import { SOURCES } from "./conformance/sources.js";
+import { assertRejectsWith, concat, pattern, sleep } from "../support/helpers.js";
+
+const cause = new Error("from the caller");
+const data = pattern(600_003);
+const [head, rest] = [data.subarray(0, 3), data.subarray(3)];
+
+/** Each adds what it reads to `chunks`, and resolves to the count. */
+const WAYS = {
+  async readFrom(source, chunks, options) {
+    using buffer = new Buffer({ bytes: options.bytes });
+    const { signal } = options;
+    return await buffer.readFrom(source, { signal }).finally(() => chunks.push(buffer.take()));
+  },
+  "copy to a Web stream": (source, chunks, options) =>
+    copy(source, new WritableStream({ write: (chunk) => void chunks.push(chunk) }), options),
+  "copy to a Node stream": (source, chunks, options) =>
+    copy(
+      source,
+      new Writable({ write: (chunk, _, done) => done(void chunks.push(chunk)) }),
+      options,
+    ),
+  "copy to a writer": (source, chunks, options) =>
+    copy(
+      source,
+      { write: (p) => Promise.resolve(chunks[chunks.push(p.slice()) - 1].length) },
+      options,
+    ),
+  async reader(source, chunks, { bytes, signal }) {
+    using reader = new BufferedReader(source, { bytes });
+    const target = new Uint8Array(50_000);
+    let total = 0;
+    for (let count; (count = await reader.read(target, { signal })) !== null; total += count) {
+      chunks.push(target.slice(0, count));
+    }
+    return total;
+  },
+};
+
+const delivering = (content, send) => async (endpoint, way, bytes) => {
+  const chunks = [];
+  const reading = way(endpoint.source, chunks, { bytes });
+  const sending = endpoint.isFile || send(endpoint);
+  assertEquals((await Promise.all([reading, sending]))[0], content.length);
+  assertSame(chunks, content);
+};
+
+/** The call must reject, unless a break looks like an end. Either way it has no wrong byte. */
+async function assertCutOff(endpoint, manner, reading, chunks) {
+  await (endpoint.cannotTell === manner ? reading.catch(() => {}) : assertRejects(() => reading));
+  assertSame(chunks, data.subarray(0, concat(chunks).length));
+}
+
+const cutOffAfter = (manner, sent) => async (endpoint, way, bytes) => {
+  if (!endpoint[manner]) return;
+  const chunks = [];
+  const done = assertCutOff(endpoint, manner, way(endpoint.source, chunks, { bytes }), chunks);
+  if (sent !== undefined) endpoint.send(sent);
+  await Promise.all([done, sleep(30).then(endpoint[manner])]);
+};
+
+const breaks = (manner) => ({
+  async [`${manner}s before the first byte`](endpoint, way, bytes) {
+    if (!endpoint[manner]) return;
+    await breakOffBefore(endpoint.source, endpoint[manner]);
+    const chunks = [];
+    await assertCutOff(endpoint, manner, way(endpoint.source, chunks, { bytes }), chunks);
+  },
+  [`${manner}s while we are idle`]: cutOffAfter(manner),
+  [`${manner}s in mid-transfer`]: cutOffAfter(manner, head),
+  async [`${manner}s after the last byte`](endpoint, way, bytes) {
+    if (!endpoint[manner]) return;
+    await EVENTS["gives its content"](endpoint, way, bytes);
+    await breakOffBefore(endpoint.source, () => Promise.try(endpoint[manner]).catch(() => {}));
+  },
+});
+
+const EVENTS = {
+  // On a socket, this is a half-close.
+  "gives its content": delivering(data, ({ send, end }) => (send(data), end())),
+  "has an empty content": delivering(data.subarray(0, 0), ({ end }) => end()),
+  "stalls for a while": delivering(data, async ({ send, end }) => {
+    await sleep(30, send(head));
+    send(rest);
+    await end();
+  }),
+  ...breaks("fail"),
+  ...breaks("leave"),
+  async "stalls until we abort"(endpoint, way, bytes) {
+    if (endpoint.isFile) return;
+    const chunks = [];
+    const controller = new AbortController();
+    endpoint.send(head);
+    setTimeout(() => controller.abort(cause), 30);
+    await assertRejectsWith(
+      way(endpoint.source, chunks, { bytes, signal: controller.signal }),
+      cause,
+    );
+    if (!endpoint.resumes) return;
+    endpoint.send(rest);
+    await Promise.all([way(endpoint.source, chunks, { bytes }), endpoint.end()]);
+    assertSame(chunks, data);
+  },
+};
+
+const OTHER_EVENTS = {
+  async "gets reads that overlap"({ source, send, end }, bytes) {
+    using reader = new BufferedReader(source, { bytes });
+    const reads = [3, 600_000].map((size) => reader.readExactly(size));
+    send?.(data);
+    const [first, second, last] = await Promise.all([...reads, reader.readByte(), end?.()]);
+    assertSame([first, second], data);
+    assertEquals(last, null);
+  },
+  async "fails before a reader's first read"({ source, fail }, bytes) {
+    if (!fail) return;
+    using reader = new BufferedReader(source, { bytes });
+    await sleep(20, fail());
+    await assertRejects(() => reader.readByte());
+  },
+};
+
+for (const [kind, open] of Object.entries(SOURCES)) {
+  describe(`The source ${kind}`, () => {
+    for (const [name, event] of Object.entries(EVENTS)) {
+      const content = name.includes("empty") ? new Uint8Array(0) : data;
+      const pools = name === "gives its content" ? POOLS : undefined;
+      it(name, () => inEachWay(WAYS, open, event, { pools, content }));
+    }
+    for (const [name, event] of Object.entries(OTHER_EVENTS)) {
+      it(name, () => runCell(kind, open, event, { content: data }));
+    }
+  });
+}

@@ -1,0 +1,258 @@
+// What is peculiar to one kind of endpoint. The conformance suites have what holds for all.
+
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { createWriteStream } from "node:fs";
+import { writeFile } from "node:fs/promises";
+import { createServer as createHttpServer } from "node:http";
+import { connect, createServer } from "node:net";
+import { join } from "node:path";
+import { PassThrough, Writable } from "node:stream";
+import { Buffer } from "../../mod.ts";
+import { BufferedReader, BufferedWriter, copy } from "../../src/streams/mod.ts";
+import {
+  assertBytes,
+  assertRejectsCode,
+  concat,
+  itOnEachPool,
+  pattern,
+  sleep,
+  times,
+  until,
+} from "../support/helpers.js";
+import { cut, endless, keepingSink, sources } from "../support/io.js";
+import { inTemporaryFolder, runScript } from "../support/process.js";
+import { withSockets } from "../support/tcp.js";
+
+const { Deno, Bun } = globalThis;
+const data = pattern(3_000_003);
+
+const ways = {
+  async writer(sink, options) {
+    using writer = new BufferedWriter(sink, options);
+    for (const chunk of cut(data, [14_003, 100, 200_000])) await writer.write(chunk);
+    await writer.flush();
+  },
+  async writeTo(sink, { bytes, lend }) {
+    using buffer = new Buffer({ bytes });
+    cut(data, [100_000]).forEach((chunk) => buffer.appendBytes(chunk));
+    await buffer.writeTo(sink, { lend });
+  },
+  copy: (sink, options) => copy(sources.reader([data]), sink, options),
+};
+
+describe("A file", () => {
+  it("that cannot be opened is reported to a writer's onError, and ends no process", () =>
+    inTemporaryFolder(async (folder) => {
+      const errors = [];
+      const sink = createWriteStream(join(folder, "missing", "log"));
+      using writer = new BufferedWriter(sink, { onError: (error) => errors.push(error.code) });
+      await until(() => errors.length > 0);
+      assertEquals([errors, (await assertRejects(() => writer.flush())).code], [
+        ["ENOENT"],
+        "ENOENT",
+      ]);
+    }));
+
+  if (Deno) {
+    it("can be rewound after a read that passed its limit", () =>
+      inTemporaryFolder(async (folder) => {
+        await writeFile(join(folder, "data"), "abcd");
+        using file = await Deno.open(join(folder, "data"));
+        using buffer = new Buffer();
+        await assertRejectsCode(buffer.readFrom(file, { limit: 2 }), "limit");
+        await file.seek(0, Deno.SeekMode.Start);
+        assertEquals([await buffer.readFrom(file), buffer.toString()], [4, "ababcd"]);
+      }));
+  }
+});
+
+describe("A Node stream", () => {
+  itOnEachPool("that keeps its chunks gets bytes of its own", async (bytes) => {
+    for (const write of Object.values(ways)) {
+      const chunks = [];
+      const sink = new Writable({ write: (chunk, _, done) => done(void chunks.push(chunk)) });
+      await write(sink, { bytes });
+      assertBytes(concat(chunks), data);
+      assertEquals([sink.writableEnded, sink.listenerCount("error"), sink.listenerCount("close")], [
+        false,
+        0,
+        0,
+      ]);
+    }
+  });
+
+  itOnEachPool("that is a socket can borrow them, however slow its peer", async (bytes) => {
+    for (const write of Object.values(ways)) {
+      await withSockets(async (client, server) => {
+        const sent = (async () => {
+          for (let i = 0; i < 4; i++) await write(server, { bytes, lend: true });
+          server.end();
+        })();
+        await sleep(20);
+        using reader = new BufferedReader(client, { bytes });
+        for (let i = 0; i < 4; i++) assertBytes(await reader.readExactly(data.length), data);
+        assertEquals([await reader.readByte(), await sent], [null, undefined]);
+      });
+    }
+  });
+
+  itOnEachPool("that is destroyed midway fails the call, and not the process", async (bytes) => {
+    for (const error of [undefined, new Error("broken")]) {
+      for (
+        const write of [
+          ...Object.values(ways),
+          (stream) => copy(stream, keepingSink().sink, { bytes }),
+        ]
+      ) {
+        const stream = new PassThrough();
+        setTimeout(() => stream.destroy(error), 5);
+        const failure = await assertRejects(() => write(stream, { bytes, lend: true }));
+        assert(error === undefined || failure === error, failure.stack);
+      }
+    }
+  });
+});
+
+describe("A socket", () => {
+  it("that is corked takes a copy all the same", () =>
+    withSockets(async (client, server) => {
+      server.cork();
+      server.cork();
+      using buffer = new Buffer();
+      await Promise.all([copy(data, server).then(() => server.end()), buffer.readFrom(client)]);
+      assertBytes(buffer.bytes(), data);
+    }));
+
+  it("gets short calls of writeTo at once, so that its end may follow without a wait", () =>
+    withSockets(async (client, server) => {
+      using a = new Buffer().appendString("a"), b = new Buffer().appendString("b");
+      const calls = [a.writeTo(server), b.writeTo(server)];
+      server.end();
+      assertEquals([await Promise.all(calls), await a.readFrom(client), `${a}`], [[1, 1], 2, "ab"]);
+    }));
+
+  it("has one listener of ours for each event, however many write to it", () =>
+    withSockets((_, server) => {
+      const before = server.listenerCount("error");
+      const writers = times(20, () => new BufferedWriter(server));
+      assertEquals(server.listenerCount("error"), before + 1);
+      writers.forEach((writer) => writer.free());
+      assertEquals(server.listenerCount("error"), before);
+    }));
+});
+
+describe("An HTTP response", () => {
+  async function withServer(handler, work) {
+    const server = createHttpServer(handler);
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    try {
+      await work(server.address().port);
+    } finally {
+      server.closeAllConnections();
+      await once(server.close(), "close");
+    }
+  }
+
+  it("that has no body takes a copy, as it takes a pipeline", async () => {
+    const copies = [];
+    const handler = (request, response) => {
+      response.statusCode = Number(request.url.slice(1));
+      copies.push(copy(data, response).finally(() => response.end()));
+    };
+    await withServer(handler, async (port) => {
+      for (const [method, status] of [["HEAD", 200], ["GET", 204], ["GET", 304]]) {
+        const response = await fetch(`http://127.0.0.1:${port}/${status}`, { method });
+        assertEquals([response.status, await response.text()], [status, ""]);
+      }
+      assertEquals(await Promise.all(copies), times(3, () => data.length));
+    });
+  });
+
+  it("that waits behind another fails its copy when the client leaves", async () => {
+    const copies = [];
+    const endlessly = () => sources.reader(endless(data));
+    const handler = (_, response) => copies.push(assertRejects(() => copy(endlessly(), response)));
+    await withServer(handler, async (port) => {
+      const client = connect({ host: "127.0.0.1", port }).on("error", () => {});
+      client.write("GET / HTTP/1.1\r\nHost: localhost\r\n\r\n".repeat(15));
+      await until(() => copies.length > 0);
+      await sleep(50);
+      client.destroy();
+      await Promise.all(copies);
+    });
+  });
+});
+
+describe("A child's output", () => {
+  it("that was left early is never lost in silence at the child's exit", async () => {
+    const child = spawn("sh", ["-c", "printf 'one\\ntwo\\n'; read line"]);
+    const reader = new BufferedReader(child.stdout);
+    assertEquals(await reader.readLine(), "one");
+    reader.free();
+    const exited = once(child, "exit");
+    child.stdin.end();
+    await sleep(20, await exited);
+    using buffer = new Buffer();
+    const rest = await buffer.readFrom(child.stdout).then(() => `${buffer}`, ({ code }) => code);
+    assert(rest === "two\n" || rest === "closed", rest);
+  });
+});
+
+describe("An array or a Buffer", () => {
+  itOnEachPool("is a source, and only a Buffer is consumed", async (bytes) => {
+    using source = new Buffer({ bytes }).appendString("abcdef");
+    using buffer = new Buffer({ bytes });
+    await assertRejectsCode(buffer.readFrom(source, { limit: 2 }), "limit");
+    await assertRejects(() =>
+      copy(source, { write: () => Promise.reject(new Error()) }, { bytes })
+    );
+    assertEquals([`${buffer}`, `${source}`], ["ab", "cdef"]);
+    await buffer.readFrom(buffer.bytes());
+    assertEquals([await copy(source, buffer, { bytes }), `${buffer}`, source.length], [
+      4,
+      "ababcdef",
+      0,
+    ]);
+    await assertRejects(() => copy(buffer, buffer), TypeError, "own sink");
+  });
+});
+
+describe("Standard output", () => {
+  it("has every flushed line at an exit, and stays open after close", async () => {
+    for (const sink of ["process", ...Bun ? ["Bun"] : Deno ? ["Deno"] : []]) {
+      const { stdout } = await runScript("tests/fixtures/flush_and_exit.js", [sink]);
+      assert(
+        stdout === `${"x".repeat(20_000)}\n`.repeat(50),
+        `${sink} kept ${stdout.length} bytes`,
+      );
+    }
+  });
+});
+
+if (Bun) {
+  describe("A Bun socket", () => {
+    itOnEachPool("waits out backpressure, and fails once it is closed", async (bytes) => {
+      const server = createServer();
+      await once(server.listen(0, "127.0.0.1"), "listening");
+      const address = { hostname: "127.0.0.1", port: server.address().port };
+      const [[peer], socket] = await Promise.all([
+        once(server, "connection"),
+        Bun.connect({ ...address, socket: { data() {} } }),
+      ]);
+      const sent = (async () => {
+        for (let i = 0; i < 8; i++) await ways.writer(socket, { bytes });
+        socket.end();
+      })();
+      await sleep(100);
+      using buffer = new Buffer({ bytes });
+      await Promise.all([sent, buffer.readFrom(peer)]);
+      assertBytes(buffer.bytes(), concat(Array(8).fill(data)));
+      await assertRejectsCode(buffer.writeTo(socket), "closed");
+      peer.destroy();
+      server.close();
+    });
+  });
+}

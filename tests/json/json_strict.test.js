@@ -1,0 +1,255 @@
+import { assert, assertEquals, assertThrows } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import fc from "fast-check";
+import { runInNewContext } from "node:vm";
+import { Buffer } from "../../mod.ts";
+import { JsonEncoder } from "../../src/json/mod.ts";
+import { check, times } from "../support/helpers.js";
+
+const MARKER = "s3cr3t";
+
+/** Every way to write one record, each giving its JSON. */
+function pathsFor(shape, options) {
+  const textOf = (append) => {
+    using buffer = new Buffer();
+    return append(buffer).toString();
+  };
+  return [true, false].map((compile) => new JsonEncoder(shape, { compile, ...options }))
+    .flatMap((encoder) => [
+      (record) => textOf((out) => encoder.append(out, record)),
+      (record) => textOf((out) => encoder.appendLines(out, [record])).slice(0, -1),
+      (record) => textOf((out) => encoder.appendArray(out, [record])).slice(1, -1),
+    ]);
+}
+
+const marked = (object) => Object.assign(object, { unlisted: MARKER, [MARKER]: 1 });
+class Row {
+  unlisted = MARKER;
+}
+
+/** Objects that hold the marker where no shape lists it. */
+const carrier = fc.constantFrom(
+  () => [marked({})],
+  () => marked({}),
+  () => new Row(),
+  () => marked(new Map([[MARKER, MARKER]])),
+  () => marked(new Set([MARKER])),
+  () => marked(new Uint8Array(2)),
+  () => marked(new Date(0)),
+  () => marked(new Error(MARKER)),
+  () => new String(MARKER),
+  () => marked(new Number(1)),
+  () => marked(Object(1n)),
+  () => marked(() => {}),
+  () => Symbol(MARKER),
+  () => runInNewContext(`[{ unlisted: "${MARKER}" }]`),
+).map((make) => make());
+const primitive = fc.constantFrom("text", 1.5, true, 7n, null, undefined);
+const wrong = fc.oneof(carrier, primitive).chain((value) =>
+  fc.constantFrom(value, marked({ toJSON: () => value }))
+);
+
+const { anyShape } = fc.letrec((tie) => ({
+  anyShape: fc.dictionary(fc.constantFrom(..."abc"), tie("kind"), { minKeys: 1 }),
+  kind: fc.oneof(
+    { maxDepth: 3 },
+    fc.constantFrom("string", "number", "boolean", "time"),
+    tie("anyShape"),
+    fc.tuple(tie("kind")),
+  ),
+}));
+
+function valuesOf(kind, mix) {
+  const leaves = { string: "text", number: 1.5, boolean: true, time: new Date(5) };
+  if (typeof kind === "string") return fc.constant(leaves[kind]);
+  if (Array.isArray(kind)) return fc.array(mix(valuesOf(kind[0], mix)), { maxLength: 2 });
+  const fields = Object.entries(kind).map(([key, kind]) => [key, mix(valuesOf(kind, mix))]);
+  return fc.tuple(fc.record(Object.fromEntries(fields)), fc.boolean())
+    .map(([fields, isPlain]) => marked(Object.assign(isPlain ? {} : new Row(), fields)));
+}
+
+const cases = (mix) =>
+  anyShape.chain((shape) => fc.tuple(fc.constant(shape), valuesOf(shape, mix)));
+
+describe("A strict JsonEncoder", () => {
+  it("never writes an unlisted key or its value, nor has them in an error", () => {
+    const seen = { written: 0, refused: 0, leakedWithout: 0 };
+    const outcomeOf = (write, record) => {
+      try {
+        return write(record);
+      } catch (error) {
+        assert(error instanceof TypeError, error.stack);
+        return `refused ${error.stack} ${error.cause}`;
+      }
+    };
+    const mix = (right) => fc.oneof({ weight: 3, arbitrary: right }, wrong);
+    check(
+      fc.property(cases(mix), ([shape, record]) => {
+        const outcomes = pathsFor(shape, { strict: true }).map((write) => outcomeOf(write, record));
+        assert(!outcomes.join().includes(MARKER), outcomes[0]);
+        assertEquals(new Set(outcomes.map((text) => text.split("\n")[0])).size, 1);
+        const masked = pathsFor(shape, { strict: "mask" }).map((write) => write(record));
+        assert(!masked.join().includes(MARKER), masked[0]);
+        assertEquals(new Set(masked).size, 1);
+        if (outcomes[0].startsWith("refused")) {
+          assert(/"\[not an? \w+\]"/.test(masked[0]), masked[0]);
+        } else assertEquals(masked[0], outcomes[0]);
+        seen[outcomes[0].startsWith("refused") ? "refused" : "written"]++;
+        if (outcomeOf(pathsFor(shape)[0], record).includes(MARKER)) seen.leakedWithout++;
+      }),
+      1000,
+    );
+    assert(Object.values(seen).every((count) => count > 100), JSON.stringify(seen));
+  });
+
+  it("writes values of the right kind as any encoder does", () => {
+    check(fc.property(cases((right) => right), ([shape, record]) => {
+      const expected = pathsFor(shape)[0](record);
+      for (const write of pathsFor(shape, { strict: true })) assertEquals(write(record), expected);
+    }));
+  });
+
+  it("names the path of what it refuses", () => {
+    const url = new URL(`https://user:${MARKER}@example.com/`);
+    const refused = [
+      [{ owner: { id: "number" } }, { owner: [{ id: 1, password: MARKER }] }, "owner must be"],
+      [{ a: [{ b: "string" }] }, { a: [{ b: new Row() }] }, "a[].b must be a string"],
+      [{ url: { hostname: "string" } }, { url }, "url must be an object: received a string"],
+      [{ n: "number" }, { n: MARKER }, "n must be a number"],
+      [{ s: "string" }, { s: 1 }, "s must be a string"],
+      [{ t: "time" }, { t: 1n }, "t must be a time"],
+      [{ m: {} }, { m: new Map() }, "m must be an object"],
+      [{}, MARKER, "a record must be an object"],
+    ];
+    for (const [shape, record, text] of refused) {
+      for (const write of pathsFor(shape, { strict: true })) {
+        assert(!assertThrows(() => write(record), TypeError, text).message.includes(MARKER));
+      }
+    }
+    assertThrows(() => new JsonEncoder({}, { strict: 1 }), TypeError, "strict");
+  });
+
+  it('with "mask" keeps the rest of a record that has a wrong value', () => {
+    const circular = { secret: MARKER };
+    circular.self = circular;
+    const failing = { toJSON: () => JSON.parse(MARKER) };
+    const shape = {
+      message: "string",
+      id: "number",
+      user: { id: "number" },
+      tags: ["string"],
+      a: "any",
+      b: "any",
+      c: "any",
+      d: "time",
+    };
+    const record = {
+      message: "payment failed",
+      id: "42",
+      user: [1],
+      tags: ["a", 1],
+      a: circular,
+      b: [1n],
+      c: failing,
+      d: failing,
+    };
+    for (const write of pathsFor(shape, { strict: "mask" })) {
+      assertEquals(JSON.parse(write(record)), {
+        ...{
+          message: "payment failed",
+          id: "[not a number]",
+          user: "[not an object]",
+          tags: ["a", "[not a string]"],
+        },
+        ...{ a: "[not JSON]", b: "[not JSON]", c: "[not JSON]", d: "[not a time]" },
+      });
+      assertThrows(() => write(MARKER), TypeError, "a record must be an object");
+    }
+    assertThrows(() => new JsonEncoder({}, { strict: "masked" }), TypeError, "strict");
+  });
+
+  it("takes what the manual says is of each kind", () => {
+    const shape = {
+      a: "string",
+      b: "time",
+      c: ["number"],
+      d: "any",
+      e: "string",
+      valueOf: "string",
+    };
+    const record = { a: 7n, b: "today", c: [null, undefined, 8n], d: { x: [1] }, e: new Date(0) };
+    for (const write of pathsFor(shape, { strict: true })) {
+      assertEquals(
+        write(record),
+        '{"a":"7","b":"today","c":[null,null,8],"d":{"x":[1]},"e":"1970-01-01T00:00:00.000Z"}',
+      );
+    }
+  });
+});
+
+describe('The kind "error"', () => {
+  const written = (error) => {
+    const texts = [true, false].flatMap((strict) => pathsFor({ error: "error" }, { strict }))
+      .map((write) => write({ error }));
+    assertEquals(new Set(texts).size, 1);
+    return JSON.parse(texts[0]).error;
+  };
+  const fieldsOf = (type, { message, stack }) => ({ type, message, stack });
+
+  it("writes an error with its own properties, its cause and its parts", () => {
+    class HttpError extends Error {
+      status = 404;
+    }
+    const [part, foreign] = [new HttpError("é\n"), runInNewContext("new RangeError('far')")];
+    const error = new AggregateError([part, "text"], "many", { cause: foreign });
+    assertEquals(written(error), {
+      ...fieldsOf("AggregateError", error),
+      cause: fieldsOf("RangeError", foreign),
+      errors: [{ ...fieldsOf("HttpError", part), status: 404 }, "text"],
+    });
+    assertEquals(Object.keys(written(part)), ["type", "message", "stack", "status"]);
+  });
+
+  it("puts a stand-in for what JSON cannot hold", () => {
+    const error = Object.assign(new Error("x"), {
+      id: 7n,
+      at: new Date(0),
+      body: new Uint8Array(9),
+    });
+    error.cause = error;
+    Object.defineProperty(error, "bad", { enumerable: true, get: () => JSON.parse("{") });
+    assertEquals(written(error), {
+      ...fieldsOf("Error", error),
+      ...{ id: "7", at: "1970-01-01T00:00:00.000Z", body: "[9 bytes]" },
+      ...{ cause: "[circular]", bad: "[unreadable]" },
+    });
+    const { proxy, revoke } = Proxy.revocable({}, {});
+    revoke();
+    assertEquals(
+      ["text", 5, null, 1n, Symbol("s"), { code: 1n }, proxy, () => {}].map(written),
+      ["text", 5, null, "1", "Symbol(s)", { code: "1" }, "[unreadable]", "[function]"],
+    );
+  });
+
+  it("keeps code and cause behind a vast property, and names a DOMException", () => {
+    const vast = () => ({ request: Array(2000).fill(0), after: 1, code: "ECONNRESET" });
+    const inner = Object.assign(new Error("inner", { cause: { status: 502 } }), vast());
+    const { code, cause, after } = written(
+      Object.assign(new Error("outer", { cause: inner }), vast()),
+    );
+    assertEquals(
+      [code, after, cause.message, cause.code, cause.cause],
+      ["ECONNRESET", undefined, "inner", "ECONNRESET", { status: 502 }],
+    );
+    const { type, name, message } = written(new DOMException("late", "TimeoutError"));
+    assertEquals([type, name, message], ["DOMException", "TimeoutError", "late"]);
+  });
+
+  it("stops at a depth of eight, and at a thousand values", () => {
+    let error = written(times(99, () => 0).reduce((cause) => new Error("x", { cause }), null));
+    for (let depth = 0; depth < 8; depth++) error = error.cause;
+    assertEquals(error, "[too deep]");
+    const vast = times(7, () => 0).reduce((part) => Array(50).fill(part), 1);
+    assert(JSON.stringify(written(vast)).length < 5000);
+  });
+});

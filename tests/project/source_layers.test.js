@@ -1,0 +1,52 @@
+import { assert, assertEquals } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { readdirSync, readFileSync } from "node:fs";
+import { posix } from "node:path";
+import { projectPath } from "../support/process.js";
+
+/** From the bottom up. A folder may use only those in an earlier layer. */
+const LAYERS = [
+  "common",
+  "pools format waiting",
+  "bytes",
+  "io",
+  "buffer",
+  "registry.ts json binary streams headers shared connections workers",
+  "log",
+].map((layer) => layer.split(" "));
+
+const folderOf = (path) => path.split("/")[0];
+const layerOf = (path) => LAYERS.findIndex((layer) => layer.includes(folderOf(path)));
+
+const imports = new Map(
+  readdirSync(projectPath("src"), { recursive: true }).filter((path) => path.endsWith(".ts"))
+    .map((path) => {
+      const text = readFileSync(projectPath(`src/${path}`), "utf8");
+      const named = Array.from(
+        text.matchAll(/^(?:import|export|\}).* from "(.*)";$/gm),
+        (m) => m[1],
+      );
+      return [path, named.map((name) => posix.join(posix.dirname(path), name))];
+    }),
+);
+
+describe("The source", () => {
+  it("imports only from its own folder and lower layers", () => {
+    for (const [path, used] of imports) {
+      const wrong = used.filter((other) =>
+        !imports.has(other) || folderOf(other) !== folderOf(path) && layerOf(other) >= layerOf(path)
+      );
+      assertEquals([path, wrong], [path, []]);
+    }
+  });
+
+  it("has no cycle of imports, not even of types", () => {
+    const sound = new Set();
+    const visit = (path, trail) => {
+      assert(!trail.includes(path), [...trail, path].join(" > "));
+      if (!sound.has(path)) imports.get(path).forEach((other) => visit(other, [...trail, path]));
+      sound.add(path);
+    };
+    for (const path of imports.keys()) visit(path, []);
+  });
+});

@@ -1,0 +1,159 @@
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import fc from "fast-check";
+import { Buffer, BytePool } from "../../mod.ts";
+import { BinaryWriter } from "../../src/binary/mod.ts";
+import { BufferedReader } from "../../src/streams/mod.ts";
+import {
+  assertBytes,
+  assertOwned,
+  assertRejectsCode,
+  check,
+  concat,
+  encode,
+  itOnEachPool,
+  longRun,
+  MiB,
+  never,
+  pattern,
+  sleep,
+  times,
+} from "../support/helpers.js";
+import { chunkSizes, cut, sourceKinds, sources } from "../support/io.js";
+
+const PREFIXES = ["uint8", "uint16", "uint24", "uint32", "varint"];
+
+function framed(messages, prefix, littleEndian) {
+  const buffer = new Buffer();
+  const out = new BinaryWriter(buffer, { littleEndian });
+  for (const message of messages) out.begin(prefix).raw(message).end();
+  return buffer.take();
+}
+
+describe("The frames of a BufferedReader", () => {
+  itOnEachPool("survive any cutting, read in any way", (bytes) => {
+    const setup = fc.record({
+      lengths: fc.array(fc.oneof(fc.nat(2), fc.nat(255))),
+      prefix: fc.constantFrom(...PREFIXES),
+      littleEndian: fc.boolean(),
+      sizes: chunkSizes,
+      kind: sourceKinds,
+      size: fc.constantFrom(1, 7, 4096),
+      way: fc.constantFrom("frames", "overlapping", "mixed"),
+    });
+    return check(
+      fc.asyncProperty(setup, async ({ lengths, prefix, littleEndian, sizes, kind, size, way }) => {
+        const messages = lengths.map(pattern);
+        const reader = new BufferedReader(
+          sources[kind](cut(framed(messages, prefix, littleEndian), sizes)),
+          { bytes, size },
+        );
+        const frames = reader.frames(prefix, { littleEndian });
+        const read = way === "overlapping"
+          ? await Promise.all(messages.map(() => frames.next().then(({ value }) => value.slice())))
+          : [];
+        for await (const frame of frames) {
+          // A loan must outlast whatever else borrows from the pool.
+          await undefined;
+          bytes.put(bytes.get(size).fill(1));
+          read.push(frame.slice());
+          const owned = way === "mixed" ? await reader.readFrame(prefix, { littleEndian }) : null;
+          if (owned !== null) assertOwned(read[read.push(owned) - 1]);
+        }
+        assertEquals(read, messages);
+      }),
+      longRun(300),
+    );
+  });
+
+  itOnEachPool("can be large, and leave the rest readable when a loop is left", async (bytes) => {
+    const large = pattern(3 * MiB);
+    const data = concat([framed([large, encode("a")], "varint"), encode("line\n")]);
+    using reader = new BufferedReader(sources.stream(cut(data, [70_000])), { bytes });
+    for (const expected of [large, encode("a")]) {
+      for await (const frame of reader.frames("varint")) {
+        assertBytes(frame, expected);
+        break;
+      }
+    }
+    assertEquals([await reader.readLine(), bytes.stats().inUse], ["line", 0]);
+  });
+
+  it("are refused by their length alone, which stays readable", async () => {
+    const cases = [
+      ["uint32", [1, 0, 0, 1], {}],
+      ["uint8", [6], { maxLength: 5 }],
+      ["varint", [...times(9, () => 0xff), 1], {}],
+      ["varint", times(10, () => 0x80), {}],
+    ];
+    for (const [prefix, head, options] of cases) {
+      using reader = new BufferedReader(sources.stream([Uint8Array.from(head), never()]));
+      await assertRejectsCode(reader.readFrame(prefix, options), "limit", "maxLength");
+      await assertRejectsCode(reader.frames(prefix, options).next(), "limit", "maxLength");
+      assertEquals([...await reader.readExactly(head.length)], head);
+    }
+    await assertRejects(
+      () => new BufferedReader(new Blob([])).readFrame("int32"),
+      TypeError,
+      "prefix",
+    );
+  });
+
+  it("are refused if adjustment makes their length negative, or too great", async () => {
+    const cases = [[3, { adjustment: -4 }, "negative"], [
+      5,
+      { adjustment: 6, maxLength: 10 },
+      "maxLength",
+    ]];
+    for (const [length, options, text] of cases) {
+      const bytes = new BytePool();
+      using reader = new BufferedReader(sources.stream([Uint8Array.of(9, length), never()]), {
+        bytes,
+      });
+      await assertRejectsCode(reader.readFrame("uint8", { offset: 1, ...options }), "limit", text);
+      assertEquals([await reader.readByte(), bytes.stats().gets], [9, 1]);
+    }
+    for (const options of [{ offset: -1 }, { adjustment: 0.5 }, { withHeader: 1 }]) {
+      const reader = new BufferedReader(new Blob([]));
+      await assertRejects(() => reader.readFrame("uint8", options), Error, Object.keys(options)[0]);
+    }
+  });
+
+  it("that are kept past their loan are detached in debug mode, and so is a peek", async () => {
+    const bytes = new BytePool({ debug: true });
+    using reader = new BufferedReader(framed(times(4, () => encode("ab")), "uint8"), { bytes });
+    const kept = [await reader.peek(2)];
+    for await (const frame of reader.frames("uint8")) {
+      assertEquals([kept.at(-1).buffer.detached, frame], [true, encode("ab")]);
+      kept.push(frame);
+    }
+    assertEquals(kept.map(({ length }) => length), times(5, () => 0));
+  });
+
+  it("cost what a peer sends, and not what it announces", async () => {
+    const bytes = new BytePool();
+    const sent = concat([Uint8Array.of(1, 0, 0, 0), pattern(10)]);
+    const readers = times(
+      100,
+      () => new BufferedReader(sources.stream([sent, never()]), { bytes }),
+    );
+    const reads = readers.map((reader) =>
+      assertRejectsCode(reader.readFrame("uint32"), "released")
+    );
+    await sleep(5);
+    assert(bytes.stats().inUseBytes === 100 * 64, `${bytes.stats().inUseBytes} bytes`);
+    readers.forEach((reader) => reader.free());
+    await Promise.all(reads);
+  });
+
+  itOnEachPool("reject when the source ends at any place inside one", async (bytes) => {
+    for (const prefix of PREFIXES) {
+      const whole = framed([pattern(130)], prefix);
+      for (const length of [1, 2, 3, 4, 5, whole.length - 1]) {
+        using reader = new BufferedReader(new Blob([whole.subarray(0, length)]), { bytes });
+        await assertRejectsCode(Array.fromAsync(reader.frames(prefix)), "closed");
+        assertEquals((await reader.readExactly(length)).length, length);
+      }
+    }
+  });
+});
