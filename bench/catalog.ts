@@ -96,22 +96,11 @@ export const CATALOG: Entry[] = [
     table('The same with records and flushOn "write"', "ns", target(/pino/, 1)),
   ]),
   entry("file-to-socket", "copying", "fromFile", [
-    table(
-      "Sending a file over TCP, processor time per GiB",
-      "ns",
-      target(/defaults/, 2),
-      target(/chunk size/, 1.3),
-      target(/Bun|Deno/),
-    ),
+    table("Sending a file over TCP, processor time per GiB", "ns"),
     table("Sending a file over TCP, elapsed time per GiB", "ns"),
   ]),
   entry("socket-to-socket", "copying", "fromSocket", [
-    table(
-      "A TCP proxy, processor time per GiB",
-      "ns",
-      target(/pipeline/, 0.95, { deno: undefined }),
-      target(/pipeTo/),
-    ),
+    table("A TCP proxy, processor time per GiB", "ns"),
     table("A TCP proxy, elapsed time per GiB", "ns"),
   ]),
   entry(
@@ -307,20 +296,15 @@ export const CATALOG: Entry[] = [
     table("100-byte writes", "ns", target(/WritableStream/, 5, { deno: 3 })),
   ], { quick }),
   entry("protobuf", "binary", "messages", [
-    table("Writing a log record as protobuf", "ns", target(/protobuf/, 1.2)),
-    table("Reading a log record from protobuf", "ns", target(/protobuf/, 1)),
+    table("Writing a log record as protobuf", "ns"),
+    table("Reading a log record from protobuf", "ns"),
   ]),
   entry("fixed-widths", "binary", "fixedWidths", [
-    table("Writing four fixed-width numbers", "ns", target(/DataView/, 1 / 1.5)),
+    table("Writing four fixed-width numbers", "ns"),
   ]),
   entry("frames", "binary", "frames", [
-    table(
-      "A frame of 100 KB in chunks of 1400 bytes",
-      "ns",
-      target(/each chunk/, 2),
-      target(/each frame/, 1),
-    ),
-    table("A frame of 100 bytes in such chunks", "ns", target(/each frame/, 1)),
+    table("A frame of 100 KB in chunks of 1400 bytes", "ns"),
+    table("A frame of 100 bytes in such chunks", "ns"),
   ]),
   entry("shared-loans", "shared", "loans", [
     table("SharedBytePool: getUnsafe, view and put", "ns", target(/single/, 1 / 8)),

@@ -66,7 +66,7 @@ function renderChart(results: Results): string {
     text(
       16,
       26,
-      "Whole programs: the rival's cost divided by ours",
+      "The pools and Buffer: the rival's cost divided by ours",
       'font-size="16" font-weight="bold"',
     ),
     text(16, bottom + 22, `Logarithmic axis. Left of 1× is a loss. ${hardware}`, 'fill="#666"'),
