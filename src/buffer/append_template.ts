@@ -18,24 +18,24 @@ export function tryAppendTemplate(
   const literals = known.get(strings);
   if (literals === undefined || literals.valueCount !== values.length) return false;
   const end = tryWriteTemplate(queue.data, queue.words, queue.end, literals, values);
-  // Nothing at all may be what a buffer that is freed has taken.
+  // An empty result also fits a buffer that is freed, which must be refused.
   if (end <= queue.end) return false;
   queue.end = end;
   return true;
 }
 
-/** `piecesOf` lends the bytes of a `Buffer`, and gives undefined for any other value. */
+/** Renders it apart from the queue, since a value may be a view of storage that growth gives back. */
 export function appendAnyTemplate(
   queue: ByteQueue,
   strings: readonly string[],
   values: unknown[],
-  piecesOf: (value: unknown) => Uint8Array[] | undefined,
 ): void {
   const literals = literalsOf(strings, values.length);
+  if (tryAppendTemplate(queue, strings, values)) return;
   const length = tryWriteTemplate(scratch, scratchWords, 0, literals, values);
   try {
     if (length >= 0) queue.append([scratch.subarray(0, length)], length);
-    else appendPieces(queue, literals, values, piecesOf);
+    else appendPieces(queue, literals, values);
   } finally {
     if (queue.settings.storage.wipe) scratch.fill(0);
   }
@@ -59,20 +59,9 @@ function literalsOf(strings: readonly string[], valueCount: number): Literal {
   return literals;
 }
 
-/** All in one append, since a value may be a view of storage that growth gives back. */
-function appendPieces(
-  queue: ByteQueue,
-  literals: Literal,
-  values: unknown[],
-  piecesOf: (value: unknown) => Uint8Array[] | undefined,
-): void {
-  const pieces: (Uint8Array | string)[] = [literals.bytes];
-  for (const value of values) pieces.push(...contentOf(value), (literals = literals.next!).bytes);
-  function contentOf(value: unknown): (Uint8Array | string)[] {
-    if (hasText(value)) return [`${value}`];
-    if (isBytes(value)) return checkBytes(ACTION, "each value", value), [value];
-    const content = piecesOf(value);
-    if (content !== undefined) return content;
+function pieceOf(value: unknown): Uint8Array | string {
+  if (hasText(value)) return `${value}`;
+  if (!isBytes(value)) {
     throw invalid(
       ACTION,
       "each value",
@@ -80,6 +69,13 @@ function appendPieces(
       value,
     );
   }
+  checkBytes(ACTION, "each value", value);
+  return value;
+}
+
+function appendPieces(queue: ByteQueue, literal: Literal, values: unknown[]): void {
+  const pieces: (Uint8Array | string)[] = [literal.bytes];
+  for (const value of values) pieces.push(pieceOf(value), (literal = literal.next!).bytes);
   const lengthOf = (list: { length: number }[]): number =>
     list.reduce((sum, { length }) => sum + length, 0);
   // No text is shorter in bytes, so one that is far too long is refused before it is encoded.

@@ -169,7 +169,9 @@ export class Buffer {
     strings: TemplateStringsArray,
     ...values: (string | number | bigint | boolean | Uint8Array | Buffer)[]
   ): this {
-    if (!tryAppendTemplate(this.#queue, strings, values)) this.#appendAnyTemplate(strings, values);
+    if (!tryAppendTemplate(this.#queue, strings, values)) {
+      appendAnyTemplate(this.#open(), strings, values.map(unwrap));
+    }
     return this;
   }
 
@@ -446,18 +448,11 @@ export class Buffer {
   }
 
   #piecesOf(parts: (Uint8Array | Buffer)[]): Uint8Array[] {
-    return parts.flatMap((part) => isBuffer(part) ? this.#contentOf(part) : [part]);
-  }
-
-  #contentOf(buffer: Buffer): Uint8Array[] {
     // Only such a view of its own content stays valid while the buffer grows.
-    return buffer === this ? [this.bytes()] : buffer.#open().pieces();
-  }
-
-  #appendAnyTemplate(strings: TemplateStringsArray, values: unknown[]): void {
-    const piecesOf = (value: unknown): Uint8Array[] | undefined =>
-      isBuffer(value) ? this.#contentOf(value) : undefined;
-    appendAnyTemplate(this.#open(), strings, values, piecesOf);
+    const own = parts.includes(this) ? [this.bytes()] : [];
+    return parts.flatMap((part) =>
+      part === this ? own : isBuffer(part) ? part.#open().pieces() : [part]
+    );
   }
 
   #openToShorten(): ByteQueue {
@@ -499,6 +494,10 @@ export class Buffer {
 
 function isBuffer(value: unknown): value is Buffer {
   return value instanceof Buffer;
+}
+
+function unwrap(value: unknown): unknown {
+  return isBuffer(value) ? openQueue(value).view() : value;
 }
 
 export function checkBuffer(action: string, buffer: Buffer): Buffer {

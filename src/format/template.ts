@@ -4,9 +4,10 @@ import { MAX_SHORT_FLOAT_LENGTH, tryWriteShortFloat } from "./float.ts";
 import { writeInteger, writeUpToEight } from "./integer.ts";
 import { tryWriteText, utf8Length, wordsOf, writeUtf8 } from "./text.ts";
 
-/**
- * A literal part of a template, encoded, with the parts after it.
- */
+// The parts are walked, and no code is generated for them. That would gain under a tenth on V8 and
+// about a quarter on Bun, but a content security policy would report it.
+
+/** A literal part of a template, encoded, with the parts after it. */
 export interface Literal {
   readonly bytes: Uint8Array;
   readonly size: number;
