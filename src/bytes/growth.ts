@@ -3,7 +3,6 @@
 // chain of blocks, or one resizable buffer if the user has asked for that.
 
 import { type Bulk, LARGE_SIZE } from "./bulk.ts";
-import type { ByteQueue } from "./byte_queue.ts";
 import { Chain } from "./chain.ts";
 import { ResizableBulk } from "./resizable_bulk.ts";
 import type { Storage } from "./storage.ts";
@@ -20,8 +19,14 @@ export interface QueueSettings {
 
 export const DEFAULT_MAX_CAPACITY: number = 2 ** 30;
 
+/** What is asked of a queue whose content is in one block. */
+type FlatQueue = Record<"blockSize" | "length" | "start", number> & {
+  staysFlat: boolean;
+  settings: QueueSettings;
+};
+
 /** Gives the bulk to start, if a queue of one block that needs this length should no longer move. */
-export function bulkFor(queue: ByteQueue, needed: number): Bulk | undefined {
+export function bulkFor(queue: FlatQueue, needed: number): Bulk | undefined {
   const { blockSize, length, staysFlat, settings: { storage, resizable, maxCapacity } } = queue;
   if (resizable && needed > LARGE_SIZE) {
     const bulk = ResizableBulk.tryCreate(storage, maxCapacity);
@@ -34,7 +39,7 @@ export function bulkFor(queue: ByteQueue, needed: number): Bulk | undefined {
 
 /** The size of the block that any other content should move to. */
 export function blockSizeFor(
-  { blockSize, length, start, settings }: ByteQueue,
+  { blockSize, length, start, settings }: FlatQueue,
   needed: number,
 ): number {
   const { storage: { classes: { maxSize } }, initialSize, maxCapacity, resizable } = settings;
