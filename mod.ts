@@ -1,16 +1,42 @@
 /**
- * Memory pools for Deno, Bun, Node and browsers. A `Buffer` gives its storage back for reuse when
- * you free it. Using it after that throws, so it never shows someone else's bytes.
+ * Memory pools for Deno, Bun, Node and browsers, so that a hot loop stops allocating `ArrayBuffer`s.
  *
- * @example
+ * @example Build bytes in a `Buffer`, which throws if it is used after `free()`.
  * ```ts
  * import { defaultBufferPool } from "@x/pool";
  *
  * const line = defaultBufferPool.get();
- * line.appendTime(0).appendString(" took=").appendFloat(1.5);
- * console.log(line.toString()); // 1970-01-01T00:00:00.000Z took=1.5
+ * line.appendTemplate`status=${200} took=`.appendFixed(1.5, 2);
+ * console.log(line.toString()); // status=200 took=1.50
  * line.free();
  * ```
+ *
+ * @example Borrow any typed array from a tiered `BytePool`.
+ * ```ts
+ * import { BytePool } from "@x/pool";
+ *
+ * const arrays = new BytePool({ sizes: [512, 4096, 65536] });
+ * const samples = arrays.getArray(Float32Array, 128);
+ * arrays.put(samples);
+ * ```
+ *
+ * @example Reuse objects that are costly to make with a `Pool`.
+ * ```ts
+ * import { Pool } from "@x/pool";
+ *
+ * const tables = new Pool({ create: () => new Int32Array(256), reset: (table) => table.fill(0) });
+ * console.log(tables.use((table) => ++table[7])); // 1
+ * ```
+ *
+ * The other entry points build on these:
+ *
+ * - `@x/pool/log` has `LogWriter`, a destination for log lines.
+ * - `@x/pool/json` writes records of a known shape into a `Buffer`.
+ * - `@x/pool/binary` writes and reads binary protocols.
+ * - `@x/pool/streams` has a buffered reader and writer, `copy`, and a ring buffer.
+ * - `@x/pool/headers` holds HTTP headers.
+ * - `@x/pool/connections` and `@x/pool/workers` pool sockets and threads.
+ * - `@x/pool/shared` lends bytes that many threads share.
  *
  * @module
  */

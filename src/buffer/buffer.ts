@@ -419,7 +419,7 @@ export class Buffer {
    * fails with. What the sink did not confirm then stays in the buffer, and a second call goes on
    * where this one stopped. Calls on one sink that overlap go out whole, and in their order.
    *
-   * @throws {PoolError} `"closed"` if such a second call cannot know where that was.
+   * @throws {PoolError} `"closed"` if the buffer was read between the two calls, so that it is not known which bytes the sink has.
    */
   async writeTo(sink: Sink, options?: WaitOptions & LendOptions): Promise<number> {
     return await this.#ioOn(this.#openToShorten()).writeTo(sink, options);

@@ -132,7 +132,8 @@ export class BytePool {
 
   /**
    * Takes back a lent array, or any typed array or `DataView` over it, and says whether its storage was kept for
-   * reuse. An array that this pool did not lend is ignored.
+   * reuse. An array that this pool did not lend is ignored. One that is not kept stays intact, unless
+   * `wipe` has zeroed it or `debug` has detached it.
    *
    * @throws {PoolError} `"released"` if the array is already back.
    */
@@ -203,8 +204,8 @@ export class BytePool {
   }
 
   /**
-   * The bytes of storage behind an array of `size`. A large array can get up to twice that, if such
-   * storage is idle.
+   * The bytes of storage behind an array of `size`. With over a quarter of `maxIdleBytes` idle, an
+   * array of 256 KiB or more can get idle storage of up to twice that.
    */
   capacityFor(size: number): number {
     return this.#storage.capacityFor(checkInteger("find capacity", "size", size));

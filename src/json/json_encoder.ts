@@ -39,7 +39,12 @@ const ACTION = "append JSON";
  * it, a value that is not of its kind is written whole, with all its keys: an array where the shape
  * has an object, for instance, or an object where it has `"string"`.
  *
- * A call that fails leaves the buffer as it was.
+ * A call that fails leaves the buffer as it was. A getter may throw, use the same encoder, or free the
+ * buffer. It should not append to the buffer: a long record goes there in parts, and the call throws
+ * `"overloaded"` rather than let other bytes land between them.
+ *
+ * Scratch memory is bounded, apart from what `JSON.stringify` needs for an `"any"` or `"error"` value,
+ * and is zeroed after use if the buffer's pool has `wipe`.
  *
  * @example
  * ```ts

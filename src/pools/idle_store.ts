@@ -37,7 +37,10 @@ export interface PoolLimits {
 
 /** The limits that `configure()` can change on a `BytePool`. */
 export interface BytePoolLimits extends PoolLimits {
-  /** The most idle bytes over all size classes. Default 64 MiB. */
+  /**
+   * The most idle bytes over all size classes. With what an engine needs for each array, they stay
+   * within about an eighth over this. Default 64 MiB.
+   */
   maxIdleBytes?: number;
 }
 
