@@ -96,7 +96,9 @@ export class Buffer {
   constructor(options: BufferOptions = DEFAULT_SETTINGS) {
     const settings = options instanceof BufferSettings ? options : BufferSettings.fromUser(options);
     this.#queue = new ByteQueue(settings);
-    if (settings.initialSize > 0 || settings.onFree !== undefined) this.#queue.borrowFirst();
+    if (settings.initialSize > 0 || settings.onFree !== undefined) {
+      this.#queue.borrowFirst(settings.firstStack);
+    }
   }
 
   /** The bytes that were appended and not yet read. */

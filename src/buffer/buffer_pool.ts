@@ -69,12 +69,11 @@ export class BufferPool {
     this.#bytes = options.bytes ?? defaultBytePool;
     if (options.initialSize === undefined) {
       this.#calibrator = new Calibrator(settings.storage.classes);
-      settings.initialSize = Math.min(UNCALIBRATED_SIZE, settings.maxCapacity);
+      settings.startAt(UNCALIBRATED_SIZE);
     }
     settings.onFree = (peakLength) => {
       this.#puts++;
-      if (!this.#calibrator?.record(peakLength)) return;
-      settings.initialSize = Math.min(this.#calibrator.verdict(), settings.maxCapacity);
+      if (this.#calibrator?.record(peakLength)) settings.startAt(this.#calibrator.verdict());
     };
   }
 

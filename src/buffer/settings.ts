@@ -1,8 +1,10 @@
 import { isArrayBuffer } from "../bytes/array_buffer.ts";
+import type { Block } from "../bytes/block.ts";
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/growth.ts";
 import type { Storage } from "../bytes/storage.ts";
 import { checkInteger, checkLimit, checkOptions, checkType, invalid } from "../common/check.ts";
+import type { IdleStack } from "../pools/idle_stack.ts";
 
 /** The options of a `Buffer` or a `BufferPool`. */
 export interface BufferOptions extends StorageOptions {
@@ -24,7 +26,9 @@ export interface BufferOptions extends StorageOptions {
 /** Checked options. A `BufferPool` passes its own to the constructor of each buffer. */
 export class BufferSettings implements QueueSettings {
   readonly storage: Storage;
+  /** Both are set by `startAt`. */
   initialSize: number = 0;
+  firstStack!: IdleStack<Block>;
   readonly maxCapacity: number;
   readonly resizable: boolean;
   readonly site: undefined;
@@ -36,8 +40,7 @@ export class BufferSettings implements QueueSettings {
     const { initialSize = 0, maxCapacity = DEFAULT_MAX_CAPACITY, resizable = false } = options;
     this.resizable = checkType(action, "resizable", resizable, "boolean");
     this.maxCapacity = checkLimit(action, "maxCapacity", maxCapacity);
-    this.initialSize = checkInteger(action, "initialSize", initialSize);
-    if (initialSize > maxCapacity) {
+    if (checkInteger(action, "initialSize", initialSize) > maxCapacity) {
       throw invalid(
         action,
         "initialSize",
@@ -47,6 +50,12 @@ export class BufferSettings implements QueueSettings {
       );
     }
     this.storage = storageOf(action, options.bytes);
+    this.startAt(initialSize);
+  }
+
+  startAt(size: number): void {
+    this.initialSize = Math.min(size, this.maxCapacity);
+    this.firstStack = this.storage.stackFor(this.initialSize);
   }
 
   /** For `new Buffer`, where Go and Node take the content or a size. */

@@ -1,4 +1,5 @@
 import { PoolError } from "../common/pool_error.ts";
+import type { IdleStack } from "../pools/idle_stack.ts";
 import { concat, tryTransfer } from "./array_buffer.ts";
 import type { Block } from "./block.ts";
 import { type Bulk, LARGE_SIZE, type Segment } from "./bulk.ts";
@@ -99,11 +100,15 @@ export class ByteQueue {
     this.data = block.size <= allowed ? block.data : new Uint8Array(block.buffer, 0, allowed);
   }
 
-  /** Gets the storage of `initialSize` for a queue that has none. */
-  borrowFirst(): void {
+  /** Gets the storage of `initialSize`, whose class is `stack`, for a queue that has none. */
+  borrowFirst(stack: IdleStack<Block>): void {
     const { storage, initialSize, resizable } = this.settings;
-    if (resizable && initialSize > LARGE_SIZE) this.prepare(initialSize);
-    else this.attach(storage.borrow(initialSize));
+    if (initialSize > LARGE_SIZE && resizable) return this.prepare(initialSize);
+    const block = storage.borrowFrom(stack, initialSize);
+    if (block.size > this.settings.maxCapacity) return this.attach(block);
+    this.#block = block;
+    this.words = block.words;
+    this.data = block.data;
   }
 
   /** Gets the storage for `size` more bytes, which need not be in one piece. */
@@ -281,7 +286,7 @@ export class ByteQueue {
     this.start = this.end = this.#reservedLength = 0;
     this.staysFlat = false;
     bulk?.release();
-    this.#giveBack(block);
+    if (block !== undefined) this.settings.storage.releaseUnlessPinned(block);
   }
 
   /** Gets the storage for `size` more bytes, case by case from the cheapest, and adds `arrays`. */
@@ -331,7 +336,7 @@ export class ByteQueue {
     const old = this.#block;
     this.attach(block, start, end);
     this.#copyIn(arrays);
-    if (block !== old) this.#giveBack(old);
+    if (old !== undefined && old !== block) this.settings.storage.releaseUnlessPinned(old);
   }
 
   /** Copies the content to `target`, and uses the bulk up, so that little exists twice. */
@@ -351,9 +356,5 @@ export class ByteQueue {
   /** Removing bytes leaves the reserved room as large as it was. */
   #lowerReservation(count: number): void {
     this.#reservedLength = this.#reservedLength > this.length ? this.#reservedLength - count : 0;
-  }
-
-  #giveBack(block: Block | undefined): void {
-    if (block !== undefined) this.settings.storage.releaseUnlessPinned(block);
   }
 }

@@ -73,13 +73,13 @@ export class Storage {
 
   /** Lends a block of the class for `size`, not zeroed. */
   borrow(size: number, site?: string): Block {
-    return this.#borrowFrom(this.stackFor(size), size, site);
+    return this.borrowFrom(this.stackFor(size), size, site);
   }
 
   /** The same for an array, which never grows, so that a larger class may stand in for its own. */
   borrowFixed(size: number): Block {
     const stack = this.stackFor(size);
-    return this.#borrowFrom(stack.isEmpty ? this.#policy.standInFor(stack) : stack, size);
+    return this.borrowFrom(stack.isEmpty ? this.#policy.standInFor(stack) : stack, size);
   }
 
   borrowZeroed(size: number): Block {
@@ -88,7 +88,7 @@ export class Storage {
     return block;
   }
 
-  #borrowFrom(stack: IdleStack<Block>, size: number, site?: string): Block {
+  borrowFrom(stack: IdleStack<Block>, size: number, site?: string): Block {
     if (--this.tracker.countdown < 0 || stack.isEmpty) {
       return this.#borrowSlow(stack, size, site);
     }
