@@ -66,6 +66,23 @@ async function serveFiles() {
   return server;
 }
 
+/** Another origin, which serves the package as built modules and as one bundle. */
+async function serveAsCdn() {
+  const whole = await bundle('export * from "@x/pool";');
+  const server = createServer(async ({ url }, response) => {
+    const path = join(
+      npmProject(),
+      "node_modules/@x/pool",
+      new URL(url, "http://localhost").pathname,
+    );
+    const body = url === "/bundle.js" ? whole : await readFile(path).catch(() => undefined);
+    const headers = { "Content-Type": "text/javascript", "Access-Control-Allow-Origin": "*" };
+    response.writeHead(body ? 200 : 404, headers).end(body);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return server;
+}
+
 it("The built modules work in Chromium", async (test) => {
   const executablePath = findChromium() ?? (process.env.CI ? installChromium() : undefined);
   if (executablePath === undefined) {
@@ -127,6 +144,36 @@ it("The built modules work in Chromium", async (test) => {
   });
   assert.deepEqual(await check("useVideoFrames"), { wrong: 0, misses: 2, inUse: 0 });
   assert.deepEqual(await check("useTransfers"), { wrong: 0, misses: 1, inUse: 0 });
+
+  const cdn = await serveAsCdn();
+  test.after(() => cdn.close());
+  const [, example] = /```js\n([^]*?)```/.exec(
+    readFileSync(join(freshClone(), "README.md"), "utf8"),
+  );
+  for (const path of ["dist/mod.js", "bundle.js"]) {
+    const code = example.replace("@x/pool", `http://127.0.0.1:${cdn.address().port}/${path}`);
+    const printed = await page.evaluate(async (code) => {
+      const lines = [];
+      console.log = (line) => lines.push(line);
+      await import(URL.createObjectURL(new Blob([code], { type: "text/javascript" })));
+      return lines;
+    }, code);
+    assert.deepEqual(printed, ["status=200 took=1.50", 1]);
+  }
+
+  const workerScript = await bundle(`
+    import { serve } from "@x/pool/workers";
+    import { port } from ${JSON.stringify(join(freshClone(), "examples/worker_port.ts"))};
+    serve((n) => -n, { port });`);
+  const negated = await page.evaluate(async (script) => {
+    const { WorkerPool } = await import("/dist/src/workers/mod.js");
+    const url = URL.createObjectURL(new Blob([script], { type: "text/javascript" }));
+    const workers = new WorkerPool({ spawn: () => new Worker(url, { type: "module" }) });
+    return await workers.run(5, { signal: AbortSignal.timeout(20_000) }).finally(() =>
+      workers.close()
+    );
+  }, workerScript);
+  assert.deepEqual(negated, -5);
 
   await page.goto(`http://127.0.0.1:${server.address().port}/strict`);
   // One attempt each at generated code and WebAssembly, and then no more.

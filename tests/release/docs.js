@@ -30,6 +30,13 @@ function assertRuns(folder, command, fileName, code) {
   }
 }
 
+it("The README shows the three ways in", () => {
+  const readme = readFileSync(join(freshClone(), "README.md"), "utf8");
+  for (const way of ["deno add jsr:@x/pool", "bunx @x/pool-bench", "https://esm.sh/jsr/@x/pool"]) {
+    assert.ok(readme.includes(way), way);
+  }
+});
+
 describe("The examples", () => {
   // The recipes have checks of their own.
   const pages = ["README.md", ...filesIn("docs"), ...sourceFiles()].filter((path) =>
@@ -39,7 +46,7 @@ describe("The examples", () => {
     it(`${name} runs on each runtime`, () => {
       // Node has no Web `Worker`, and Node 20 no TypeScript.
       const isForWeb = code.includes("new Worker") && !code.includes("node:worker_threads");
-      const isTyped = /import \{[^}]*\btype /.test(code);
+      const isTyped = /import \{[^}]*\btype |\w: number\b/.test(code);
       const commands = [
         ["bun"],
         ...isForWeb ? [] : [["node"], ...isTyped ? [] : [[olderNode(20)]]],

@@ -40,7 +40,7 @@ describe("The JSR package", () => {
     const project = newFolder("deno-from-git", {
       "deno.json": /```json\n([^]*?)```/.exec(readme)[1],
     });
-    run(project, "git", "clone", "--quiet", freshClone(), "pool");
+    run(project, "git", "clone", "--quiet", freshClone(), /`git clone URL (\S+)`/.exec(readme)[1]);
     copyEntryPoints(project);
     assert.equal(run(project, "deno", "run", "-A", "entry_points.js").stdout.trim(), "ok on Deno");
   });

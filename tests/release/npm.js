@@ -46,7 +46,7 @@ function checkConsumer(project) {
 /** An empty project that has run the README's command for this tool. */
 function installedAsInReadme(tool) {
   const readme = readFileSync(join(freshClone(), "README.md"), "utf8");
-  const command = new RegExp(`^${tool} .*git\\+URL`, "m").exec(readme)[0];
+  const command = new RegExp(`${tool} [^\`]*git\\+URL`).exec(readme)[0];
   const project = newFolder(`${tool}-as-in-readme`, { "package.json": '{ "type": "module" }' });
   run(project, ...command.replace("URL", pathToFileURL(freshClone())).split(" "));
   return project;
@@ -94,6 +94,16 @@ describe("The npm package", () => {
   });
 
   it("has working types from its tarball", () => checkConsumer(npmProject()));
+
+  it("has the download sizes that the README states", async () => {
+    const readme = readFileSync(join(freshClone(), "README.md"), "utf8").replace(/\s+/g, " ");
+    for (const name of ["Pool", "BytePool", "Buffer"]) {
+      const { text } = await bundleWithModules(`export { ${name} } from "@x/pool";`);
+      const stated = new RegExp(`\`${name}\` (?:adds )?(\\d+) KB`).exec(readme)[1];
+      const size = gzipSync(text, { level: 9 }).length / 1000;
+      assert.ok(Math.abs(size - stated) < 1, `${name} has ${size} KB`);
+    }
+  });
 
   for (const names of ["{ Pool }", "{ BytePool }", "*"]) {
     const hasAll = names === "*";

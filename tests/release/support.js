@@ -88,7 +88,7 @@ export const npmProject = once(() => projectWith("from-tarball", tarball().path)
 /** The same with the real packages that the manual's examples use. */
 export const exampleProject = once(() => {
   const folder = projectWith("examples", tarball().path);
-  for (const name of ["hono", "pino", "prom-client", "@types"]) {
+  for (const name of ["hono", "pino", "pino-http", "winston", "prom-client", "@types"]) {
     symlinkSync(join(root, "tests/node_modules", name), join(folder, "node_modules", name));
   }
   return folder;
