@@ -1,5 +1,6 @@
 /**
- * Memory pools for Deno, Bun, Node and browsers, so that a hot loop stops allocating `ArrayBuffer`s.
+ * Memory pools for Deno, Bun, Node and browsers, so that a hot loop stops allocating
+ * `ArrayBuffer`s.
  *
  * @example Build bytes in a `Buffer`, which throws if it is used after `free()`.
  * ```ts

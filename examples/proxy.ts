@@ -50,7 +50,9 @@ async function relay(client: Socket, target: number): Promise<void> {
   }
 }
 
-/** Each needs two file descriptors. Where Deno may not ask the shell for those, there is no limit. */
+/**
+ * Each needs two file descriptors. Where Deno may not ask the shell for those, there is no limit.
+ */
 function maxConnections(): number {
   const permissions = (globalThis as { Deno?: { permissions: DenoPermissions } }).Deno?.permissions;
   const needed = [{ name: "run", command: "sh" }, { name: "env" }];

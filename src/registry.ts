@@ -28,7 +28,8 @@ type AnyPool = Partial<Pick<RetainingPool, "trim" | "clear">> & { stats(): objec
 
 /**
  * Pools by name, so that the parts of a program can share them and one call shows where the memory
- * is. To have `stats()` typed exactly, which connection and worker pools need, name the pools' types by tag in `Pools`.
+ * is. To have `stats()` typed exactly, which connection and worker pools need, name the pools'
+ * types by tag in `Pools`.
  *
  * @example
  * ```ts

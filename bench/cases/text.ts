@@ -1,5 +1,6 @@
 // Lines of text as bytes: by the tag, by chained appends, and by what everyone writes, which is a
-// template string and one `encodeInto`. Each side reuses its storage, and gives a view of a message.
+// template string and one `encodeInto`. Each side reuses its storage, and gives a view of a
+// message.
 
 import { Buffer, BufferPool } from "../../mod.ts";
 import { US } from "../catalog.ts";

@@ -274,9 +274,9 @@ export class BinaryWriter {
   }
 
   /**
-   * Starts a message, whose length `end()` will put in front of it. Messages nest. The length that is
-   * written is the count of the message's bytes minus `adjustment`, so -4 makes a `"uint32"` count
-   * itself.
+   * Starts a message, whose length `end()` will put in front of it. Messages nest. A reader adds
+   * `adjustment` to the length to get the count of bytes that follow. So pass -4 for a `"uint32"`
+   * that counts its own four bytes too.
    */
   begin(prefix: LengthPrefix, options?: { adjustment?: number }): this {
     const adjustment = options === undefined ? 0 : adjustmentOf(options);

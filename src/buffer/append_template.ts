@@ -24,7 +24,9 @@ export function tryAppendTemplate(
   return true;
 }
 
-/** Renders it apart from the queue, since a value may be a view of storage that growth gives back. */
+/**
+ * Renders it apart from the queue, since a value may be a view of storage that growth gives back.
+ */
 export function appendAnyTemplate(
   queue: ByteQueue,
   strings: readonly string[],

@@ -134,7 +134,8 @@ export class Buffer {
   }
 
   /**
-   * Appends the text as UTF-8, exactly as `TextEncoder` would. What `forEach` passes after the text is ignored.
+   * Appends the text as UTF-8, exactly as `TextEncoder` would. What `forEach` passes after the text
+   * is ignored.
    *
    * @throws {TypeError} If it is given another encoding, such as Node's `"hex"`.
    */
@@ -152,9 +153,9 @@ export class Buffer {
   }
 
   /**
-   * A tag that appends a template, all of it or nothing. A string, number, bigint or boolean gives the
-   * text that a plain template would, and a `Uint8Array` or a `Buffer` gives its bytes. Each piece is
-   * encoded on its own, and **nothing is escaped**.
+   * A tag that appends a template, all of it or nothing. A string, number, bigint or boolean gives
+   * the text that a plain template would, and a `Uint8Array` or a `Buffer` gives its bytes. Each
+   * piece is encoded on its own, and **nothing is escaped**.
    *
    * @example
    * ```ts
@@ -237,7 +238,10 @@ export class Buffer {
     return this.appendString(value.toFixed(checkInteger("append fixed", "digits", digits, 0, 100)));
   }
 
-  /** Appends the bytes in lower-case hexadecimal, as `toHex` does. They may be a view of this buffer. */
+  /**
+   * Appends the bytes in lower-case hexadecimal, as `toHex` does. They may be a view of this
+   * buffer.
+   */
   appendHex(bytes: Uint8Array): this {
     appendInRadix("append hex", this.#open(), bytes, HEXADECIMAL);
     return this;
@@ -421,7 +425,8 @@ export class Buffer {
    * fails with. What the sink did not confirm then stays in the buffer, and a second call goes on
    * where this one stopped. Calls on one sink that overlap go out whole, and in their order.
    *
-   * @throws {PoolError} `"closed"` if the buffer was read between the two calls, so that it is not known which bytes the sink has.
+   * @throws {PoolError} `"closed"` if the buffer was read between the two calls, so that it is not
+   * known which bytes the sink has.
    */
   async writeTo(sink: Sink, options?: WaitOptions & LendOptions): Promise<number> {
     return await this.#ioOn(this.#openToShorten()).writeTo(sink, options);

@@ -16,9 +16,9 @@ export interface BufferOptions extends StorageOptions {
   /** The longest content. Going past it throws `"limit"`. Default 1 GiB. */
   maxCapacity?: number;
   /**
-   * Keeps content beyond 1 MiB in one resizable `ArrayBuffer` that grows in place, so that `bytes()`
-   * needs no copy of the whole. Many Web APIs refuse that view. Where the runtime cannot reserve
-   * the address space for `maxCapacity`, this has no effect. Default false.
+   * Keeps content beyond 1 MiB in one resizable `ArrayBuffer` that grows in place, so that
+   * `bytes()` needs no copy of the whole. Many Web APIs refuse that view. Where the runtime cannot
+   * reserve the address space for `maxCapacity`, this has no effect. Default false.
    */
   resizable?: boolean;
 }

@@ -26,7 +26,9 @@ export class Block {
   /** The whole block. It is never handed out, and has length 0 only if it was detached. */
   readonly data: Uint8Array<ArrayBuffer>;
   readonly words: DataView;
-  /** The array of the latest bare loan. It has a type only if a later loan may be the same object. */
+  /**
+   * The array of the latest bare loan. It has a type only if a later loan may be the same object.
+   */
   view: ArrayBufferView | undefined;
   viewType: ViewType | undefined;
   viewLength: number = 0;

@@ -20,7 +20,9 @@ export interface Bulk {
   readonly size: number;
   /** Whether `front` lends all of it. */
   readonly isOnePiece: boolean;
-  /** Makes room for `size` more bytes after the tail, and gives that or, at first, one in its place. */
+  /**
+   * Makes room for `size` more bytes after the tail, and gives that or, at first, one in its place.
+   */
   prepare(tail: Segment, size: number, site: string | undefined): Segment;
   /** Takes in the tail, and gives the empty block to go on in. `prepare` must have come first. */
   takeIn(tail: Segment): Block;

@@ -109,8 +109,8 @@ export class BytePool {
   }
 
   /**
-   * The same as `get`, for a typed array of `length` elements. It starts at offset 0 of its `buffer`,
-   * which can be longer than the array.
+   * The same as `get`, for a typed array of `length` elements. It starts at offset 0 of its
+   * `buffer`, which can be longer than the array.
    *
    * @throws {TypeError} If `type` is no typed array's constructor.
    * @throws {RangeError} If `length` is negative or no integer.
@@ -131,9 +131,9 @@ export class BytePool {
   }
 
   /**
-   * Takes back a lent array, or any typed array or `DataView` over it, and says whether its storage was kept for
-   * reuse. An array that this pool did not lend is ignored. One that is not kept stays intact, unless
-   * `wipe` has zeroed it or `debug` has detached it.
+   * Takes back a lent array, or any typed array or `DataView` over it, and says whether its storage
+   * was kept for reuse. An array that this pool did not lend is ignored. One that is not kept stays
+   * intact, unless `wipe` has zeroed it or `debug` has detached it.
    *
    * @throws {PoolError} `"released"` if the array is already back.
    */
@@ -166,8 +166,8 @@ export class BytePool {
   }
 
   /**
-   * Calls `work` with an array of `size` zero bytes, and returns its result. The array goes back when
-   * `work` returns or throws, or when the promise that it returns settles.
+   * Calls `work` with an array of `size` zero bytes, and returns its result. The array goes back
+   * when `work` returns or throws, or when the promise that it returns settles.
    */
   use<R>(size: number, work: (bytes: Uint8Array<ArrayBuffer>) => R): R {
     checkSize(size);

@@ -19,8 +19,9 @@ const NO_WORDS: DataView = /* @__PURE__ */ new DataView(new ArrayBuffer(0));
  * - The content is the bulk, if there is one, and then the tail, `data[start..end)`. A queue with a
  *   bulk has a block. `growth.ts` says when a bulk begins.
  * - `data` is the start of the block, as far as a writer may store without asking. It ends early at
- *   `maxCapacity`, and is empty without a block, after a detach, or while the bulk is lent. So `end + size <= data.length`
- *   is a fast path's only check, and what lies past `end` is anybody's to overwrite.
+ *   `maxCapacity`, and is empty without a block, after a detach, or while the bulk is lent. So `end
+ *   + size <= data.length` is a fast path's only check, and what lies past `end` is anybody's to
+ *   overwrite.
  * - A block goes back only after the bytes being added were copied, since they may be a view of it.
  */
 export class ByteQueue {

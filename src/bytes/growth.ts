@@ -25,7 +25,9 @@ type FlatQueue = Record<"blockSize" | "length" | "start", number> & {
   settings: QueueSettings;
 };
 
-/** Gives the bulk to start, if a queue of one block that needs this length should no longer move. */
+/**
+ * Gives the bulk to start, if a queue of one block that needs this length should no longer move.
+ */
 export function bulkFor(queue: FlatQueue, needed: number): Bulk | undefined {
   const { blockSize, length, staysFlat, settings: { storage, resizable, maxCapacity } } = queue;
   if (resizable && needed > LARGE_SIZE) {

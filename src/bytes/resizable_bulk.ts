@@ -105,8 +105,8 @@ export class ResizableBulk implements Bulk {
 
   release(): void {
     const storage = this.#storage;
-    // Not by `resize` if that can be helped. On V8 it touches every page that was never used, and on
-    // Bun it returns nothing while a view lives.
+    // Not by `resize` if that can be helped. On V8 it touches every page that was never used, and
+    // on Bun it returns nothing while a view lives.
     if (this.#isIntact() && (storage.wipe || !canTransfer())) this.#shrinkTo(0);
     tryTransfer(this.#buffer, 0);
     storage.unpooledBytes -= this.size;

@@ -13,8 +13,9 @@ export interface Lease<T> {
 }
 
 /**
- * The side of a pool that a lease or `use` talks to. The value may have been put directly meanwhile,
- * and may serve someone else by now. The `ticket` tells a pool that needs it which loan is meant.
+ * The side of a pool that a lease or `use` talks to. The value may have been put directly
+ * meanwhile, and may serve someone else by now. The `ticket` tells a pool that needs it which loan
+ * is meant.
  */
 export interface Lender<T> {
   isOpen(value: T, ticket: number): boolean;

@@ -34,6 +34,16 @@ export interface ConnectionPoolStats extends HostStats {
  * Lends connections by host, within limits per host and in all. The callers of a host are served
  * in the order that they came, each with whichever connection is ready first.
  *
+ * - A `connect` that ignores its abort loses its place after one second, and a connection that
+ *   still comes is closed.
+ * - A check or a close that takes four times as long as the last one, and at least 50 ms, is no
+ *   longer waited for. The pool tries another connection meanwhile.
+ * - At `maxTotal`, a freed connection goes to a caller of its own host, even if another host's
+ *   caller is older. After 100 ms of that, the oldest caller's host gets the next place that is
+ *   freed.
+ * - `minPerHost` opens one connection at a time, for as many of the latest hosts as `maxTotal` has
+ *   room for. While a host is down, the pause between tries doubles from 100 ms to 30 s.
+ *
  * @example
  * ```ts
  * import { ConnectionPool } from "@x/pool/connections";

@@ -1,5 +1,5 @@
-// The shortest decimal that converts back to a float of 32 bits. `toPrecision` rounds ties the wrong
-// way, and parsing rounds twice, so neither can find it.
+// The shortest decimal that converts back to a float of 32 bits. `toPrecision` rounds ties the
+// wrong way, and parsing rounds twice, so neither can find it.
 
 import { writeInteger } from "./integer.ts";
 
@@ -19,7 +19,9 @@ interface Interval {
 const float32 = /* @__PURE__ */ new DataView(new ArrayBuffer(4));
 const powersOfTen = /* @__PURE__ */ Float64Array.from({ length: 48 }, (_, i) => Number(`1e${i}`));
 
-/** Scaling by these powers of ten is exact, or at least never rounds to or across a whole or a half. */
+/**
+ * Scaling by these powers of ten is exact, or at least never rounds to or across a whole or a half.
+ */
 const [MIN_EXACT, MAX_EXACT] = [-11, 8];
 /** Elsewhere it is off by less than this, since no scaled value has over ten digits. */
 const DOUBT = 1e-5;
@@ -60,7 +62,9 @@ function writeDecimal(out: DataView, at: number, digits: number, exponent: numbe
   return point + 1 - exponent;
 }
 
-/** The nearest multiple of the power of ten in the interval: 0 if there is none, and -1 if in doubt. */
+/**
+ * The nearest multiple of the power of ten in the interval: 0 if there is none, and -1 if in doubt.
+ */
 function digitsByFloats(value: number, { mantissa, below }: Interval, exponent: number): number {
   const quarter = value / (4 * mantissa);
   const low = scale(value - below * quarter, exponent);

@@ -45,7 +45,9 @@ export function tryQuote(out: DataView, start: number, limit: number, text: stri
   return at + 1;
 }
 
-/** Where text lies as UTF-8 before it is escaped: `bytes` is the part of `words` from `start` on. */
+/**
+ * Where text lies as UTF-8 before it is escaped: `bytes` is the part of `words` from `start` on.
+ */
 export interface TextArea {
   readonly bytes: Uint8Array;
   readonly words: DataView;

@@ -36,8 +36,9 @@ export function encodeLiterals(strings: readonly string[]): Literal {
 }
 
 /**
- * Writes the template to `out`, of which `view` is a view, and returns the position after it. Returns
- * -1 if it does not fit, or has a value that is neither a primitive nor an array with content.
+ * Writes the template to `out`, of which `view` is a view, and returns the position after it.
+ * Returns -1 if it does not fit, or has a value that is neither a primitive nor an array with
+ * content.
  */
 export function tryWriteTemplate(
   out: Uint8Array,

@@ -99,8 +99,8 @@ export function writeUtf8(out: Uint8Array, at: number, text: string): number {
 }
 
 /**
- * UTF-8 as little-endian words, padded with zeros. A float64 is the widest number that can be stored
- * at once, and UTF-8 never has the bits of a NaN, which an engine may change.
+ * UTF-8 as little-endian words, padded with zeros. A float64 is the widest number that can be
+ * stored at once, and UTF-8 never has the bits of a NaN, which an engine may change.
  */
 export function wordsOf(bytes: Uint8Array): number[] {
   const padded = new Uint8Array(8 * Math.ceil(bytes.length / 8));

@@ -125,7 +125,8 @@ export class HeaderList {
 
   /**
    * Sets each name in `init` to its values there, and keeps the other names. An empty array removes
-   * its name. If any header is not valid, nothing changes.
+   * its name, and HTTP/2's pseudo-headers such as `:path` are passed over. If any header is not
+   * valid, nothing changes.
    */
   assign(init: HeaderListInit): this {
     const replaced = new Set<string>();

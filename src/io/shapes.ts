@@ -24,6 +24,9 @@ export interface SyncWriter {
 /**
  * Where bytes come from: a `ReadableStream`, a `Blob`, an array, an async iterable such as a Node
  * stream, a {@linkcode Reader}, Node's `FileHandle`, or a `Buffer`, which is consumed.
+ *
+ * Node discards a child's unread output when the child exits, and our next call then rejects with
+ * `"closed"`. So keep one reader until you have read all.
  */
 export type Source =
   | ReadableStream<Uint8Array>
@@ -44,6 +47,9 @@ export type Source =
 /**
  * Where bytes go: a `WritableStream`, a {@linkcode Writer} or {@linkcode SyncWriter}, Node's
  * `Writable` or `FileHandle`, or Bun's file, `FileSink` or socket.
+ *
+ * A corked stream is uncorked. A stream of `streamx`, and a response whose `write` was replaced, as
+ * by Express's `compression`, always get a copy, and have confirmed it once they ask for more.
  */
 export type Sink =
   | WritableStream<Uint8Array>

@@ -18,10 +18,10 @@ export interface JsonEncoderOptions {
   compile?: boolean;
   /**
    * Makes the shape an allow-list: a value that is not of its kind throws `TypeError`, which names
-   * its path and not its content. Only `"any"` and `"error"` then write keys that the shape does not
-   * list. With `"mask"`, such a value becomes a string such as `"[not a number]"` instead, and so does
-   * one that `"any"` cannot encode. That suits logs, where the rest of the record still matters.
-   * Default false.
+   * its path and not its content. Only `"any"` and `"error"` then write keys that the shape does
+   * not list. With `"mask"`, such a value becomes a string such as `"[not a number]"` instead, and
+   * so does one that `"any"` cannot encode. That suits logs, where the rest of the record still
+   * matters. Default false.
    */
   strict?: boolean | "mask";
 }
@@ -39,12 +39,12 @@ const ACTION = "append JSON";
  * it, a value that is not of its kind is written whole, with all its keys: an array where the shape
  * has an object, for instance, or an object where it has `"string"`.
  *
- * A call that fails leaves the buffer as it was. A getter may throw, use the same encoder, or free the
- * buffer. It should not append to the buffer: a long record goes there in parts, and the call throws
- * `"overloaded"` rather than let other bytes land between them.
+ * A call that fails leaves the buffer as it was. A getter may throw, use the same encoder, or free
+ * the buffer. It should not append to the buffer: a long record goes there in parts, and the call
+ * throws `"overloaded"` rather than let other bytes land between them.
  *
- * Scratch memory is bounded, apart from what `JSON.stringify` needs for an `"any"` or `"error"` value,
- * and is zeroed after use if the buffer's pool has `wipe`.
+ * Scratch memory is bounded, apart from what `JSON.stringify` needs for an `"any"` or `"error"`
+ * value, and is zeroed after use if the buffer's pool has `wipe`.
  *
  * @example
  * ```ts

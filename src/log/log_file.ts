@@ -62,8 +62,9 @@ export class LogFile {
       this.isTorn = false;
     }
     if (!this.#hidesParts) return this.#write(bytes);
-    // Looking costs several times as much as the write. One line is lost at a failure whatever part of
-    // it was taken, so there another writer's bytes can at worst make us end a line that was whole.
+    // Looking costs several times as much as the write. One line is lost at a failure whatever part
+    // of it was taken, so there another writer's bytes can at worst make us end a line that was
+    // whole.
     const before = isOneLine ? this.#expectedSize : this.#size();
     try {
       const count = this.#write(bytes);
@@ -100,8 +101,8 @@ function openPath({ fs, process, mkdir }: Destination, path: string | URL): numb
 }
 
 /**
- * A pipe's descriptor of our own stops blocking without changing that for anyone else. Other systems
- * than Linux would only duplicate the one that there is.
+ * A pipe's descriptor of our own stops blocking without changing that for anyone else. Other
+ * systems than Linux would only duplicate the one that there is.
  */
 function tryOpenAgain({ fs, process, fd }: Destination): number | undefined {
   const path = fd === 1 ? "/dev/stdout" : `/dev/fd/${fd}`;

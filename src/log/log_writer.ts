@@ -27,9 +27,10 @@ const LF = 0x0a;
 /**
  * Collects log lines, and appends them to a file or to standard output.
  *
- * No line is lost or repeated at a natural end, `process.exit`, an uncaught error or one of `signals`. Only
- * the constructor and `records` ever throw: what cannot be written is counted as dropped, and goes to
- * `onError`. Every flush gives up on a sink that has taken nothing for five seconds.
+ * No line is lost or repeated at a natural end, `process.exit`, an uncaught error or one of
+ * `signals`. Only the constructor and `records` ever throw: what cannot be written is counted as
+ * dropped, and goes to `onError`. Every flush gives up on a sink that has taken nothing for five
+ * seconds.
  *
  * @example
  * ```ts
@@ -56,8 +57,8 @@ export class LogWriter {
   #isEncoding: boolean = false;
   readonly #postponed: Buffer[] = [];
   /**
-   * For the rest of a turn after which the process may be gone with no more warning, each line is sent
-   * at once: if the sink has room while "hurried", and in any case while "ending".
+   * For the rest of a turn after which the process may be gone with no more warning, each line is
+   * sent at once: if the sink has room while "hurried", and in any case while "ending".
    */
   #state: "open" | "hurried" | "ending" | "exiting" | "closed" = "open";
   readonly #calm = new Alarm(() => {

@@ -26,19 +26,21 @@ export interface LogWriterOptions extends StorageOptions {
   /** Creates the folder of `path` if that is missing. Default false. */
   mkdir?: boolean;
   /**
-   * When lines go to the sink: before `"write"` returns, at the end of the event loop's `"turn"`, or
-   * after the `"interval"`. Only the last needs signal handlers, so prefer `"turn"`. They also go once
-   * 64 KiB have collected. Default `"interval"`.
+   * When lines go to the sink: before `"write"` returns, at the end of the event loop's `"turn"`,
+   * or after the `"interval"`. Only the last needs signal handlers, so prefer `"turn"`. They also
+   * go once 64 KiB have collected. Default `"interval"`.
    */
   flushOn?: "write" | "turn" | "interval";
   /**
-   * For `"interval"`: the milliseconds after which a timer sends what has collected. Synchronous work
-   * holds that timer up. Default 100.
+   * For `"interval"`: the milliseconds after which a timer sends what has collected. Synchronous
+   * work holds that timer up. Default 100.
    */
   flushInterval?: number;
   /** The most bytes that may wait for a slow sink. Further writes are dropped. Default 16 MiB. */
   maxUnsent?: number;
-  /** The signals at which to flush. Default: SIGHUP, SIGINT and SIGTERM for `"interval"`, else none. */
+  /**
+   * The signals at which to flush. Default: SIGHUP, SIGINT and SIGTERM for `"interval"`, else none.
+   */
   signals?: readonly string[];
   /**
    * Is told why lines were dropped: at most once a minute for each of a failing sink, a full

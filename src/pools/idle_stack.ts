@@ -4,8 +4,8 @@ export class IdleStack<T> {
   /** The position among the stacks of one store. */
   readonly index: number = 0;
   /**
-   * The newest item, until it is popped. As with the private slot of Go's `sync.Pool`, the usual loan
-   * goes out of it and back into it, and touches nothing else.
+   * The newest item, until it is popped. As with the private slot of Go's `sync.Pool`, the usual
+   * loan goes out of it and back into it, and touches nothing else.
    */
   top: T | undefined;
   /** The count of the other items. */

@@ -1,7 +1,8 @@
 import { type Lender, SimpleLease } from "../common/lease.ts";
 
 /**
- * The leases of a `Pool`, and its calls of `use`. Such a loan also ends if its item is put directly.
+ * The leases of a `Pool`, and its calls of `use`. Such a loan also ends if its item is put
+ * directly.
  *
  * To find a lease by its item would cost a weak map for every loan. So the work is left to the rare
  * case: a direct `put` while a lease is open is numbered and noted, and a lease's ticket is the

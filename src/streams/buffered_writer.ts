@@ -19,9 +19,8 @@ import { Unsent } from "./unsent.ts";
 /** The options of a {@linkcode BufferedWriter}. */
 export interface BufferedWriterOptions extends BufferingOptions, LendOptions {
   /**
-   * The milliseconds after which a timer sends what has collected.
-   * While any wait, the process stays
-   * alive, so a program that ends by itself sends them first. Default `Infinity`.
+   * The milliseconds after which a timer sends what has collected. While any wait, the process
+   * stays alive, so a program that ends by itself sends them first. Default `Infinity`.
    */
   flushInterval?: number;
   /** Is called for a failure of the sink that no caller awaits. Default: `console.error`. */

@@ -26,6 +26,8 @@ const LAST_READ_TIME = 100;
  * open. If a stream is closed or fails while the source is idle, the call rejects. After a failure,
  * the next call on the same source starts with what was not written.
  *
+ * A sink that is no stream or ring tells of its end only at the next write.
+ *
  * @example
  * ```ts
  * import { copy } from "@x/pool/streams";

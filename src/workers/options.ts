@@ -29,6 +29,13 @@ export interface WorkerPoolOptions {
   /**
    * The most waiting tasks to send in one message, once tasks have proved short. A task with
    * `signal` or `transfer` always travels alone. Default 1.
+   *
+   * Objects are cloned one by one, so numbers and strings gain the most. If a batch meets a long
+   * task, the rest of it goes back to the queue. After a crash or `taskTimeout`, the tasks that had
+   * started and have no result are rejected, and the others run elsewhere.
+   *
+   * Without shared memory, as on a page that is not isolated, the rest goes back only when the long
+   * task ends, and a crash rejects all that have no result.
    */
   maxBatch?: number;
   /** Is called for failures that concern no task. Default: `console.error`. */

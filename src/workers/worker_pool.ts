@@ -110,6 +110,9 @@ export class WorkerPool<Input = unknown, Output = unknown> {
   /**
    * Rejects new tasks with `"closed"`, and resolves once the accepted ones are done and every
    * worker has stopped. At `timeout`, the tasks that are left reject with `"closed"` too.
+   *
+   * A worker that is still loading gets a second to finish, because Node 26 can crash when one is
+   * terminated while its modules run after a top-level `await`.
    */
   close(options?: CloseOptions): Promise<void> {
     return this.#scheduler.shutdown.close(options);
