@@ -7,7 +7,7 @@ import { MAX_FLOAT32_LENGTH, writeFloat32 } from "../format/float32.ts";
 import { MAX_SCANNED_TEXT, tryQuote } from "../format/json.ts";
 import { compileLayout, type TimeFields } from "../format/layout_compiler.ts";
 import { scratch, scratchWords } from "../format/scratch.ts";
-import { encoder, tryWriteText, utf8Length, writeUtf8 } from "../format/text.ts";
+import { encoder, tryEncode, utf8Length, writeUtf8 } from "../format/text.ts";
 import { writeTime } from "../format/time.ts";
 
 /** The most code units that go through `JSON.stringify` at once. */
@@ -35,7 +35,7 @@ export function appendArrays(queue: ByteQueue, arrays: readonly Uint8Array[]): n
 
 export function appendText(queue: ByteQueue, text: string): void {
   if (typeof text !== "string") throw invalid("append string", "text", "a string", text);
-  const end = tryWriteText(queue.data, queue.words, queue.end, text);
+  const end = tryEncode(queue.data, queue.words, queue.end, text);
   if (end >= 0) queue.end = end;
   else appendTextGrowing(queue, text);
 }

@@ -65,8 +65,10 @@ export function tryWriteText(out: Uint8Array, view: DataView, at: number, text: 
   return seen < 0x80 ? at + length : tryEncode(out, view, at, text);
 }
 
-function tryEncode(out: Uint8Array, view: DataView, at: number, text: string): number {
+/** The same without the attempt at short ASCII, for a caller that has made its own. */
+export function tryEncode(out: Uint8Array, view: DataView, at: number, text: string): number {
   const room = Math.min(out.length - at, 3 * text.length);
+  if (room < text.length) return -1;
   if (text.length < SHORT_TEXT && room === 3 * text.length) return writeUtf8(out, at, text);
   const { read, written } = encoder.encodeInto(text, new Uint8Array(view.buffer, at, room));
   return read === text.length ? at + written : -1;
