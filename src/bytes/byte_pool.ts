@@ -116,7 +116,7 @@ export class BytePool {
    * @throws {RangeError} If `length` is negative or no integer.
    */
   getArray<T extends ArrayBufferView>(type: TypedArrayConstructor<T>, length: number): T {
-    const block = this.#storage.borrowZeroed(byteLengthOf("get array", type, length));
+    const block = lend(this.#storage.borrowZeroed(byteLengthOf("get array", type, length)));
     return this.#lendArray(block, type, length, false) as T;
   }
 
@@ -270,7 +270,7 @@ export class BytePool {
   #lendArray(block: Block, type: ViewType, length: number, mayReuse: boolean): ArrayBufferView {
     try {
       if (mayReuse) return block.lendAsKept(type, length);
-      return lend(block).lendAs(viewOf(type, block.buffer, length), undefined, length);
+      return block.lendAs(viewOf(type, block.buffer, length), undefined, length);
     } catch (error) {
       // A subclass's constructor has failed.
       this.#storage.release(block);

@@ -27,10 +27,8 @@ export function encodeLiterals(strings: readonly string[]): Literal {
     const padded = new Uint8Array(STEP * Math.max(1, Math.ceil(size / STEP)));
     writeUtf8(padded, 0, text);
     const [first, second, ...rest] = wordsOf(padded);
-    const [bytes, valueCount] = [
-      padded.subarray(0, size),
-      next === undefined ? 0 : next.valueCount + 1,
-    ];
+    const bytes = padded.subarray(0, size);
+    const valueCount = next === undefined ? 0 : next.valueCount + 1;
     return { bytes, size, first, second, rest: size > STEP ? rest : undefined, next, valueCount };
   }, undefined)!;
 }

@@ -138,12 +138,12 @@ describe("A userland stream", () => {
 
 describe("Calls on one WritableStream", () => {
   it("take turns with a copy that is idle, or starts in the same tick", async () => {
-    for (const wait of [() => {}, () => sleep(5)]) {
+    for (const isIdle of [false, true]) {
       const { sink, received } = keepingSink();
       const { promise: late, resolve } = Promise.withResolvers();
       using first = new Buffer().appendString("a"), second = new Buffer().appendString("b");
       const calls = [first.writeTo(sink), copy(sources.stream([late]), sink)];
-      if (wait() !== undefined) await wait();
+      if (isIdle) await sleep(5);
       await second.writeTo(sink);
       resolve(encode("c"));
       assertEquals([await Promise.all(calls), decode(received()), sink.locked], [

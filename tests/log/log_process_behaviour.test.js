@@ -101,10 +101,9 @@ describe('A process with flushOn "turn" or "write", beside a twin without a writ
   if (hasScript) {
     it("leaves a raw terminal as the twin does", async () => {
       const wrap = (command) => inTerminal(`${quoted(command)}; stty -a`);
-      const [twin, ours] = await Promise.all(
-        ["none", "turn", "write"].map((mode) => runTwin("raw", mode, wrap)),
-      )
-        .then(([twin, ...ours]) => [twin, ours]);
+      const [twin, ...ours] = await Promise.all(
+        ["none", ...QUIET_MODES].map((mode) => runTwin("raw", mode, wrap)),
+      );
       const echoOf = ({ stdout }) => /\s(-?echo)\s/.exec(stdout)[1];
       assertEquals(ours.map(echoOf), [echoOf(twin), echoOf(twin)]);
     });
