@@ -39,8 +39,8 @@ export class SimpleLease<T> implements Lease<T> {
     this.#ticket = ticket;
   }
 
-  static isFrom(value: object, lender: unknown): boolean {
-    return #lender in value && value.#lender === lender;
+  isFrom(lender: unknown): boolean {
+    return this.#lender === lender;
   }
 
   get value(): T {

@@ -142,4 +142,26 @@ describe("Pool", () => {
     pool.use(() => pool.lease().free());
     assertEquals([puts, pool.stats().idle], [[7, 7], 2]);
   });
+
+  it("ends no later loan by a lease, where a subclass defers put to the end of a frame", () => {
+    const queued = [];
+    class Deferring extends Pool {
+      put(item) {
+        return queued.push(item) > 0;
+      }
+      endFrame() {
+        for (const item of queued.splice(0)) super.put(item);
+      }
+    }
+    const pool = new Deferring({ create: () => ({}) });
+    [pool.lease(), pool.lease()].forEach((lease) => lease.free());
+    pool.endFrame();
+    pool.get();
+    const lease = pool.lease();
+    pool.put(lease.value);
+    pool.endFrame();
+    pool.get();
+    lease.free();
+    assertEquals([queued, pool.stats().inUse], [[], 2]);
+  });
 });
