@@ -44,7 +44,6 @@ export class ResizableBulk implements Bulk {
     if (!isNew) return tail;
     const block = this.#storage.borrow(COLLECTING_SIZE, site);
     this.#storage.allocations++;
-    this.#storage.tracker.countdown--;
     this.#loan = this.#storage.tracker.openIfDue(this, this.size, site);
     if (tail.end > tail.start) this.takeIn(tail);
     return { block, start: 0, end: 0 };

@@ -42,7 +42,7 @@ export class Storage {
     this.idle = new IdleStore(
       [...this.classes.stacks, this.oversize],
       { maxIdle: 16_384, maxIdleBytes: 64 * 2 ** 20, idleTimeout: 10_000 },
-      { onEviction: (blocks) => blocks.forEach((block) => this.#discard(block)) },
+      (blocks) => blocks.forEach((block) => this.#discard(block)),
     );
     this.#policy = new BudgetPolicy(this.idle);
     this.configure(action, options);
@@ -55,7 +55,9 @@ export class Storage {
   }
 
   configure(action: string, options: BytePoolLimits & DebugOptions): void {
-    this.tracker.configure(action, options, () => this.idle.configure(action, options));
+    const limits = this.idle.checkLimits(action, options);
+    this.tracker.configure(action, options);
+    this.idle.setLimits(limits);
   }
 
   /** In debug mode, the caller's stack, for loans that will be made later on its behalf. */
@@ -79,7 +81,7 @@ export class Storage {
   /** The same for an array, which never grows, so that a larger class may stand in for its own. */
   borrowFixed(size: number): Block {
     const stack = this.stackFor(size);
-    return this.borrowFrom(stack.isEmpty ? this.#policy.standInFor(stack) : stack, size);
+    return this.borrowFrom(stack.size === 0 ? this.#policy.standInFor(stack) : stack, size);
   }
 
   borrowZeroed(size: number): Block {
@@ -89,16 +91,10 @@ export class Storage {
   }
 
   borrowFrom(stack: IdleStack<Block>, size: number, site?: string): Block {
-    if (--this.tracker.countdown < 0 || stack.isEmpty) {
-      return this.#borrowSlow(stack, size, site);
-    }
-    const block = this.idle.take(stack);
-    if (block.data.length === 0 || block.poisoned) {
-      this.idle.keep(stack, block);
-      return this.#borrowSlow(stack, size, site);
-    }
-    stack.hits++;
+    let block = stack.size > 0 ? this.idle.lend(stack) : this.#lendNew(stack, size);
+    if (block.data.length === 0 || block.poisoned) block = this.#passOverUnsound(block, size);
     block.state = HELD;
+    block.loan = this.tracker.openIfDue(block, size, site);
     return block;
   }
 
@@ -170,43 +166,34 @@ export class Storage {
     block.state = RETURNED;
     block.pristine = false;
     block.returnedAt = this.#policy.clock;
-    block.stack.puts++;
-    this.idle.keep(block.stack, block);
+    this.idle.takeBack(block.stack, block);
   }
 
-  #borrowSlow(stack: IdleStack<Block>, size: number, site: string | undefined): Block {
-    let block = this.#takeSound(stack);
-    if (block === undefined) {
-      block = this.newBlock(stack, Math.max(size, stack.itemBytes));
-      this.#policy.noteMiss(stack);
-      this.allocations++;
-      stack.misses++;
-      stack.owned++;
-      if (stack === this.oversize) this.unpooledBytes += size;
-    } else {
-      stack.hits++;
-    }
-    block.state = HELD;
-    block.poisoned = false;
-    block.loan = this.tracker.openIfDue(block, size, site);
+  #lendNew(stack: IdleStack<Block>, size: number): Block {
+    const block = this.newBlock(stack, Math.max(size, stack.itemBytes));
+    this.#policy.noteMiss(stack);
+    this.allocations++;
+    stack.countMiss();
+    if (stack === this.oversize) this.unpooledBytes += size;
     return block;
   }
 
-  /** Passes over blocks that a stale reference detached while they were idle. */
-  #takeSound(stack: IdleStack<Block>): Block | undefined {
-    while (stack.size > 0) {
-      const block = this.idle.take(stack);
-      const written = block.poisoned && block.data.some((byte) => byte !== POISON);
-      if (block.data.length !== 0 && !written) return block;
-      stack.countEvictions(1);
-      if (written) {
-        throw new PoolError(
-          "released",
-          `Cannot get bytes: storage was written to after its return${historyOf(block.loan)}`,
-        );
-      }
+  /** A stale reference may have detached a block while it was idle, or written to it. */
+  #passOverUnsound(block: Block, size: number): Block {
+    const { stack } = block;
+    while (block.data.length === 0) {
+      stack.countAsEvicted();
+      block = stack.size > 0 ? this.idle.lend(stack) : this.#lendNew(stack, size);
     }
-    return undefined;
+    if (block.poisoned && block.data.some((byte) => byte !== POISON)) {
+      stack.countAsEvicted();
+      throw new PoolError(
+        "released",
+        `Cannot get bytes: storage was written to after its return${historyOf(block.loan)}`,
+      );
+    }
+    block.poisoned = false;
+    return block;
   }
 
   #releaseSlow(block: Block): boolean {

@@ -39,8 +39,8 @@ export class SimpleLease<T> implements Lease<T> {
     this.#ticket = ticket;
   }
 
-  isFrom(lender: unknown): boolean {
-    return this.#lender === lender;
+  static isFrom(value: object, lender: unknown): boolean {
+    return #lender in value && value.#lender === lender;
   }
 
   get value(): T {

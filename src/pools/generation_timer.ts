@@ -6,52 +6,56 @@ const RETRY_AFTER = 64;
 
 const runner = /* @__PURE__ */ new DeferredRunner();
 
-interface Listeners {
-  onGeneration(): void;
-  /** `started` has turned false again, and a later `start` may succeed. */
-  onRefusal(): void;
-}
-
 /**
  * An engine keeps a cancelled wait until its time is up. So a timer is left to run out when its pool
  * is empty, and a long period is cut into waits of at most this length.
  */
 const MAX_WAIT = 10_000;
 
-/** Ends one generation per `start()`, without keeping its pool or the process alive. */
+/** Ends one generation per `run()`, without keeping its pool or the process alive. */
 export class GenerationTimer {
   /** True while a timer runs, or if none ever should. */
-  started: boolean = false;
+  #isStarted: boolean = false;
+  #period: number = Infinity;
   /** Counts the stops, so that a timer which was stopped does nothing. */
   #turn: number = 0;
   /** What is left of the period after the present wait. */
   #remaining: number = 0;
   #startsToSkip: number = 0;
-  readonly #listeners: Listeners;
+  readonly #onGeneration: () => void;
 
-  constructor(listeners: Listeners) {
-    this.#listeners = listeners;
+  constructor(onGeneration: () => void) {
+    this.#onGeneration = onGeneration;
   }
 
-  /** Returns `started`. */
-  start(period: number): boolean {
-    if (this.#startsToSkip-- > 0) return false;
-    this.started = true;
-    // An `AudioWorklet` has no timers, and trying again would only make garbage there.
-    if (period !== Infinity && typeof setTimeout === "function") this.#wait(period);
-    return this.started;
+  /** A new period stops the present generation. */
+  setPeriod(period: number): void {
+    if (period !== this.#period) this.#stop();
+    this.#period = period;
   }
 
-  stop(): void {
-    this.#turn++;
-    this.started = false;
+  /** Starts a generation, unless one is under way. */
+  run(): void {
+    if (!this.#isStarted) this.#start();
   }
 
   fire(turn: number): void {
     if (turn !== this.#turn) return;
     if (this.#remaining > 0) return this.#wait(this.#remaining);
-    this.stop();
-    this.#listeners.onGeneration();
+    this.#stop();
+    this.#onGeneration();
+  }
+
+  #start(): void {
+    if (this.#startsToSkip-- > 0) return;
+    this.#isStarted = true;
+    // An `AudioWorklet` has no timers, and trying again would only make garbage there.
+    if (this.#period !== Infinity && typeof setTimeout === "function") this.#wait(this.#period);
+  }
+
+  #stop(): void {
+    this.#turn++;
+    this.#isStarted = false;
   }
 
   #wait(period: number): void {
@@ -68,9 +72,8 @@ export class GenerationTimer {
       wait(fireThrough(new WeakRef(this), turn), delay);
     } catch {
       // Edge runtimes refuse timers in global scope, or lack `WeakRef`. The limits still apply.
-      this.started = false;
+      this.#isStarted = false;
       this.#startsToSkip = RETRY_AFTER;
-      this.#listeners.onRefusal();
     }
   }
 }

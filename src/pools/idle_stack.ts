@@ -3,15 +3,9 @@ export class IdleStack<T> {
   readonly itemBytes: number = 0;
   /** The position among the stacks of one store. */
   readonly index: number = 0;
-  /**
-   * The newest item, until it is popped. As with the private slot of Go's `sync.Pool`, the usual
-   * loan goes out of it and back into it, and touches nothing else.
-   */
-  top: T | undefined;
-  /** The count of the other items. */
-  depth: number = 0;
-  /** Items that belong to the pool, idle or lent. Only slow paths change it. */
-  owned: number = 0;
+  size: number = 0;
+  maxSize: number = 0;
+  inUse: number = 0;
   hits: number = 0;
   misses: number = 0;
   puts: number = 0;
@@ -27,92 +21,69 @@ export class IdleStack<T> {
     this.index = index;
   }
 
-  get size(): number {
-    return this.top === undefined ? this.depth : this.depth + 1;
+  get isFull(): boolean {
+    return this.size >= this.maxSize;
   }
 
-  get isEmpty(): boolean {
-    return this.top === undefined && this.depth === 0;
-  }
-
-  push(item: T): void {
-    if (this.top !== undefined) this.#items[this.depth++] = this.top;
-    this.top = item;
-  }
-
-  /** Pushes and counts an item that comes back, unless it is on top or `limit` items are idle. */
-  tryPush(item: T, limit: number): boolean {
-    const { top, depth } = this;
-    if (top === undefined ? depth >= limit : depth + 1 >= limit || top === item) return false;
-    if (top !== undefined) this.#items[this.depth++] = top;
-    this.top = item;
-    this.puts++;
-    return true;
-  }
-
-  /** The stack must not be empty. Clearing an item's place lets a forgotten loan be collected. */
-  pop(): T {
-    const item = this.top;
-    if (item === undefined) return this.popBelow();
-    this.top = undefined;
-    return item;
-  }
-
-  /** The same for a stack that has no `top`. */
-  popBelow(): T {
-    const depth = --this.depth;
-    if (depth < this.untouched) this.untouched = depth;
-    const item = this.#items[depth] as T;
-    this.#items[depth] = undefined;
-    return item;
+  /** The stack must not be empty. */
+  get oldest(): T {
+    return this.#items[0] as T;
   }
 
   isNewest(item: T): boolean {
-    if (this.top !== undefined) return this.top === item;
-    return this.depth > 0 && this.#items[this.depth - 1] === item;
+    return this.size > 0 && this.#items[this.size - 1] === item;
   }
 
-  /** Moves `top` down to the others. */
-  lowerTop(): void {
-    if (this.top !== undefined) this.#items[this.depth++] = this.top;
-    this.top = undefined;
+  /** The stack must not be empty. Clearing an item's place lets a forgotten loan be collected. */
+  lend(): T {
+    const size = --this.size;
+    if (size < this.untouched) this.untouched = size;
+    const item = this.#items[size] as T;
+    this.#items[size] = undefined;
+    this.hits++;
+    this.inUse++;
+    return item;
   }
 
-  markUntouched(): void {
-    this.lowerTop();
-    this.untouched = this.depth;
+  /** Keeps an item that does not come back from a loan. */
+  add(item: T): void {
+    this.#items[this.size++] = item;
+  }
+
+  /** Ends a loan, and keeps its item. A `Pool` also takes items that it has not lent. */
+  takeBack(item: T): void {
+    this.#items[this.size++] = item;
+    this.puts++;
+    if (this.inUse > 0) this.inUse--;
+  }
+
+  /** Counts a loan of a new item. */
+  countMiss(): void {
+    this.misses++;
+    this.inUse++;
   }
 
   /** Counts a loan that ended without its item being kept. */
   countDrop(): void {
     this.puts++;
     this.drops++;
-    if (this.owned > this.size) this.owned--;
+    if (this.inUse > 0) this.inUse--;
   }
 
-  /** Counts items that were idle and are no longer on the stack. */
-  countEvictions(count: number): void {
-    this.evictions += count;
-    this.owned -= count;
-  }
-
-  /** The stack must not be empty. */
-  get oldest(): T {
-    return (this.#items[0] ?? this.top) as T;
-  }
-
-  /** Lists the items, oldest first. */
-  toArray(): T[] {
-    this.lowerTop();
-    return this.#items.slice(0, this.depth) as T[];
+  /** Takes back the count of `lend`, whose item has turned out to be unfit. */
+  countAsEvicted(): void {
+    this.hits--;
+    this.inUse--;
+    this.evictions++;
   }
 
   /** Removes and returns the `count` oldest items. */
   evictOldest(count: number): T[] {
-    const evicted = (this.#items = this.toArray()).splice(0, count);
-    this.depth -= count;
+    const evicted = this.#items.slice(0, count) as T[];
+    this.#items = this.#items.slice(count, this.size);
+    this.size -= count;
     this.untouched = Math.max(0, this.untouched - count);
-    this.countEvictions(count);
+    this.evictions += count;
     return evicted;
   }
 }

@@ -44,12 +44,6 @@ export interface BytePoolLimits extends PoolLimits {
   maxIdleBytes?: number;
 }
 
-interface Listeners<T> {
-  onEviction?(items: T[]): void;
-  /** The limits or the timer may have changed, so what `hasRoom` and `keep` said no longer holds. */
-  onChange?(): void;
-}
-
 /** Stands in for larger counts, so that engines keep the limit as a small integer. */
 const UNLIMITED = 0x3fffffff;
 /** About what an engine needs for an `ArrayBuffer`, its views and our record of it. */
@@ -63,40 +57,43 @@ export class IdleStore<T> {
   footprint: number = 0;
   /** As they were given. The hot path reads the copies below. */
   limits: Required<BytePoolLimits>;
-  #maxIdle: number = 0;
   #maxIdleBytes: number = 0;
   #maxFootprint: number = 0;
   /** Up to here both of those are met. It is a small integer, where they may not be. */
   #easyFootprint: number = 0;
-  readonly #listeners: Listeners<T>;
-  readonly #timer = new GenerationTimer({
-    onGeneration: () => this.trim(),
-    onRefusal: () => this.#listeners.onChange?.(),
-  });
+  readonly #onEviction: (items: T[]) => void;
+  /** Whoever makes an item idle must `run` it. */
+  readonly timer: GenerationTimer = new GenerationTimer(() => this.trim());
 
-  /** `configure` must follow. */
+  /** `setLimits` must follow. `onEviction` is called last, so it may run a user's code. */
   constructor(
     stacks: readonly IdleStack<T>[],
     defaults: Required<BytePoolLimits>,
-    listeners: Listeners<T>,
+    onEviction: (items: T[]) => void,
   ) {
     this.stacks = stacks;
     this.limits = defaults;
-    this.#listeners = listeners;
+    this.#onEviction = onEviction;
   }
 
-  configure(action: string, limits: BytePoolLimits): void {
+  /** Gives the present limits with these changes, for `setLimits`. */
+  checkLimits(action: string, changes: BytePoolLimits): Required<BytePoolLimits> {
     const {
       maxIdle = this.limits.maxIdle,
       maxIdleBytes = this.limits.maxIdleBytes,
       idleTimeout = this.limits.idleTimeout,
-    } = limits;
+    } = changes;
     checkLimit(action, "maxIdle", maxIdle);
     checkLimit(action, "maxIdleBytes", maxIdleBytes);
     checkDelay(action, "idleTimeout", idleTimeout);
-    if (idleTimeout !== this.limits.idleTimeout) this.#timer.stop();
-    this.limits = { maxIdle, maxIdleBytes, idleTimeout };
-    this.#maxIdle = Math.min(maxIdle, UNLIMITED);
+    return { maxIdle, maxIdleBytes, idleTimeout };
+  }
+
+  setLimits(limits: Required<BytePoolLimits>): void {
+    const { maxIdle, maxIdleBytes, idleTimeout } = limits;
+    this.timer.setPeriod(idleTimeout);
+    this.limits = limits;
+    for (const stack of this.stacks) stack.maxSize = Math.min(maxIdle, UNLIMITED);
     this.#maxIdleBytes = maxIdleBytes;
     this.#easyFootprint = Math.min(maxIdleBytes, UNLIMITED) | 0;
     // The allowance lets a few large items, or a tiny budget, be used to the last byte.
@@ -106,7 +103,7 @@ export class IdleStore<T> {
   }
 
   hasRoom(stack: IdleStack<T>): boolean {
-    return stack.size < this.#maxIdle &&
+    return !stack.isFull &&
       (this.footprint + stack.itemBytes <= this.#easyFootprint || this.#fitsBudget(stack));
   }
 
@@ -126,29 +123,36 @@ export class IdleStore<T> {
   }
 
   /** The stack must not be empty. */
-  take(stack: IdleStack<T>): T {
+  lend(stack: IdleStack<T>): T {
     this.idleBytes -= stack.itemBytes;
     this.footprint -= stack.itemBytes + ITEM_OVERHEAD;
-    return stack.pop();
+    return stack.lend();
   }
 
-  /** There must be room. Says whether the item will age with no further call. */
-  keep(stack: IdleStack<T>, item: T): boolean {
-    this.idleBytes += stack.itemBytes;
-    this.footprint += stack.itemBytes + ITEM_OVERHEAD;
-    stack.push(item);
-    return this.#age();
+  /** There must be room. */
+  takeBack(stack: IdleStack<T>, item: T): void {
+    stack.takeBack(item);
+    this.#countIn(stack);
   }
 
   /** Keeps an item that does not come back from a loan. There must be room. */
   add(stack: IdleStack<T>, item: T): void {
-    stack.owned++;
-    this.keep(stack, item);
+    stack.add(item);
+    this.#countIn(stack);
+  }
+
+  #countIn({ itemBytes }: IdleStack<T>): void {
+    this.idleBytes += itemBytes;
+    this.footprint += itemBytes + ITEM_OVERHEAD;
+    this.timer.run();
   }
 
   trim(): void {
-    this.#evictEach((stack) => stack.untouched);
-    for (const stack of this.stacks) stack.markUntouched();
+    this.#evictEach((stack) => {
+      const unused = stack.untouched;
+      stack.untouched = stack.size;
+      return unused;
+    });
   }
 
   clear(): void {
@@ -172,8 +176,7 @@ export class IdleStore<T> {
     if (count <= 0) return;
     this.idleBytes -= count * stack.itemBytes;
     this.footprint -= count * (stack.itemBytes + ITEM_OVERHEAD);
-    const items = stack.evictOldest(count);
-    this.#listeners.onEviction?.(items);
+    this.#onEviction(stack.evictOldest(count));
   }
 
   /** Goes from the largest size down, so that meeting a byte budget costs few items. */
@@ -182,18 +185,13 @@ export class IdleStore<T> {
       const stack = this.stacks[i];
       this.evict(stack, surplusOf(stack));
     }
-    this.#listeners.onChange?.();
-    if (this.stacks.some((stack) => stack.size > 0)) this.#age();
-  }
-
-  #age(): boolean {
-    return this.#timer.started || this.#timer.start(this.limits.idleTimeout);
+    if (this.stacks.some((stack) => stack.size > 0)) this.timer.run();
   }
 }
 
 export function statsOf<T>(stacks: readonly IdleStack<T>[]): PoolStats {
   const sum = (
-    key: Exclude<keyof PoolStats, "gets" | "idle" | "inUse"> | "size" | "owned",
+    key: Exclude<keyof PoolStats, "gets" | "idle"> | "size",
   ): number => stacks.reduce((total, stack) => total + stack[key], 0);
   return {
     gets: sum("hits") + sum("misses"),
@@ -203,6 +201,6 @@ export function statsOf<T>(stacks: readonly IdleStack<T>[]): PoolStats {
     drops: sum("drops"),
     evictions: sum("evictions"),
     idle: sum("size"),
-    inUse: sum("owned") - sum("size"),
+    inUse: sum("inUse"),
   };
 }

@@ -38,14 +38,13 @@ export class ItemLeases<T extends object> implements Lender<T> {
     if (this.isOpen(item, ticket)) this.#pool.put(item);
   }
 
-  canIgnore(item: T): boolean {
-    return this.#openCount === 0 && !(item instanceof SimpleLease);
+  notePut(item: T): void {
+    if (item instanceof SimpleLease) this.#refuseIfOwn(item);
+    if (this.#openCount > 0) this.#lastPut.set(item, ++this.#putCount);
   }
 
-  notePut(item: T): void {
-    if (item instanceof SimpleLease && item.isFrom(this)) {
-      throw new TypeError("Cannot put item: it is a lease, which ends by its own free()");
-    }
-    if (this.#openCount > 0) this.#lastPut.set(item, ++this.#putCount);
+  #refuseIfOwn(lease: object): void {
+    if (!SimpleLease.isFrom(lease, this)) return;
+    throw new TypeError("Cannot put item: it is a lease, which ends by its own free()");
   }
 }

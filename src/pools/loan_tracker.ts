@@ -49,8 +49,8 @@ const LONGEST_COUNTDOWN = 0x3fffffff;
 
 /** The record of who borrowed what, and where it came back. */
 export class LoanTracker {
-  /** A lender counts this down with each loan, and calls `openIfDue` once it is below zero. */
-  countdown: number = LONGEST_COUNTDOWN;
+  /** The loans to pass over before the next one is tracked. */
+  #countdown: number = LONGEST_COUNTDOWN;
   debug: boolean = false;
   #sampleLeaks: number = Infinity;
   #onLeak: DebugOptions["onLeak"];
@@ -62,32 +62,25 @@ export class LoanTracker {
     return { debug: this.debug, sampleLeaks: this.#sampleLeaks, onLeak: this.#onLeak };
   }
 
-  get isSampling(): boolean {
-    return this.#sampleLeaks !== Infinity;
+  get isOn(): boolean {
+    return this.debug || this.#sampleLeaks !== Infinity;
   }
 
-  get hasOpenLoans(): boolean {
-    return this.#open.size > 0;
-  }
-
-  /** Applies the options only if they are valid and `applyOthers` does not throw. */
-  configure(action: string, options: DebugOptions, applyOthers: () => void): void {
+  /** Changes nothing if an option is not valid. */
+  configure(action: string, options: DebugOptions): void {
     const { debug = this.debug, sampleLeaks = this.#sampleLeaks, onLeak = this.#onLeak } = options;
     checkType(action, "debug", debug, "boolean");
     checkLimit(action, "sampleLeaks", sampleLeaks, 1);
     checkCallback(action, "onLeak", onLeak);
-    applyOthers();
     this.debug = debug;
     this.#sampleLeaks = sampleLeaks;
     this.#onLeak = onLeak;
     this.#rewind();
   }
 
+  /** A lender calls this for each loan that it makes. */
   openIfDue(item: object, size: number, borrowedAt?: string): Loan | undefined {
-    if (this.countdown >= 0) return undefined;
-    this.#rewind();
-    if (!this.debug && !this.isSampling) return undefined;
-    return this.open(item, size, borrowedAt);
+    return --this.#countdown < 0 ? this.#openNext(item, size, borrowedAt) : undefined;
   }
 
   open(item: object, size: number, site?: string): Loan {
@@ -117,10 +110,19 @@ export class LoanTracker {
     return Array.from(this.#open, describe);
   }
 
+  #openNext(item: object, size: number, borrowedAt?: string): Loan | undefined {
+    this.#rewind();
+    return this.isOn ? this.open(item, size, borrowedAt) : undefined;
+  }
+
   /** By chance, or a leak with the same rhythm as the samples would never be seen. */
   #rewind(): void {
     const skipped = Math.floor(Math.random() * (2 * this.#sampleLeaks - 1));
-    this.countdown = this.debug ? 0 : skipped < LONGEST_COUNTDOWN ? skipped | 0 : LONGEST_COUNTDOWN;
+    this.#countdown = this.debug
+      ? 0
+      : skipped < LONGEST_COUNTDOWN
+      ? skipped | 0
+      : LONGEST_COUNTDOWN;
   }
 }
 

@@ -1,10 +1,19 @@
-import { checkCallback, checkInteger, checkOptions, checkType } from "../common/check.ts";
+import {
+  checkCallback,
+  checkInteger,
+  checkOptions,
+  checkType,
+  invalid,
+  isObject,
+  isThenable,
+} from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { type Lease, useLoan } from "../common/lease.ts";
-import { cleanerOf } from "./cleaner.ts";
-import { type PoolLimits, type PoolStats, statsOf } from "./idle_store.ts";
-import { DEBUG_OPTIONS, type DebugOptions, type LoanInfo } from "./loan_tracker.ts";
-import { Shelf } from "./shelf.ts";
+import { IdleStack } from "./idle_stack.ts";
+import { IdleStore, type PoolLimits, type PoolStats, statsOf } from "./idle_store.ts";
+import { ItemLeases } from "./item_leases.ts";
+import { alreadyBack, ItemLedger } from "./item_ledger.ts";
+import { DEBUG_OPTIONS, type DebugOptions, type LoanInfo, LoanTracker } from "./loan_tracker.ts";
 
 /** The options of a {@linkcode Pool}. */
 export interface PoolOptions<T> extends PoolLimits, DebugOptions {
@@ -20,7 +29,15 @@ export interface PoolOptions<T> extends PoolLimits, DebugOptions {
   keep?: (item: T) => boolean | PromiseLike<boolean>;
 }
 
+interface Callbacks<T> extends Pick<PoolOptions<T>, "create" | "keep" | "reset"> {
+  /** `keep` and then `reset`. It gives `UNWANTED`, what `reset` returned, or a promise of either. */
+  clean?: (item: T) => unknown;
+}
+
 const LIMITS = ["maxIdle", "idleTimeout"];
+const DEFAULT_LIMITS = { maxIdle: 1024, maxIdleBytes: Infinity, idleTimeout: 10_000 };
+/** The outcome of cleaning an item that is not to be kept. */
+const UNWANTED = Symbol();
 
 /**
  * Reuses objects that are costly to make. A small plain object is not: allocate it.
@@ -35,7 +52,16 @@ const LIMITS = ["maxIdle", "idleTimeout"];
  * ```
  */
 export class Pool<T extends object> {
-  readonly #shelf: Shelf<T> = new Shelf<T>(this);
+  /** Filled in, not replaced: engines take what is set only once for a constant, and inline it. */
+  readonly #callbacks: Callbacks<T> = {} as Callbacks<T>;
+  readonly #stack: IdleStack<T> = new IdleStack<T>(0, 0);
+  readonly #idle: IdleStore<T> = new IdleStore([this.#stack], DEFAULT_LIMITS, () => {});
+  readonly #tracker: LoanTracker = new LoanTracker();
+  /** Each is made when it is first needed, and stays for good. */
+  #ledger: ItemLedger<T> | undefined;
+  #leases: ItemLeases<T> | undefined;
+  /** The count of loans made and ended when an item was dropped, which tells a put in a row. */
+  #droppedAt: WeakMap<T, number> = new WeakMap();
 
   static {
     showAs(this, "Pool", (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }));
@@ -49,20 +75,24 @@ export class Pool<T extends object> {
   constructor(options: PoolOptions<T>) {
     const action = "create pool";
     checkOptions(action, options, ["create", "reset", "keep", ...LIMITS, ...DEBUG_OPTIONS]);
-    this.#shelf.create = checkType(action, "create", options.create, "function");
-    const reset = checkCallback(action, "reset", options.reset);
-    this.#shelf.clean = cleanerOf(checkCallback(action, "keep", options.keep), reset);
-    this.#shelf.configure(action, options);
+    const callbacks = this.#callbacks;
+    callbacks.create = checkType(action, "create", options.create, "function");
+    callbacks.keep = checkCallback(action, "keep", options.keep);
+    callbacks.reset = checkCallback(action, "reset", options.reset);
+    callbacks.clean = callbacks.keep === undefined ? callbacks.reset : this.#keepAndReset;
+    this.#configure(action, options);
   }
 
   /** Lends the most recently returned item, or a new one. It throws what `create` throws. */
   get(): T {
-    return this.#shelf.take();
+    const item = this.#stack.size > 0 ? this.#stack.lend() : this.#lendNew();
+    this.#ledger?.noteGet(item);
+    return item;
   }
 
   /** Lends an idle item, or returns `undefined` rather than create one. */
   tryGet(): T | undefined {
-    return this.#shelf.stack.isEmpty ? undefined : this.get();
+    return this.#stack.size > 0 ? this.get() : undefined;
   }
 
   /**
@@ -73,7 +103,20 @@ export class Pool<T extends object> {
    * @throws {TypeError} If the item is no object, or is a lease of this pool.
    */
   put(item: T | null | undefined): boolean {
-    return this.#shelf.giveBack(item);
+    if (!isObject(item)) return refuseUnlessMissing(item);
+    if (this.#stack.isNewest(item)) throw alreadyBack(item, this.#ledger);
+    this.#leases?.notePut(item);
+    this.#ledger?.notePut(item);
+
+    let outcome: unknown;
+    try {
+      outcome = this.#callbacks.clean?.call(this, item);
+    } catch (error) {
+      this.#drop(item);
+      throw error;
+    }
+    if (!isThenable(outcome) || outcome === item) return this.#settle(item, outcome);
+    return this.#settleLater(item, outcome);
   }
 
   /**
@@ -82,18 +125,25 @@ export class Pool<T extends object> {
    */
   use<R>(work: (item: T) => R): R {
     checkType("use item", "work", work, "function");
-    const { leases } = this.#shelf;
+    const leases = this.#leases ??= new ItemLeases<T>(this);
     return useLoan(this.get(), work, leases, leases.open());
   }
 
   /** Lends an item until the lease is freed. */
   lease(): Lease<T> {
-    return this.#shelf.leases.leaseOf(this.get());
+    return (this.#leases ??= new ItemLeases<T>(this)).leaseOf(this.get());
   }
 
   /** Creates items until `count` are idle, or `maxIdle` are. */
   prewarm(count: number): void {
-    this.#shelf.prewarm(checkInteger("prewarm pool", "count", count));
+    checkInteger("prewarm pool", "count", count);
+    const stack = this.#stack;
+    for (let missing = count - stack.size; missing > 0 && !stack.isFull; missing--) {
+      const item = this.#createItem();
+      // `create` may have filled the pool itself.
+      if (!stack.isFull) stack.add(item);
+      this.#idle.timer.run();
+    }
   }
 
   /**
@@ -101,12 +151,12 @@ export class Pool<T extends object> {
    * `idleTimeout`.
    */
   trim(): void {
-    this.#shelf.idle.trim();
+    this.#idle.trim();
   }
 
   /** Drops every idle item. */
   clear(): void {
-    this.#shelf.idle.clear();
+    this.#idle.clear();
   }
 
   /**
@@ -116,21 +166,96 @@ export class Pool<T extends object> {
    */
   configure(options: PoolLimits & DebugOptions): void {
     checkOptions("configure pool", options, [...LIMITS, ...DEBUG_OPTIONS]);
-    this.#shelf.configure("configure pool", options);
+    this.#configure("configure pool", options);
   }
 
   /** Takes a snapshot of the counters. */
   stats(): PoolStats {
-    return statsOf(this.#shelf.idle.stacks);
+    return statsOf(this.#idle.stacks);
   }
 
   /** Zeroes the counters, but not `idle` and `inUse`, which describe the present. */
   resetStats(): void {
-    this.#shelf.idle.resetStats();
+    this.#idle.resetStats();
+    this.#droppedAt = new WeakMap();
   }
 
   /** Lists the open loans that `debug` or `sampleLeaks` tracks, oldest first. */
   outstanding(): LoanInfo[] {
-    return this.#shelf.tracker.outstanding();
+    return this.#tracker.outstanding();
   }
+
+  #configure(action: string, options: PoolLimits & DebugOptions): void {
+    const limits = this.#idle.checkLimits(action, options);
+    this.#tracker.configure(action, options);
+    if (this.#tracker.isOn) this.#ledger ??= new ItemLedger(this.#tracker);
+    this.#idle.setLimits(limits);
+  }
+
+  #lendNew(): T {
+    const item = this.#createItem();
+    this.#stack.countMiss();
+    return item;
+  }
+
+  #createItem(): T {
+    const item = this.#callbacks.create.call(this);
+    if (!isObject(item)) throw invalid("create item", "the result of create", "an object", item);
+    return item;
+  }
+
+  #keepAndReset(item: T): unknown {
+    const isWanted = this.#callbacks.keep!.call(this, item);
+    return isThenable(isWanted) ? this.#resetLater(item, isWanted) : this.#resetIf(item, isWanted);
+  }
+
+  #resetIf(item: T, isWanted: boolean): unknown {
+    if (!isWanted) return UNWANTED;
+    const result = this.#callbacks.reset?.call(this, item);
+    return result === item ? undefined : result;
+  }
+
+  async #resetLater(item: T, isWanted: PromiseLike<boolean>): Promise<unknown> {
+    return this.#resetIf(item, await isWanted);
+  }
+
+  /** Makes a cleaned item idle or drops it, and says whether it was kept. */
+  #settle(item: T, outcome: unknown): boolean {
+    const stack = this.#stack;
+    if (outcome === UNWANTED || stack.isFull || stack.isNewest(item)) return this.#drop(item);
+    stack.takeBack(item);
+    this.#idle.timer.run();
+    return true;
+  }
+
+  /** Keeps the item from every borrower until its async callback is done. */
+  #settleLater(item: T, cleaning: PromiseLike<unknown>): true {
+    const record = (this.#ledger ??= new ItemLedger(this.#tracker)).recordOf(item);
+    record.state = "cleaning";
+    const finish = (outcome: unknown): void => {
+      record.state = "back";
+      this.#settle(item, outcome);
+    };
+    Promise.resolve(cleaning)
+      .then(finish, (error) => (finish(UNWANTED), Promise.reject(error)))
+      .catch(console.error);
+    return true;
+  }
+
+  #drop(item: T): false {
+    const stack = this.#stack;
+    const callCount = stack.hits + stack.misses + stack.puts;
+    // A callback may have put this very item, or the call before this one may have dropped it.
+    if (stack.isNewest(item) || this.#droppedAt.get(item) === callCount) {
+      throw alreadyBack(item, this.#ledger);
+    }
+    this.#droppedAt.set(item, callCount + 1);
+    stack.countDrop();
+    return false;
+  }
+}
+
+function refuseUnlessMissing(item: unknown): false {
+  if (item === null || item === undefined) return false;
+  throw invalid("put item", "item", "an object", item);
 }
