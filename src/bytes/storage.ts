@@ -42,7 +42,7 @@ export class Storage {
     this.idle = new IdleStore(
       [...this.classes.stacks, this.oversize],
       { maxIdle: 16_384, maxIdleBytes: 64 * 2 ** 20, idleTimeout: 10_000 },
-      (blocks) => blocks.forEach((block) => this.#discard(block)),
+      (block) => this.#discard(block),
     );
     this.#policy = new BudgetPolicy(this.idle);
     this.configure(action, options);

@@ -61,15 +61,15 @@ export class IdleStore<T> {
   #maxFootprint: number = 0;
   /** Up to here both of those are met. It is a small integer, where they may not be. */
   #easyFootprint: number = 0;
-  readonly #onEviction: (items: T[]) => void;
+  readonly #onEviction: (item: T) => void;
   /** Whoever makes an item idle must `run` it. */
   readonly timer: GenerationTimer = new GenerationTimer(() => this.trim());
 
-  /** `setLimits` must follow. `onEviction` is called last, so it may run a user's code. */
+  /** `setLimits` must follow. `onEviction` comes after the counting, so it may use the pool. */
   constructor(
     stacks: readonly IdleStack<T>[],
     defaults: Required<BytePoolLimits>,
-    onEviction: (items: T[]) => void,
+    onEviction: (item: T) => void,
   ) {
     this.stacks = stacks;
     this.limits = defaults;
@@ -176,7 +176,7 @@ export class IdleStore<T> {
     if (count <= 0) return;
     this.idleBytes -= count * stack.itemBytes;
     this.footprint -= count * (stack.itemBytes + ITEM_OVERHEAD);
-    this.#onEviction(stack.evictOldest(count));
+    for (const item of stack.evictOldest(count)) this.#onEviction(item);
   }
 
   /** Goes from the largest size down, so that meeting a byte budget costs few items. */

@@ -11,9 +11,11 @@ interface ItemRecord {
 /** A record of each item, for a `Pool` that must know more than how many it has. */
 export class ItemLedger<T extends object> {
   readonly #tracker: LoanTracker;
+  readonly #checksPuts: boolean;
   readonly #records = new WeakMap<T, ItemRecord>();
 
-  constructor(tracker: LoanTracker) {
+  constructor(tracker: LoanTracker, checksPuts: boolean = false) {
+    this.#checksPuts = checksPuts;
     this.#tracker = tracker;
   }
 
@@ -27,8 +29,10 @@ export class ItemLedger<T extends object> {
   notePut(item: T): void {
     const tracker = this.#tracker;
     const record = this.recordOf(item);
-    const isRefused = tracker.debug ? record.state !== "out" : record.state === "cleaning";
-    if (isRefused) throw alreadyBack(item, this);
+    const isStrict = this.#checksPuts || tracker.debug;
+    if (isStrict ? record.state !== "out" : record.state === "cleaning") {
+      throw alreadyBack(item, this);
+    }
     record.state = "back";
     if (record.loan !== undefined) tracker.close(record.loan);
     if (!tracker.debug) record.loan = undefined;

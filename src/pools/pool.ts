@@ -9,6 +9,7 @@ import {
 } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { type Lease, useLoan } from "../common/lease.ts";
+import { notify } from "../common/notify.ts";
 import { IdleStack } from "./idle_stack.ts";
 import { IdleStore, type PoolLimits, type PoolStats, statsOf } from "./idle_store.ts";
 import { ItemLeases } from "./item_leases.ts";
@@ -27,13 +28,26 @@ export interface PoolOptions<T> extends PoolLimits, DebugOptions {
   reset?: (item: T) => unknown;
   /** Is asked on `put`, before `reset`. False drops the item. It may be async, as `reset` may. */
   keep?: (item: T) => boolean | PromiseLike<boolean>;
+  /**
+   * Releases what an item holds. It is called once for each item that the pool gives up: one that
+   * `keep` refuses, that fails in a callback, that has no room, or that is evicted. If it throws or
+   * rejects, that goes to `console.error`. It implies `checkPuts`. To shut the pool down, call
+   * `configure({ maxIdle: 0 })`, since a pool that is only forgotten destroys nothing.
+   */
+  destroy?: (item: T) => unknown;
+  /**
+   * Makes `put` throw `"released"` for every item that is idle, being cleaned or given up. An item
+   * that the pool has never seen is still accepted. It is cheap enough to ship. Default false.
+   */
+  checkPuts?: boolean;
 }
 
-interface Callbacks<T> extends Pick<PoolOptions<T>, "create" | "keep" | "reset"> {
+interface Callbacks<T> extends Pick<PoolOptions<T>, "create" | "keep" | "reset" | "destroy"> {
   /** `keep` and then `reset`. It gives `UNWANTED`, what `reset` returned, or a promise of either. */
   clean?: (item: T) => unknown;
 }
 
+const CALLBACKS = ["create", "reset", "keep", "destroy"];
 const LIMITS = ["maxIdle", "idleTimeout"];
 const DEFAULT_LIMITS = { maxIdle: 1024, maxIdleBytes: Infinity, idleTimeout: 10_000 };
 /** The outcome of cleaning an item that is not to be kept. */
@@ -55,7 +69,11 @@ export class Pool<T extends object> {
   /** Filled in, not replaced: engines take what is set only once for a constant, and inline it. */
   readonly #callbacks: Callbacks<T> = {} as Callbacks<T>;
   readonly #stack: IdleStack<T> = new IdleStack<T>(0, 0);
-  readonly #idle: IdleStore<T> = new IdleStore([this.#stack], DEFAULT_LIMITS, () => {});
+  readonly #idle: IdleStore<T> = new IdleStore(
+    [this.#stack],
+    DEFAULT_LIMITS,
+    (item) => this.#destroy(item),
+  );
   readonly #tracker: LoanTracker = new LoanTracker();
   /** Each is made when it is first needed, and stays for good. */
   #ledger: ItemLedger<T> | undefined;
@@ -74,12 +92,18 @@ export class Pool<T extends object> {
    */
   constructor(options: PoolOptions<T>) {
     const action = "create pool";
-    checkOptions(action, options, ["create", "reset", "keep", ...LIMITS, ...DEBUG_OPTIONS]);
+    checkOptions(action, options, [...CALLBACKS, "checkPuts", ...LIMITS, ...DEBUG_OPTIONS]);
     const callbacks = this.#callbacks;
     callbacks.create = checkType(action, "create", options.create, "function");
     callbacks.keep = checkCallback(action, "keep", options.keep);
     callbacks.reset = checkCallback(action, "reset", options.reset);
+    callbacks.destroy = checkCallback(action, "destroy", options.destroy)?.bind(this);
     callbacks.clean = callbacks.keep === undefined ? callbacks.reset : this.#keepAndReset;
+    const { checkPuts = false } = options;
+    // A second put would destroy an item twice, or lend one that is destroyed.
+    if (checkType(action, "checkPuts", checkPuts, "boolean") || callbacks.destroy !== undefined) {
+      this.#ledger = new ItemLedger(this.#tracker, true);
+    }
     this.#configure(action, options);
   }
 
@@ -99,7 +123,8 @@ export class Pool<T extends object> {
    * Takes an item back, and returns false if it was dropped rather than kept. With an async `keep`
    * or `reset`, it may still be dropped later. `null` and `undefined` are ignored.
    *
-   * @throws {PoolError} `"released"` if the pool can tell that the item is already back.
+   * @throws {PoolError} `"released"` if the item is already back. Without `checkPuts`, `destroy` or
+   * `debug`, the pool can tell that only of an item that is put twice in a row.
    * @throws {TypeError} If the item is no object, or is a lease of this pool.
    */
   put(item: T | null | undefined): boolean {
@@ -134,14 +159,19 @@ export class Pool<T extends object> {
     return (this.#leases ??= new ItemLeases<T>(this)).leaseOf(this.get());
   }
 
-  /** Creates items until `count` are idle, or `maxIdle` are. */
+  /**
+   * Creates items until `count` are idle, or `maxIdle` are. They age like any other, unless
+   * `idleTimeout` is `Infinity`.
+   */
   prewarm(count: number): void {
     checkInteger("prewarm pool", "count", count);
     const stack = this.#stack;
     for (let missing = count - stack.size; missing > 0 && !stack.isFull; missing--) {
       const item = this.#createItem();
+      if (this.#ledger !== undefined) this.#ledger.recordOf(item).state = "back";
       // `create` may have filled the pool itself.
-      if (!stack.isFull) stack.add(item);
+      if (stack.isFull) return this.#destroy(item);
+      stack.add(item);
       this.#idle.timer.run();
     }
   }
@@ -251,7 +281,13 @@ export class Pool<T extends object> {
     }
     this.#droppedAt.set(item, callCount + 1);
     stack.countDrop();
+    this.#destroy(item);
     return false;
+  }
+
+  #destroy(item: T): void {
+    const { destroy } = this.#callbacks;
+    if (destroy !== undefined) notify(destroy, item);
   }
 }
 

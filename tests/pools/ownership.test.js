@@ -1,7 +1,14 @@
 import { assert, assertEquals, assertStrictEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { BytePool, Pool } from "../../mod.ts";
-import { assertCode, assertRejectsWith, itOnEachPool, LENDERS, sleep } from "../support/helpers.js";
+import {
+  assertCode,
+  assertRejectsWith,
+  itOnEachPool,
+  LENDERS,
+  reportedDuring,
+  sleep,
+} from "../support/helpers.js";
 
 const create = () => ({});
 
@@ -92,10 +99,7 @@ describe("A loan of an object", () => {
 
   it("is dropped if an async callback says no or fails, and a failure is reported", async () => {
     const cause = new Error("from reset");
-    const reported = [];
-    const { error } = console;
-    console.error = (error) => reported.push(error);
-    try {
+    const reported = await reportedDuring(async () => {
       for (
         const options of [{ keep: () => Promise.resolve(false) }, {
           reset: () => Promise.reject(cause),
@@ -107,9 +111,7 @@ describe("A loan of an object", () => {
         const { idle, inUse, drops } = pool.stats();
         assertEquals([idle, inUse, drops], [0, 0, 1]);
       }
-    } finally {
-      console.error = error;
-    }
+    });
     assertEquals(reported, [cause]);
   });
 });

@@ -96,6 +96,20 @@ export async function until(isDone) {
   }
 }
 
+/** Resolves to what `console.error` was given during `work`, and a turn after it. */
+export async function reportedDuring(work) {
+  const reported = [];
+  const { error } = console;
+  console.error = (value) => reported.push(value);
+  try {
+    await work();
+    await sleep();
+  } finally {
+    console.error = error;
+  }
+  return reported;
+}
+
 export const detach = (buffer) => structuredClone(buffer, { transfer: [buffer] });
 
 /** Runs `work` as on a runtime that has no `transfer`. */
