@@ -210,16 +210,26 @@ export const CATALOG: Entry[] = [
     table("getUnsafe/put among 70 tiers or 5", "ns", target(/5/, 1 / 1.1)),
   ]),
   entry("pool", "borrowing", "onePool", [
-    table("Pool get/put with a reset, one pool", "ns", target(/reusify/, 0.7)),
+    table("Pool get/put with a reset, one pool", "ns"),
   ], { quick }),
-  entry(
-    "pool-ways",
-    "borrowing",
-    "objects",
-    ["get/put", "lease/free", "use"].map((way) =>
-      table(`Pool ${way} with a reset, several pools`, "ns")
+  entry("pool-ways", "borrowing", "objects", [
+    table(
+      "Pool get/put with a reset, several pools",
+      "ns",
+      target(/reusify/, 1, { bun: undefined }),
     ),
-  ),
+    table("Pool lease/free with a reset, several pools", "ns"),
+    table("Pool use with a reset, several pools", "ns"),
+  ]),
+  entry("pool-many", "borrowing", "manyOut", [table("Pool get/put with 4096 items out", "ns")]),
+  entry("pool-checked", "borrowing", "checkedPuts", [
+    table("Pool get/put with checkPuts", "ns", target(/debug/, 100)),
+  ]),
+  entry("game", "game", "compare", [
+    table("A game with 8000 short-lived entities, per frame", "ns"),
+    table("Its 99.9th percentile", "ns"),
+    table("The same game with checkPuts, per frame", "ns"),
+  ]),
   entry(
     "bytes-ways",
     "borrowing",

@@ -2,7 +2,7 @@ import { do_not_optimize, measure } from "mitata";
 import { createHash, type Hash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import process from "node:process";
-import type { Figures, Job } from "./types.ts";
+import type { Figures, Job, Sample } from "./types.ts";
 
 export type Run = () => unknown;
 
@@ -71,6 +71,22 @@ export async function race(
     }
   }
   return Object.fromEntries(entries.map(([name], index) => [name, median(samples[index])]));
+}
+
+/** Gives the mean time of a step, its 99.9th percentile, and the peak memory of the process. */
+export async function timeSteps(step: (index: number) => void, count: number): Promise<Sample> {
+  const digest = await digestOf(() => {
+    for (let i = 0; i < count / 10; i++) step(i);
+  });
+  const times = new Float64Array(count);
+  const start = performance.now();
+  for (let i = 0, last = start; i < count; i++) {
+    step(i);
+    times[i] = -last + (last = performance.now());
+  }
+  const mean = (performance.now() - start) / count;
+  const slow = times.sort()[Math.floor(0.999 * count)];
+  return { figures: [mean * 1e6, slow * 1e6, peakMemory()], digest };
 }
 
 /** The process's peak resident memory, in bytes. */

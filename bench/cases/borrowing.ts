@@ -1,7 +1,7 @@
 // Every way to borrow that the manual shows.
 
 import reusify from "reusify";
-import { BufferPool, BytePool, Pool } from "../../mod.ts";
+import { BufferPool, BytePool, Pool, type PoolOptions } from "../../mod.ts";
 import { BREAK_EVEN_SIZES, US } from "../catalog.ts";
 import { emit, race, type Run } from "../timing.ts";
 import type { Figures, Job } from "../types.ts";
@@ -23,17 +23,11 @@ export function useOtherPools(): void {
     new Pool({ create: () => new Set(), keep: (set) => set.size < 100 }),
     new Pool({ create: () => new Int32Array(4), reset: (table) => table.fill(0) }),
     new Pool({ create: () => ({ id: 0 }) }),
+    new Pool({ create: () => new Map(), reset: (map) => map.clear() }),
   ] as Pool<object>[];
-  const rivals = [
-    class {
-      next = null;
-      x = 0;
-    },
-    class {
-      next = null;
-      name = "";
-    },
-  ].map((kind) => reusify<{ next: null }>(kind));
+  const rivals = objects.map((_, index) =>
+    reusify<{ next: null }>(new Function(`return class { next = null; field${index} = 0; }`)())
+  );
   const bytes = new BytePool();
   const buffers = new BufferPool({ bytes });
   for (let i = 0; i < 30_000; i++) {
@@ -60,8 +54,8 @@ function loopOf(pool: unknown, body: string): Run {
   return new Function("pool", "escaped", "emit", "Item", code)(pool, escaped, emit, Item);
 }
 
-const itemPool = (): Pool<Item> =>
-  new Pool({ create: () => new Item(), reset: (item) => void (item.value = 0) });
+const itemPool = (options: Partial<PoolOptions<Item>> = {}): Pool<Item> =>
+  new Pool({ create: () => new Item(), reset: (item) => void (item.value = 0), ...options });
 
 /** Each kind of work gives the same sum only if it was handed something clean. */
 const ITEM_WORK = "sum += (escaped[0] = item).value += i & 3;";
@@ -100,6 +94,39 @@ export function objects(job: Job): Promise<Figures[]> {
     withLease("lease()", ITEM_WORK),
     withUse("", ITEM_WORK),
   ], job);
+}
+
+const MANY = 4096;
+
+/** The first half of a run borrows `MANY` items, and the second gives them back. */
+export function manyOut(job: Job): Promise<Figures> {
+  useOtherPools();
+  const inHalves = (pool: unknown, giveBack: string): Run =>
+    loopOf(
+      pool,
+      `if (i < ${MANY}) { const item = escaped[i + 1] = pool.get(); ${ITEM_WORK} }
+      else if (i < ${2 * MANY}) { const item = escaped[i + 1 - ${MANY}]; ${giveBack} }
+      else break;`,
+    );
+  return race(
+    {
+      [US]: inHalves(itemPool({ maxIdle: MANY }), "pool.put(item);"),
+      "reusify, reset by hand": inHalves(reusify(Item), "item.value = 0; pool.release(item);"),
+    },
+    MANY,
+    job,
+  );
+}
+
+export function checkedPuts(job: Job): Promise<Figures> {
+  useOtherPools();
+  const loopWith = (options: Partial<PoolOptions<Item>>): Run =>
+    loopOf(itemPool(options), withGet("get()", ITEM_WORK));
+  const contenders = {
+    [US]: loopWith({ checkPuts: true }),
+    "debug mode": loopWith({ debug: true }),
+  };
+  return race(contenders, LOOPS, job);
 }
 
 const allocating = (type: string, length: number): Record<string, Run> => (

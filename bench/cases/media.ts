@@ -4,7 +4,7 @@ import typedArrayPool from "typedarray-pool";
 import { BytePool } from "../../mod.ts";
 import { US } from "../catalog.ts";
 import { raceInProcesses } from "../isolated.ts";
-import { digestOf, emit, peakMemory } from "../timing.ts";
+import { emit, timeSteps } from "../timing.ts";
 import type { Figures, Job, Sample } from "../types.ts";
 import { useOtherPools } from "./borrowing.ts";
 
@@ -106,30 +106,14 @@ function videoFilters({ pixels, drop }: Supply): (frame: number) => void {
   };
 }
 
-/** Gives the mean time of a step, its 99.9th percentile, and the peak memory of the process. */
-async function measure(step: (index: number) => void, count: number): Promise<Sample> {
-  const digest = await digestOf(() => {
-    for (let i = 0; i < count / 10; i++) step(i);
-  });
-  const times = new Float64Array(count);
-  const start = performance.now();
-  for (let i = 0, last = start; i < count; i++) {
-    step(i);
-    times[i] = -last + (last = performance.now());
-  }
-  const mean = (performance.now() - start) / count;
-  const slow = times.sort()[Math.floor(0.999 * count)];
-  return { figures: [mean * 1e6, slow * 1e6, peakMemory()], digest };
-}
-
 export function renderAudio({ contender }: Job): Promise<Sample> {
   useOtherPools();
-  return measure(audioGraph(SUPPLIES[contender!]), 100_000);
+  return timeSteps(audioGraph(SUPPLIES[contender!]), 100_000);
 }
 
 export function filterVideo({ contender }: Job): Promise<Sample> {
   useOtherPools();
-  return measure(videoFilters(SUPPLIES[contender!]), 200);
+  return timeSteps(videoFilters(SUPPLIES[contender!]), 200);
 }
 
 export const audio = (job: Job): Promise<Figures[]> =>
