@@ -54,7 +54,8 @@ const DEFAULT_LIMITS = { maxIdle: 1024, maxIdleBytes: Infinity, idleTimeout: 10_
 const UNWANTED = Symbol();
 
 /**
- * Reuses objects that are costly to make. A small plain object is not: allocate it.
+ * Reuses objects that are costly to make. For small plain objects it saves no time, but it spares a
+ * loop the pauses of the garbage collector.
  *
  * @example
  * ```ts

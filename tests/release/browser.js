@@ -8,7 +8,7 @@ import { delimiter, join } from "node:path";
 import process from "node:process";
 import { it } from "node:test";
 import { chromium } from "playwright-core";
-import { recipes } from "./recipes.js";
+import { BROWSER_RECIPES, recipes } from "./recipes.js";
 import { bundle, fixture, freshClone, npmProject, run } from "./support.js";
 
 const findChromium = () =>
@@ -39,10 +39,9 @@ async function serveFiles() {
     join(freshClone(), "tests/support/shared_traffic.js"),
     join(npmProject(), "shared_traffic.js"),
   );
-  writeFileSync(
-    join(npmProject(), "filter.ts"),
-    recipes.find(({ name }) => name === "filter.ts").code,
-  );
+  for (const { name, code } of recipes.filter(({ name }) => BROWSER_RECIPES.includes(name))) {
+    writeFileSync(join(npmProject(), name), code);
+  }
   const pageScript = await bundle(readFileSync(fixture("page.js"), "utf8"));
   const mediaScript = await bundle(readFileSync(fixture("media_page.js"), "utf8"));
   const server = createServer(async (request, response) => {
@@ -143,6 +142,12 @@ it("The built modules work in Chromium", async (test) => {
     ],
   });
   assert.deepEqual(await check("useVideoFrames"), { wrong: 0, misses: 2, inUse: 0 });
+  assert.deepEqual(await check("useWebGl"), {
+    made: 60,
+    alive: [60, 50, 0],
+    spark: { misses: 1000, idle: 5000 },
+    glError: 0,
+  });
   assert.deepEqual(await check("useTransfers"), { wrong: 0, misses: 1, inUse: 0 });
 
   const cdn = await serveAsCdn();

@@ -14,6 +14,8 @@ export const recipes = Array.from(
   ),
 );
 
+export const BROWSER_RECIPES = ["filter.ts", "fireworks.ts"];
+
 const project = once(() => {
   for (const { name, code } of recipes) writeFileSync(join(exampleProject(), name), code);
   for (const name of ["trials.js", "log_consumer.ts"]) {
@@ -28,8 +30,9 @@ describe("The recipes", () => {
     checkTypes(project(), "7", "--target", "esnext", "--types", "node", "--skipLibCheck", ...names);
   });
 
-  // A worker's script is tried with its pool, and the video filter in a browser.
-  for (const { name } of recipes.filter(({ name }) => !["worker.ts", "filter.ts"].includes(name))) {
+  // A worker's script is tried with its pool.
+  const triedElsewhere = ["worker.ts", ...BROWSER_RECIPES];
+  for (const { name } of recipes.filter(({ name }) => !triedElsewhere.includes(name))) {
     it(`${name} survives its trial on each runtime`, () => {
       for (const command of [["deno", "run", "-A"], ["bun"], ["node"]]) {
         const { stdout, stderr } = run(project(), ...command, "trials.js", name);
