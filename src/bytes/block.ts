@@ -6,9 +6,9 @@ import { viewOf, type ViewType } from "./typed_array.ts";
 /** Not on loan: idle, or given up for good. */
 export const RETURNED = 0;
 /** Lent to a user as a bare array. */
-export const LENT = 1;
+export const WITH_USER = 1;
 /** Held by one of our handles, which alone may give it back. */
-export const HELD = 2;
+export const WITH_HANDLE = 2;
 
 /** Arrays of several types and lengths can take turns on one block. It keeps up to this many. */
 const MAX_KEPT_VIEWS = 8;

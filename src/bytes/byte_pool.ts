@@ -10,7 +10,7 @@ import {
   type LoanInfo,
 } from "../pools/loan_tracker.ts";
 import { canTransfer, isArrayBuffer } from "./array_buffer.ts";
-import { Block, BufferStamp, HELD, LENT, RETURNED, ViewStamp } from "./block.ts";
+import { Block, BufferStamp, RETURNED, ViewStamp, WITH_HANDLE, WITH_USER } from "./block.ts";
 import { type BytePoolOptions, Storage } from "./storage.ts";
 import { byteLengthOf, type TypedArrayConstructor, viewOf, type ViewType } from "./typed_array.ts";
 
@@ -190,7 +190,7 @@ export class BytePool {
 
     const loan = BufferStamp.get(buffer);
     const lent = loan !== undefined && loan.state !== RETURNED;
-    if (lent && (loan.owner !== storage || loan.state === HELD)) return false;
+    if (lent && (loan.owner !== storage || loan.state === WITH_HANDLE)) return false;
     if (!idle.hasRoom(stack)) return false;
 
     let moved = canTransfer()
@@ -283,7 +283,7 @@ export class BytePool {
     if (typeof view === "object" && view !== null) {
       const block = ViewStamp.get(view);
       if (
-        block !== undefined && block.state === LENT && block.view === view &&
+        block !== undefined && block.state === WITH_USER && block.view === view &&
         block.owner === this.#storage
       ) return block;
     }
@@ -303,7 +303,7 @@ export class BytePool {
       throw new PoolError("released", `Cannot ${action}: they are already back${history}`);
     }
     // A view into a live Buffer or Arena is not the caller's to return.
-    return block.state === LENT ? block : undefined;
+    return block.state === WITH_USER ? block : undefined;
   }
 }
 
@@ -313,11 +313,11 @@ function checkSize(size: number): void {
 
 function isOnLoan(view: object): boolean {
   const block = ViewStamp.get(view)!;
-  return block.state === LENT && block.view === view;
+  return block.state === WITH_USER && block.view === view;
 }
 
 function lend(block: Block): Block {
-  block.state = LENT;
+  block.state = WITH_USER;
   return block;
 }
 

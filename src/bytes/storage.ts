@@ -6,7 +6,7 @@ import { type BytePoolLimits, IdleStore } from "../pools/idle_store.ts";
 import { type DebugOptions, historyOf, LoanTracker } from "../pools/loan_tracker.ts";
 import { BudgetPolicy, MIN_DISCARD } from "./budget_policy.ts";
 import { tryTransfer } from "./array_buffer.ts";
-import { Block, BufferStamp, HELD, RETURNED } from "./block.ts";
+import { Block, BufferStamp, RETURNED, WITH_HANDLE } from "./block.ts";
 import { resolveSizes, SizeClasses, type SizeClassOptions } from "./size_classes.ts";
 
 /** The options of a `BytePool`. */
@@ -93,7 +93,7 @@ export class Storage {
   borrowFrom(stack: IdleStack<Block>, size: number, site?: string): Block {
     let block = stack.size > 0 ? this.idle.lend(stack) : this.#lendNew(stack, size);
     if (block.data.length === 0 || block.poisoned) block = this.#passOverUnsound(block, size);
-    block.state = HELD;
+    block.state = WITH_HANDLE;
     block.loan = this.tracker.openIfDue(block, size, site);
     return block;
   }
@@ -107,7 +107,7 @@ export class Storage {
       block.loan === undefined && !this.wipe && length !== 0 && length === stack.itemBytes &&
       this.idle.hasRoom(stack)
     ) {
-      this.#keep(block);
+      this.#makeIdle(block);
       return true;
     }
     return this.#releaseSlow(block);
@@ -162,7 +162,7 @@ export class Storage {
     return block;
   }
 
-  #keep(block: Block): void {
+  #makeIdle(block: Block): void {
     block.state = RETURNED;
     block.pristine = false;
     block.returnedAt = this.#policy.clock;
@@ -198,20 +198,20 @@ export class Storage {
 
   #releaseSlow(block: Block): boolean {
     const { stack } = block;
-    const wasHeld = block.state === HELD;
+    const wasWithHandle = block.state === WITH_HANDLE;
     const alive = block.data.length !== 0;
     const isDebugged = block.loan?.isDebugged;
     this.#closeLoan(block);
     this.scrub(block);
     const isKept = alive && stack !== this.oversize &&
-      this.#policy.makeRoom(stack, !wasHeld);
+      this.#policy.makeRoom(stack, !wasWithHandle);
     const successor = alive && isDebugged ? this.#retire(block) : block;
     if (isKept) {
-      this.#keep(successor);
+      this.#makeIdle(successor);
     } else {
       stack.countDrop();
       // An array whose `put` returns false is still its holder's, unless it was wiped or retired.
-      if (alive && wasHeld) this.#discard(successor);
+      if (alive && wasWithHandle) this.#discard(successor);
     }
     return isKept;
   }
