@@ -79,7 +79,7 @@ const HANDLE = "free @dispose";
 const CLASSES = {
   Pool: {
     members: `get tryGet put use lease prewarm ${RETAINING}`,
-    options: "create reset keep maxIdle idleTimeout debug sampleLeaks onLeak",
+    options: "create reset keep destroy checkPuts maxIdle idleTimeout debug sampleLeaks onLeak",
   },
   BytePool: {
     members:
