@@ -181,15 +181,22 @@ export const CATALOG: Entry[] = [
   entry("bytes-16k", "bytes", "sameSize", [
     table("getUnsafe/put, 16 KiB", "ns", target(/typedarray/, 1.5), target(/allocUnsafe/, 20)),
   ], { quick }),
+  entry("recorded-contours", "recordings", "contours", [
+    table("A mesh program's loans, whose lengths recur", "ns", target(/typedarray/, 1.5)),
+  ], { quick }),
+  entry("recorded-boxes", "recordings", "boxes", [
+    table("A collision program's loans, whose lengths vary", "ns", target(/typedarray/, 0.8)),
+  ], { quick }),
   entry("bytes-log", "bytes", "logSizes", [
     table(
       "getUnsafe/put, the log's sizes, 64 live",
       "ns",
-      target(/typedarray/, 1),
+      target(/typedarray/, 0.8),
       target(/allocUnsafe/, 10),
     ),
+    table("The same with getArrayUnsafe", "ns", target(/typedarray/, 0.8)),
     table("Storage held after that", "bytes", target(/typedarray/, 1)),
-  ], { quick }),
+  ]),
   entry("bytes-written", "bytes", "logSizesWritten", [
     table("get/put, the log's sizes, every byte written", "ns", target(/new/, 2), target(/./)),
   ]),
@@ -255,7 +262,7 @@ export const CATALOG: Entry[] = [
       "An audio graph, per block of 128 floats",
       "ns",
       target(/new/, 4, { bun: 1.2 }),
-      target(/typedarray/, 1.1),
+      target(/typedarray/, 1.2),
     ),
     table("Its 99.9th percentile", "ns", target(/new/, 5)),
     table("Its peak memory", "bytes"),

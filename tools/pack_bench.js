@@ -1,7 +1,7 @@
 // Compiles the benchmark tool, the library and the examples into bench/lib, so that the packed tool
 // carries the very code that it measures. With --clean it removes them.
 
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import process from "node:process";
 import { installCompiler, root } from "./tools.js";
@@ -27,4 +27,5 @@ if (!process.argv.includes("--clean")) {
     const source = readFileSync(join(root, path), "utf8");
     writeFileSync(target, ts.transpileModule(source, { compilerOptions }).outputText);
   }
+  cpSync(join(root, "bench/recordings"), join(lib, "bench/recordings"), { recursive: true });
 }

@@ -63,14 +63,24 @@ export async function logSizes(job: Job): Promise<Figures[]> {
   const sizes = sizesOf(job);
   const pool = new BytePool();
   const ours = slots.map(() => pool.getUnsafe(1));
+  const arrayPool = new BytePool();
+  const arrays = slots.map(() => arrayPool.getArrayUnsafe(Uint8Array, 1));
   const theirs = slots.map(() => typedArrayPool.mallocUint8(1));
-  const times = await race(
+  const { getArrayUnsafe, ...times } = await race(
     {
       [US]() {
         let sum = 0;
         for (let i = 0; i < sizes.length; i++) {
           pool.put(ours[i % LIVE]);
           sum += (ours[i % LIVE] = pool.getUnsafe(sizes[i])).length;
+        }
+        emit(sum);
+      },
+      getArrayUnsafe() {
+        let sum = 0;
+        for (let i = 0; i < sizes.length; i++) {
+          arrayPool.put(arrays[i % LIVE]);
+          sum += (arrays[i % LIVE] = arrayPool.getArrayUnsafe(Uint8Array, sizes[i])).length;
         }
         emit(sum);
       },
@@ -94,7 +104,8 @@ export async function logSizes(job: Job): Promise<Figures[]> {
     job,
   );
   const { idleBytes, inUseBytes } = pool.stats();
-  return [times, { [US]: idleBytes + inUseBytes, "typedarray-pool": heldByRival(theirs) }];
+  const held = { [US]: idleBytes + inUseBytes, "typedarray-pool": heldByRival(theirs) };
+  return [times, { ...times, [US]: getArrayUnsafe }, held];
 }
 
 /** The storage that typedarray-pool has idle, and has lent as `live`. */
