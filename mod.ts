@@ -61,12 +61,12 @@ export {
   type StorageOptions,
 } from "./src/bytes/byte_pool.ts";
 export type { SizeClassOptions } from "./src/bytes/size_classes.ts";
-export type { BytePoolOptions } from "./src/bytes/storage.ts";
+export type { BytePoolLimits, BytePoolOptions } from "./src/bytes/storage.ts";
 export type { TypedArrayConstructor } from "./src/bytes/typed_array.ts";
 export { Arena } from "./src/bytes/arena.ts";
 
 export { Pool, type PoolOptions } from "./src/pools/pool.ts";
-export type { BytePoolLimits, PoolLimits, PoolStats } from "./src/pools/idle_store.ts";
+export type { PoolLimits, PoolStats } from "./src/pools/idle_store.ts";
 export type { DebugOptions, LoanInfo } from "./src/pools/loan_tracker.ts";
 export { PoolRegistry, type PoolRegistryOptions, type RetainingPool } from "./src/registry.ts";
 

@@ -4,7 +4,7 @@ import { freedError } from "../common/lease.ts";
 import type { Block } from "./block.ts";
 import { storageOf, type StorageOptions } from "./byte_pool.ts";
 import type { Storage } from "./storage.ts";
-import { byteLengthOf, type TypedArrayConstructor } from "./typed_array.ts";
+import { byteLengthOf, construct, type TypedArrayConstructor } from "./typed_array.ts";
 
 /** Each chunk is zeroed whole, so a larger one would tax arenas that need little. */
 const CHUNK_SIZE = 8 * 1024;
@@ -58,7 +58,7 @@ export class Arena {
   /** The same as `alloc`, for a typed array of `length` elements. */
   allocArray<T>(type: TypedArrayConstructor<T>, length: number): T {
     const buffer = this.#cut(byteLengthOf("allocate array", type, length));
-    return new type(buffer, this.#offset, length);
+    return construct(type, buffer, this.#offset, length);
   }
 
   /** Takes every array back, and returns the storage to the pool. */

@@ -1,21 +1,34 @@
 import { PoolError } from "../common/pool_error.ts";
 import type { IdleStack } from "../pools/idle_stack.ts";
 import type { Loan } from "../pools/loan_tracker.ts";
-import { viewOf, type ViewType } from "./typed_array.ts";
+import type { ViewType } from "./typed_array.ts";
 
-/** Not on loan: idle, or given up for good. */
-export const RETURNED = 0;
-/** Lent to a user as a bare array. */
-export const WITH_USER = 1;
-/** Held by one of our handles, which alone may give it back. */
-export const WITH_HANDLE = 2;
+/** About what an engine needs for an `ArrayBuffer`, its usual views and our record of it. */
+export const BLOCK_OVERHEAD = 700;
+/** The same for each array that a block keeps beside its latest. */
+const EARLIER_VIEW_OVERHEAD = 200;
+/** With the latest, four types and lengths can take turns on one block and make no garbage. */
+const MAX_EARLIER_VIEWS = 3;
+/** Where more take turns, the search costs more than it saves. So a block then keeps only its latest. */
+const VIEWS_BEFORE_RETRY = 100;
 
-/** Arrays of several types and lengths can take turns on one block. It keeps up to this many. */
-const MAX_KEPT_VIEWS = 8;
+/** None stands for `getUnsafe`, which never lends an array that `getArrayUnsafe` has lent. */
+type KeptType = ViewType | undefined;
+
+interface EarlierView {
+  readonly type: KeptType;
+  readonly length: number;
+  readonly view: ArrayBufferView;
+  readonly next: EarlierView | undefined;
+}
 
 /** One pooled `ArrayBuffer`, and all that the pool knows about it. */
 export class Block {
-  state: number = RETURNED;
+  /**
+   * The array that a user has it as, or "handle" if one of our handles has it, which alone may give
+   * it back. Without a holder it is idle, or given up for good.
+   */
+  holder: ArrayBufferView | "handle" | undefined;
   /** True while no borrower can have written to it. */
   pristine: boolean = false;
   readonly owner: object;
@@ -26,18 +39,20 @@ export class Block {
   /** The whole block. It is never handed out, and has length 0 only if it was detached. */
   readonly data: Uint8Array<ArrayBuffer>;
   readonly words: DataView;
-  /**
-   * The array of the latest bare loan. It has a type only if a later loan may be the same object.
-   */
-  view: ArrayBufferView | undefined;
-  viewType: ViewType | undefined;
-  viewLength: number = 0;
-  #keptViews: { type: ViewType; length: number; view: ArrayBufferView }[] | undefined;
-  /** When it last came back, by the clock of its pool's `BudgetPolicy`. */
+  /** `size`, and what the engine needs on top. It never changes while the block is idle. */
+  footprint: number = 0;
+  /** Making an array costs more than the loan, so the `Unsafe` calls lend their last few again. */
+  #latestView: ArrayBufferView | undefined;
+  #latestType: KeptType;
+  #latestLength: number = -1;
+  #earlier: EarlierView | undefined;
+  #earlierCount: number = 0;
+  /** The new arrays that only replace the latest. The first has none to move aside. */
+  #viewsBeforeRetry: number = 1;
+  /** When it last came back, by the clock of its pool's `Budget`. */
   returnedAt: number = 0;
-  /** The latest loan, if that was tracked. */
+  /** The latest loan, if that was tracked. An idle block has one only if it is poisoned. */
   loan: Loan | undefined;
-  poisoned: boolean = false;
   /** True while a pending read or write can reach it. */
   isPinned: boolean = false;
 
@@ -46,6 +61,7 @@ export class Block {
     this.stack = stack;
     this.buffer = buffer;
     this.size = buffer.byteLength;
+    this.footprint = this.size + BLOCK_OVERHEAD;
     this.data = new Uint8Array(buffer);
     this.words = new DataView(buffer);
     BufferStamp.set(buffer, this);
@@ -56,31 +72,46 @@ export class Block {
     if (this.data.length === 0) throw detachedError();
   }
 
-  /** Making an array costs more than the loan, so `getUnsafe` and its like reuse the last. */
-  canReuseView(type: ViewType, length: number): boolean {
-    return this.viewType === type && this.viewLength === length;
-  }
-
-  /** Makes a new array the one that stands for this loan. */
-  lendAs<T extends ArrayBufferView>(view: T, reusableAs: ViewType | undefined, length: number): T {
+  /** Lends the block as a new array. */
+  lendAs<T extends ArrayBufferView>(view: T): T {
     new ViewStamp(view, this);
-    this.viewType = reusableAs;
-    this.viewLength = length;
-    return this.view = view;
+    return this.holder = view;
   }
 
-  /** The same with an array that may have served before, and is kept to serve again. */
-  lendAsKept(type: ViewType, length: number): ArrayBufferView {
-    const kept = this.#keptViews ??= [];
-    for (let i = 0; i < kept.length; i++) {
-      if (kept[i].length !== length || kept[i].type !== type) continue;
-      this.viewType = type;
-      this.viewLength = length;
-      return this.view = kept[i].view;
+  /** Lends the block as an array that it has kept, if it has such a one. */
+  lendAsKept(type: KeptType, length: number): ArrayBufferView | undefined {
+    if (this.#latestLength === length && this.#latestType === type) {
+      return this.holder = this.#latestView;
     }
-    const view = this.lendAs(viewOf(type, this.buffer, length), type, length);
-    if (kept.push({ type, length, view }) > MAX_KEPT_VIEWS) kept.shift();
-    return view;
+    for (let kept = this.#earlier; kept !== undefined; kept = kept.next) {
+      if (kept.length === length && kept.type === type) return this.holder = kept.view;
+    }
+  }
+
+  /** Lends the block as a new array, and keeps that. */
+  lendAndKeep(type: KeptType, length: number, view: ArrayBufferView): ArrayBufferView {
+    if (this.#viewsBeforeRetry > 0) this.#viewsBeforeRetry--;
+    else this.#keepLatestAsEarlier();
+    this.#latestType = type;
+    this.#latestLength = length;
+    return this.lendAs(this.#latestView = view);
+  }
+
+  #keepLatestAsEarlier(): void {
+    if (++this.#earlierCount <= MAX_EARLIER_VIEWS) {
+      const view = this.#latestView!;
+      this.#earlier = {
+        type: this.#latestType,
+        length: this.#latestLength,
+        view,
+        next: this.#earlier,
+      };
+    } else {
+      this.#earlier = undefined;
+      this.#earlierCount = 0;
+      this.#viewsBeforeRetry = VIEWS_BEFORE_RETRY;
+    }
+    this.footprint = this.size + BLOCK_OVERHEAD + this.#earlierCount * EARLIER_VIEW_OVERHEAD;
   }
 }
 

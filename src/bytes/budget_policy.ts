@@ -1,6 +1,7 @@
 import type { IdleStack } from "../pools/idle_stack.ts";
 import type { IdleStore } from "../pools/idle_store.ts";
 import type { Block } from "./block.ts";
+import type { Budget } from "./budget.ts";
 
 /** From this size up, storage that we give up is released at once, not left to the collector. */
 export const MIN_DISCARD: number = 32 * 1024;
@@ -22,58 +23,58 @@ const MIN_STAND_IN = 256 * 1024;
  *    its class, which can be released at once.
  */
 export class BudgetPolicy {
-  /** Ticks with each miss and loss, so the hot path only copies it. */
-  clock: number = 0;
   readonly #idle: IdleStore<Block>;
+  readonly #budget: Budget;
   /** By class: when the block that it last lost came back, and what that was at its last miss. */
   readonly #lostAt: number[];
   readonly #displacesBefore: number[];
 
-  constructor(idle: IdleStore<Block>) {
+  constructor(idle: IdleStore<Block>, budget: Budget) {
+    this.#budget = budget;
     this.#idle = idle;
     this.#lostAt = idle.stacks.map(() => Infinity);
     this.#displacesBefore = [...this.#lostAt];
   }
 
   noteMiss({ index }: IdleStack<Block>): void {
-    this.clock++;
+    this.#budget.clock++;
     this.#displacesBefore[index] = this.#lostAt[index];
   }
 
-  /** Says whether there is room for one more block of a class, once it has made what it may. */
-  makeRoom(stack: IdleStack<Block>, isArray: boolean): boolean {
-    return this.#admit(stack) || (isArray && this.#swapOut(stack));
+  /** Says whether there is room for a block, once it has made what it may. */
+  makeRoom(block: Block, isArray: boolean): boolean {
+    return this.#admit(block) || (isArray && this.#swapOut(block));
   }
 
   /** The class that is to lend an array, when its own has nothing idle. */
   standInFor(stack: IdleStack<Block>): IdleStack<Block> {
-    const { idleBytes, limits, stacks } = this.#idle;
-    if (stack.itemBytes < MIN_STAND_IN || idleBytes <= limits.maxIdleBytes / 4) return stack;
-    const larger = stacks.slice(stack.index).find(({ size }) => size > 0);
+    const { idleBytes, maxIdleBytes } = this.#budget;
+    if (stack.itemBytes < MIN_STAND_IN || idleBytes <= maxIdleBytes / 4) return stack;
+    const larger = this.#idle.stacks.slice(stack.index).find(({ size }) => size > 0);
     return larger && larger.itemBytes <= 2 * stack.itemBytes ? larger : stack;
   }
 
-  #swapOut(stack: IdleStack<Block>): boolean {
-    if (stack.size === 0 || stack.itemBytes < MIN_DISCARD) return false;
+  #swapOut({ stack, size, footprint }: Block): boolean {
+    if (stack.size === 0 || size < MIN_DISCARD) return false;
     this.#idle.evict(stack, 1);
-    return true;
+    // The one that went may have kept fewer arrays.
+    return this.#budget.allows(size, footprint);
   }
 
-  #admit(stack: IdleStack<Block>): boolean {
-    const idle = this.#idle;
-    if (stack.size >= idle.limits.maxIdle || stack.itemBytes > idle.limits.maxIdleBytes) {
-      return false;
-    }
-    while (!idle.hasRoom(stack)) {
+  #admit({ stack, size, footprint }: Block): boolean {
+    const budget = this.#budget;
+    if (stack.isFull || size > budget.maxIdleBytes) return false;
+    while (!budget.allows(size, footprint)) {
       const stalest = this.#stalest();
-      const { returnedAt } = stalest.oldest;
+      const { returnedAt } = stalest.at(0);
       if (stalest === stack || returnedAt >= this.#displacesBefore[stack.index]) {
-        this.#lostAt[stack.index] = ++this.clock;
+        this.#lostAt[stack.index] = ++budget.clock;
         return false;
       }
       this.#lostAt[stalest.index] = returnedAt;
       // Each eviction moves the whole stack, so a tall one gives up more at once.
-      idle.evict(stalest, Math.max(idle.surplusIn(stalest, stack), stalest.size >> 6));
+      const surplus = budget.surplusIn(stalest, size, footprint);
+      this.#idle.evict(stalest, Math.max(surplus, stalest.size >> 6));
     }
     return true;
   }
@@ -83,7 +84,7 @@ export class BudgetPolicy {
     let stalest: IdleStack<Block> | undefined;
     for (const stack of this.#idle.stacks) {
       if (stack.size === 0) continue;
-      if (stalest === undefined || stack.oldest.returnedAt <= stalest.oldest.returnedAt) {
+      if (stalest === undefined || stack.at(0).returnedAt <= stalest.at(0).returnedAt) {
         stalest = stack;
       }
     }

@@ -2,7 +2,7 @@ import { checkInteger, checkOptions, checkType, invalid } from "../common/check.
 import { showAs } from "../common/inspect.ts";
 import { type Lease, type Lender, SimpleLease, useLoan } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { type BytePoolLimits, type PoolStats, statsOf } from "../pools/idle_store.ts";
+import { type PoolStats, statsOf } from "../pools/idle_store.ts";
 import {
   DEBUG_OPTIONS,
   type DebugOptions,
@@ -10,8 +10,8 @@ import {
   type LoanInfo,
 } from "../pools/loan_tracker.ts";
 import { canTransfer, isArrayBuffer } from "./array_buffer.ts";
-import { Block, BufferStamp, RETURNED, ViewStamp, WITH_HANDLE, WITH_USER } from "./block.ts";
-import { type BytePoolOptions, Storage } from "./storage.ts";
+import { Block, BufferStamp, ViewStamp } from "./block.ts";
+import { type BytePoolLimits, type BytePoolOptions, Storage } from "./storage.ts";
 import { byteLengthOf, type TypedArrayConstructor, viewOf, type ViewType } from "./typed_array.ts";
 
 /** The counters of one size class. */
@@ -92,8 +92,8 @@ export class BytePool {
    */
   get(size: number): Uint8Array<ArrayBuffer> {
     checkSize(size);
-    const block = lend(this.#storage.borrowZeroed(size));
-    return block.lendAs(new Uint8Array(block.buffer, 0, size), undefined, size);
+    const block = this.#storage.borrowZeroed(size);
+    return block.lendAs(new Uint8Array(block.buffer, 0, size));
   }
 
   /**
@@ -103,9 +103,10 @@ export class BytePool {
    */
   getUnsafe(size: number): Uint8Array<ArrayBuffer> {
     checkSize(size);
-    const block = lend(this.#storage.borrowFixed(size));
-    if (block.canReuseView(Uint8Array, size)) return block.view as Uint8Array<ArrayBuffer>;
-    return block.lendAs(new Uint8Array(block.buffer, 0, size), Uint8Array, size);
+    const block = this.#storage.borrowFixed(size);
+    const view = block.lendAsKept(undefined, size) ??
+      block.lendAndKeep(undefined, size, new Uint8Array(block.buffer, 0, size));
+    return view as Uint8Array<ArrayBuffer>;
   }
 
   /**
@@ -116,18 +117,19 @@ export class BytePool {
    * @throws {RangeError} If `length` is negative or no integer.
    */
   getArray<T extends ArrayBufferView>(type: TypedArrayConstructor<T>, length: number): T {
-    const block = lend(this.#storage.borrowZeroed(byteLengthOf("get array", type, length)));
-    return this.#lendArray(block, type, length, false) as T;
+    const block = this.#storage.borrowZeroed(byteLengthOf("get array", type, length));
+    return block.lendAs(this.#newView(block, type, length) as T);
   }
 
   /**
-   * The same as `getUnsafe`, for a typed array of `length` elements. A loop whose types and lengths
-   * recur makes no garbage.
+   * The same as `getUnsafe`, for a typed array of `length` elements. Once warm, a loop makes no
+   * garbage if at most four types and lengths take turns in each size class.
    */
   getArrayUnsafe<T extends ArrayBufferView>(type: TypedArrayConstructor<T>, length: number): T {
-    const block = lend(this.#storage.borrowFixed(byteLengthOf("get array", type, length)));
-    if (block.canReuseView(type, length)) return block.view as T;
-    return this.#lendArray(block, type, length, true) as T;
+    const block = this.#storage.borrowFixed(byteLengthOf("get array", type, length));
+    const view = block.lendAsKept(type, length) ??
+      block.lendAndKeep(type, length, this.#newView(block, type, length));
+    return view as T;
   }
 
   /**
@@ -182,16 +184,16 @@ export class BytePool {
   adopt(buffer: ArrayBuffer): boolean {
     if (!isArrayBuffer(buffer)) throw invalid("adopt buffer", "buffer", "an ArrayBuffer", buffer);
     const storage = this.#storage;
-    const { classes, idle } = storage;
+    const { classes } = storage;
     const length = buffer.byteLength;
     if (length < classes.stacks[0].itemBytes || length > classes.maxSize) return false;
     let stack = classes.stackFor(length);
     if (stack.itemBytes > length) stack = classes.stacks[stack.index - 1];
 
     const loan = BufferStamp.get(buffer);
-    const lent = loan !== undefined && loan.state !== RETURNED;
-    if (lent && (loan.owner !== storage || loan.state === WITH_HANDLE)) return false;
-    if (!idle.hasRoom(stack)) return false;
+    const lent = loan !== undefined && loan.holder !== undefined;
+    if (lent && (loan.owner !== storage || loan.holder === "handle")) return false;
+    if (!storage.hasRoomForNew(stack)) return false;
 
     let moved = canTransfer()
       ? buffer.transferToFixedLength()
@@ -221,7 +223,7 @@ export class BytePool {
     checkInteger("prewarm pool", "size", size, 0, storage.classes.maxSize);
     checkInteger("prewarm pool", "count", count);
     const stack = storage.stackFor(size);
-    while (stack.size < count && storage.idle.hasRoom(stack)) {
+    while (stack.size < count && storage.hasRoomForNew(stack)) {
       storage.add(storage.newBlock(stack, stack.itemBytes));
     }
   }
@@ -251,15 +253,16 @@ export class BytePool {
 
   /** Takes a snapshot of the counters. */
   stats(): BytePoolStats {
-    const { classes: { stacks }, idle, unpooledBytes } = this.#storage;
+    const { classes: { stacks }, oversize, budget: { idleBytes }, unpooledBytes } = this.#storage;
     const classes = stacks.map((stack) => ({ size: stack.itemBytes, ...statsOf([stack]) }));
     const inUseBytes = classes.reduce((sum, { size, inUse }) => sum + size * inUse, unpooledBytes);
-    return { ...statsOf(idle.stacks), idleBytes: idle.idleBytes, inUseBytes, classes };
+    return { ...statsOf([...stacks, oversize]), idleBytes, inUseBytes, classes };
   }
 
   /** Zeroes the counters, but not those that describe the present: idle and in use. */
   resetStats(): void {
-    this.#storage.idle.resetStats();
+    const { classes: { stacks }, oversize } = this.#storage;
+    for (const stack of [...stacks, oversize]) stack.resetStats();
   }
 
   /** Lists the open loans that `debug` or `sampleLeaks` tracks, oldest first. */
@@ -267,10 +270,9 @@ export class BytePool {
     return this.#storage.tracker.outstanding();
   }
 
-  #lendArray(block: Block, type: ViewType, length: number, mayReuse: boolean): ArrayBufferView {
+  #newView(block: Block, type: ViewType, length: number): ArrayBufferView {
     try {
-      if (mayReuse) return block.lendAsKept(type, length);
-      return block.lendAs(viewOf(type, block.buffer, length), undefined, length);
+      return viewOf(type, block.buffer, length);
     } catch (error) {
       // A subclass's constructor has failed.
       this.#storage.release(block);
@@ -282,10 +284,7 @@ export class BytePool {
   #loanOf(view: unknown, action: string): Block | undefined {
     if (typeof view === "object" && view !== null) {
       const block = ViewStamp.get(view);
-      if (
-        block !== undefined && block.state === WITH_USER && block.view === view &&
-        block.owner === this.#storage
-      ) return block;
+      if (block?.holder === view && block.owner === this.#storage) return block;
     }
     return this.#loanOfSlow(view, action);
   }
@@ -298,12 +297,12 @@ export class BytePool {
     const stale = ViewStamp.get(view);
     const block = stale ?? BufferStamp.get(view.buffer);
     if (block?.owner !== this.#storage) return undefined;
-    if (stale !== undefined || block.state === RETURNED) {
+    if (stale !== undefined || block.holder === undefined) {
       const history = historyOf(block.loan);
       throw new PoolError("released", `Cannot ${action}: they are already back${history}`);
     }
     // A view into a live Buffer or Arena is not the caller's to return.
-    return block.state === WITH_USER ? block : undefined;
+    return block.holder === "handle" ? undefined : block;
   }
 }
 
@@ -312,13 +311,7 @@ function checkSize(size: number): void {
 }
 
 function isOnLoan(view: object): boolean {
-  const block = ViewStamp.get(view)!;
-  return block.state === WITH_USER && block.view === view;
-}
-
-function lend(block: Block): Block {
-  block.state = WITH_USER;
-  return block;
+  return ViewStamp.get(view)!.holder === view;
 }
 
 /** The pool that every handle borrows from unless it is given `bytes`. */

@@ -1,13 +1,23 @@
-import { checkType } from "../common/check.ts";
+import { checkLimit, checkType } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { captureCallSite } from "../pools/call_site.ts";
 import { IdleStack } from "../pools/idle_stack.ts";
-import { type BytePoolLimits, IdleStore } from "../pools/idle_store.ts";
+import { IdleStore, type PoolLimits } from "../pools/idle_store.ts";
 import { type DebugOptions, historyOf, LoanTracker } from "../pools/loan_tracker.ts";
+import { Budget } from "./budget.ts";
 import { BudgetPolicy, MIN_DISCARD } from "./budget_policy.ts";
 import { tryTransfer } from "./array_buffer.ts";
-import { Block, BufferStamp, RETURNED, WITH_HANDLE } from "./block.ts";
+import { Block, BLOCK_OVERHEAD, BufferStamp } from "./block.ts";
 import { resolveSizes, SizeClasses, type SizeClassOptions } from "./size_classes.ts";
+
+/** The limits that `configure()` can change on a `BytePool`. */
+export interface BytePoolLimits extends PoolLimits {
+  /**
+   * The most idle bytes over all size classes. With what an engine needs for each array, they stay
+   * within about an eighth over this. Default 64 MiB.
+   */
+  maxIdleBytes?: number;
+}
 
 /** The options of a `BytePool`. */
 export interface BytePoolOptions extends SizeClassOptions, BytePoolLimits, DebugOptions {
@@ -15,6 +25,8 @@ export interface BytePoolOptions extends SizeClassOptions, BytePoolLimits, Debug
   wipe?: boolean;
 }
 
+const DEFAULT_MAX_IDLE = 16_384;
+const DEFAULT_MAX_IDLE_BYTES = 64 * 2 ** 20;
 /** A wiping pool waits longer, so that one who checks the wipe can still read the zeros. */
 const MIN_WIPED_DISCARD = 16 * 2 ** 20;
 const POISON = 0xdb;
@@ -22,9 +34,10 @@ const POISON = 0xdb;
 /** The one storage layer: lends blocks to `BytePool` and to every handle that needs bytes. */
 export class Storage {
   readonly classes: SizeClasses<Block>;
-  /** Counts the loans above the largest class. It never holds anything. */
+  /** Counts the loans above the largest class. It is always full, and so holds nothing. */
   readonly oversize: IdleStack<Block>;
   readonly idle: IdleStore<Block>;
+  readonly budget: Budget = new Budget();
   readonly tracker: LoanTracker = new LoanTracker();
   readonly wipe: boolean;
   /** The bytes of oversize blocks and resizable buffers that are in use. */
@@ -39,25 +52,31 @@ export class Storage {
     const { sizes } = this.#sizing = resolveSizes(action, options);
     this.classes = new SizeClasses(sizes);
     this.oversize = new IdleStack(0, sizes.length);
-    this.idle = new IdleStore(
-      [...this.classes.stacks, this.oversize],
-      { maxIdle: 16_384, maxIdleBytes: 64 * 2 ** 20, idleTimeout: 10_000 },
-      (block) => this.#discard(block),
-    );
-    this.#policy = new BudgetPolicy(this.idle);
+    this.idle = new IdleStore(this.classes.stacks, DEFAULT_MAX_IDLE, (block) => {
+      this.budget.remove(block);
+      this.#discard(block);
+    });
+    this.budget.setLimit(DEFAULT_MAX_IDLE_BYTES);
+    this.#policy = new BudgetPolicy(this.idle, this.budget);
     this.configure(action, options);
     this.wipe = checkType(action, "wipe", wipe, "boolean");
   }
 
   /** The options in force, defaults included. */
   get options(): BytePoolOptions {
-    return { ...this.#sizing, wipe: this.wipe, ...this.tracker.options, ...this.idle.limits };
+    const { wipe, tracker, idle, budget: { maxIdleBytes } } = this;
+    return { ...this.#sizing, wipe, ...tracker.options, ...idle.limits, maxIdleBytes };
   }
 
   configure(action: string, options: BytePoolLimits & DebugOptions): void {
-    const limits = this.idle.checkLimits(action, options);
+    const { idle, budget } = this;
+    const { maxIdleBytes = budget.maxIdleBytes } = options;
+    const limits = idle.checkLimits(action, options);
+    checkLimit(action, "maxIdleBytes", maxIdleBytes);
     this.tracker.configure(action, options);
-    this.idle.setLimits(limits);
+    idle.setLimits(limits);
+    budget.setLimit(maxIdleBytes);
+    idle.evictFromEach((stack) => budget.surplusIn(stack));
   }
 
   /** In debug mode, the caller's stack, for loans that will be made later on its behalf. */
@@ -71,6 +90,10 @@ export class Storage {
 
   capacityFor(size: number): number {
     return Math.max(size, this.stackFor(size).itemBytes);
+  }
+
+  hasRoomForNew(stack: IdleStack<Block>): boolean {
+    return !stack.isFull && this.budget.allows(stack.itemBytes, stack.itemBytes + BLOCK_OVERHEAD);
   }
 
   /** Lends a block of the class for `size`, not zeroed. */
@@ -91,26 +114,22 @@ export class Storage {
   }
 
   borrowFrom(stack: IdleStack<Block>, size: number, site?: string): Block {
-    let block = stack.size > 0 ? this.idle.lend(stack) : this.#lendNew(stack, size);
-    if (block.data.length === 0 || block.poisoned) block = this.#passOverUnsound(block, size);
-    block.state = WITH_HANDLE;
-    block.loan = this.tracker.openIfDue(block, size, site);
+    let block = this.#lendNext(stack, size);
+    if (block.data.length === 0 || block.loan !== undefined || this.tracker.isDue()) {
+      block = this.#borrowSlow(block, size, site);
+    }
+    block.holder = "handle";
     return block;
   }
 
   /** Ends a loan, and says whether the block was kept. */
   release(block: Block): boolean {
-    const stack = block.stack;
-    // The length differs from the class if the block is oversize, and is 0 if it was detached.
-    const length = block.data.length;
     if (
-      block.loan === undefined && !this.wipe && length !== 0 && length === stack.itemBytes &&
-      this.idle.hasRoom(stack)
-    ) {
-      this.#makeIdle(block);
-      return true;
-    }
-    return this.#releaseSlow(block);
+      block.loan !== undefined || this.wipe || block.data.length === 0 || block.stack.isFull ||
+      !this.budget.allows(block.size, block.footprint)
+    ) return this.#releaseSlow(block);
+    this.#makeIdle(block);
+    return true;
   }
 
   releaseUnlessPinned(block: Block): void {
@@ -135,15 +154,16 @@ export class Storage {
       isOver = true;
       return result;
     } finally {
-      if (block.state === RETURNED) this.scrub(block);
+      if (block.holder === undefined) this.scrub(block);
       else if (isOver) block.isPinned = false;
     }
   }
 
   /** Keeps a block that does not come back from a loan. There must be room. */
   add(block: Block): void {
-    block.returnedAt = this.#policy.clock;
-    this.idle.add(block.stack, block);
+    block.stack.add(block);
+    this.budget.add(block);
+    this.idle.timer.run();
   }
 
   /** Ends a loan without touching or ever reusing the block. */
@@ -163,10 +183,18 @@ export class Storage {
   }
 
   #makeIdle(block: Block): void {
-    block.state = RETURNED;
+    block.holder = undefined;
     block.pristine = false;
-    block.returnedAt = this.#policy.clock;
-    this.idle.takeBack(block.stack, block);
+    block.stack.takeBack(block);
+    this.budget.add(block);
+    this.idle.timer.run();
+  }
+
+  #lendNext(stack: IdleStack<Block>, size: number): Block {
+    if (stack.size === 0) return this.#lendNew(stack, size);
+    const block = stack.lend();
+    this.budget.remove(block);
+    return block;
   }
 
   #lendNew(stack: IdleStack<Block>, size: number): Block {
@@ -179,32 +207,31 @@ export class Storage {
   }
 
   /** A stale reference may have detached a block while it was idle, or written to it. */
-  #passOverUnsound(block: Block, size: number): Block {
+  #borrowSlow(block: Block, size: number, site: string | undefined): Block {
     const { stack } = block;
     while (block.data.length === 0) {
       stack.countAsEvicted();
-      block = stack.size > 0 ? this.idle.lend(stack) : this.#lendNew(stack, size);
+      block = this.#lendNext(stack, size);
     }
-    if (block.poisoned && block.data.some((byte) => byte !== POISON)) {
+    if (block.loan !== undefined && block.data.some((byte) => byte !== POISON)) {
       stack.countAsEvicted();
       throw new PoolError(
         "released",
         `Cannot get bytes: storage was written to after its return${historyOf(block.loan)}`,
       );
     }
-    block.poisoned = false;
+    block.loan = this.tracker.isDue() ? this.tracker.openDue(block, size, site) : undefined;
     return block;
   }
 
   #releaseSlow(block: Block): boolean {
     const { stack } = block;
-    const wasWithHandle = block.state === WITH_HANDLE;
+    const wasWithHandle = block.holder === "handle";
     const alive = block.data.length !== 0;
     const isDebugged = block.loan?.isDebugged;
     this.#closeLoan(block);
     this.scrub(block);
-    const isKept = alive && stack !== this.oversize &&
-      this.#policy.makeRoom(stack, !wasWithHandle);
+    const isKept = alive && stack !== this.oversize && this.#policy.makeRoom(block, !wasWithHandle);
     const successor = alive && isDebugged ? this.#retire(block) : block;
     if (isKept) {
       this.#makeIdle(successor);
@@ -221,7 +248,7 @@ export class Storage {
   }
 
   #closeLoan(block: Block): void {
-    block.state = RETURNED;
+    block.holder = undefined;
     if (block.stack === this.oversize) this.unpooledBytes -= block.size;
     if (block.loan === undefined) return;
     this.tracker.close(block.loan);
@@ -234,7 +261,6 @@ export class Storage {
     const successor = new Block(this, block.stack, moved ?? block.buffer);
     if (moved === undefined) {
       successor.data.fill(POISON);
-      successor.poisoned = true;
       successor.loan = block.loan;
     }
     return successor;

@@ -5,7 +5,8 @@ export class IdleStack<T> {
   readonly index: number = 0;
   size: number = 0;
   maxSize: number = 0;
-  inUse: number = 0;
+  /** Items that belong to the pool, idle or lent. The usual loan does not change it. */
+  owned: number = 0;
   hits: number = 0;
   misses: number = 0;
   puts: number = 0;
@@ -25,9 +26,9 @@ export class IdleStack<T> {
     return this.size >= this.maxSize;
   }
 
-  /** The stack must not be empty. */
-  get oldest(): T {
-    return this.#items[0] as T;
+  /** Counts from the oldest, and must be below `size`. */
+  at(position: number): T {
+    return this.#items[position] as T;
   }
 
   isNewest(item: T): boolean {
@@ -41,40 +42,48 @@ export class IdleStack<T> {
     const item = this.#items[size] as T;
     this.#items[size] = undefined;
     this.hits++;
-    this.inUse++;
     return item;
   }
 
   /** Keeps an item that does not come back from a loan. */
   add(item: T): void {
     this.#items[this.size++] = item;
+    this.owned++;
   }
 
-  /** Ends a loan, and keeps its item. A `Pool` also takes items that it has not lent. */
+  /** Ends a loan, and keeps its item. */
   takeBack(item: T): void {
     this.#items[this.size++] = item;
     this.puts++;
-    if (this.inUse > 0) this.inUse--;
   }
 
   /** Counts a loan of a new item. */
   countMiss(): void {
     this.misses++;
-    this.inUse++;
+    this.owned++;
   }
 
   /** Counts a loan that ended without its item being kept. */
   countDrop(): void {
     this.puts++;
     this.drops++;
-    if (this.inUse > 0) this.inUse--;
+    if (this.owned > this.size) this.owned--;
   }
 
   /** Takes back the count of `lend`, whose item has turned out to be unfit. */
   countAsEvicted(): void {
     this.hits--;
-    this.inUse--;
+    this.owned--;
     this.evictions++;
+  }
+
+  resetStats(): void {
+    this.hits =
+      this.misses =
+      this.puts =
+      this.drops =
+      this.evictions =
+        0;
   }
 
   /** Removes and returns the `count` oldest items. */
@@ -84,6 +93,7 @@ export class IdleStack<T> {
     this.size -= count;
     this.untouched = Math.max(0, this.untouched - count);
     this.evictions += count;
+    this.owned -= count;
     return evicted;
   }
 }

@@ -78,9 +78,14 @@ export class LoanTracker {
     this.#rewind();
   }
 
-  /** A lender calls this for each loan that it makes. */
-  openIfDue(item: object, size: number, borrowedAt?: string): Loan | undefined {
-    return --this.#countdown < 0 ? this.#openNext(item, size, borrowedAt) : undefined;
+  /** Counts a loan. Once it says yes, it goes on doing so until the lender calls `openDue`. */
+  isDue(): boolean {
+    return --this.#countdown < 0;
+  }
+
+  openDue(item: object, size: number, borrowedAt?: string): Loan | undefined {
+    this.#rewind();
+    return this.isOn ? this.open(item, size, borrowedAt) : undefined;
   }
 
   open(item: object, size: number, site?: string): Loan {
@@ -108,11 +113,6 @@ export class LoanTracker {
 
   outstanding(): LoanInfo[] {
     return Array.from(this.#open, describe);
-  }
-
-  #openNext(item: object, size: number, borrowedAt?: string): Loan | undefined {
-    this.#rewind();
-    return this.isOn ? this.open(item, size, borrowedAt) : undefined;
   }
 
   /** By chance, or a leak with the same rhythm as the samples would never be seen. */

@@ -49,7 +49,7 @@ interface Callbacks<T> extends Pick<PoolOptions<T>, "create" | "keep" | "reset" 
 
 const CALLBACKS = ["create", "reset", "keep", "destroy"];
 const LIMITS = ["maxIdle", "idleTimeout"];
-const DEFAULT_LIMITS = { maxIdle: 1024, maxIdleBytes: Infinity, idleTimeout: 10_000 };
+const DEFAULT_MAX_IDLE = 1024;
 /** The outcome of cleaning an item that is not to be kept. */
 const UNWANTED = Symbol();
 
@@ -72,7 +72,7 @@ export class Pool<T extends object> {
   readonly #stack: IdleStack<T> = new IdleStack<T>(0, 0);
   readonly #idle: IdleStore<T> = new IdleStore(
     [this.#stack],
-    DEFAULT_LIMITS,
+    DEFAULT_MAX_IDLE,
     (item) => this.#destroy(item),
   );
   readonly #tracker: LoanTracker = new LoanTracker();
@@ -207,7 +207,7 @@ export class Pool<T extends object> {
 
   /** Zeroes the counters, but not `idle` and `inUse`, which describe the present. */
   resetStats(): void {
-    this.#idle.resetStats();
+    this.#stack.resetStats();
     this.#droppedAt = new WeakMap();
   }
 
@@ -255,6 +255,8 @@ export class Pool<T extends object> {
     const stack = this.#stack;
     if (outcome === UNWANTED || stack.isFull || stack.isNewest(item)) return this.#drop(item);
     stack.takeBack(item);
+    // More came back than was lent: this item was made elsewhere.
+    if (stack.size > stack.owned) stack.owned++;
     this.#idle.timer.run();
     return true;
   }

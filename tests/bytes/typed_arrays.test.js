@@ -10,9 +10,12 @@ import {
   bytesOf,
   detach,
   itOnEachPool,
+  MiB,
+  seededRandom,
   times,
   withoutTransfer,
 } from "../support/helpers.js";
+import { runScript } from "../support/process.js";
 
 describe("A typed array from a BytePool", () => {
   itOnEachPool("shares one storage with every other type, and sees nothing of theirs", (pool) => {
@@ -68,6 +71,89 @@ describe("A typed array from a BytePool", () => {
     const current = pool.getArrayUnsafe(...kinds[0]);
     assertCode(() => pool.put(first[1]), "released");
     assert(pool.put(current));
+  });
+
+  it("has the type and length asked for, as a new array has, in any order of loans", () => {
+    const random = seededRandom(35);
+    const pick = (list) => list[Math.floor(random() * list.length)];
+    const pool = new BytePool({ sizes: [64, 256] });
+    const out = new Set();
+    // Each phase has another number of kinds, some fewer than a block keeps and some more.
+    for (const kindCount of [1, 2, 4, 5, 9, 3, 40, 4, 1]) {
+      const kinds = times(
+        kindCount,
+        () => [pick([...ARRAY_TYPES, undefined]), pick([0, 1, 7, 8, 30])],
+      );
+      for (let i = 0; i < 1500; i++) {
+        const [type, length] = pick(kinds);
+        const array = type ? pool.getArrayUnsafe(type, length) : pool.getUnsafe(length);
+        assertEquals([array.constructor, array.length, out.has(array)], [
+          type ?? Uint8Array,
+          length,
+          false,
+        ]);
+        out.add(array);
+        while (out.size > random() * 3) {
+          const ended = pick([...out]);
+          assert(out.delete(ended) && pool.put(ended));
+        }
+      }
+    }
+  });
+
+  it("is no new object once at most four kinds take turns, whatever came before", () => {
+    for (
+      const get of [(pool, n) => pool.getUnsafe(n), (pool, n) => pool.getArrayUnsafe(Int8Array, n)]
+    ) {
+      for (const before of times(120, (i) => i)) {
+        for (const kindCount of [1, 2, 4]) {
+          const pool = new BytePool({ sizes: [1024] });
+          const loans = (count, lengthOf) =>
+            times(count, (i) => {
+              const array = get(pool, lengthOf(i));
+              pool.put(array);
+              return array;
+            });
+          loans(before, (i) => 100 + i);
+          const arrays = loans(130, (i) => i % kindCount);
+          assertEquals(new Set(arrays.slice(-16)).size, kindCount);
+        }
+      }
+    }
+  });
+
+  it("is kept only a few to a block, however many lengths there are", () => {
+    const pool = new BytePool({ sizes: [1024] });
+    const round = () =>
+      times(300, (length) => {
+        const array = pool.getArrayUnsafe(Int8Array, length);
+        pool.put(array);
+        return array;
+      });
+    const [first, second] = [round(), round()];
+    assert(first.filter((array) => second.includes(array)).length <= 4);
+  });
+
+  it("counts against the budget while it is kept", () => {
+    const idleAfter = (lengthCount) => {
+      const pool = new BytePool({ maxIdleBytes: 8 * MiB, sizes: [64] });
+      for (let length = 1; length <= lengthCount; length++) {
+        for (const array of times(13_000, () => pool.getArrayUnsafe(Float32Array, length))) {
+          pool.put(array);
+        }
+      }
+      return pool.stats().idle;
+    };
+    // A block costs 64 + 700 bytes, and 200 for each further array. The budget may be an eighth over.
+    const room = 9 * MiB + 128 * 700;
+    assertEquals(idleAfter(1), Math.floor(room / 764));
+    const idle = idleAfter(2);
+    assert(idle * 964 <= room && idle * 964 > 0.95 * room, `${idle} are idle`);
+  });
+
+  it("may be a Node Buffer, with no warning", async () => {
+    const { stdout, stderr } = await runScript("tests/fixtures/node_buffer_type.js");
+    assertEquals([stdout, stderr], ["0000 6869 6869 000000 true\n", ""]);
   });
 
   it("is tracked, killed, poisoned and wiped as bytes are", () => {
