@@ -4,13 +4,15 @@ import { MAX_SHORT_FLOAT_LENGTH, tryWriteShortFloat } from "./float.ts";
 import { writeInteger, writeUpToEight } from "./integer.ts";
 import { tryWriteText, utf8Length, wordsOf, writeUtf8 } from "./text.ts";
 
-// The parts are walked, and no code is generated for them. That would gain under a tenth on V8 and
-// about a quarter on Bun, but a content security policy would report it.
+// The parts are walked. Generated code would be a little faster, but a content security policy would
+// report it.
 
 /** A literal part of a template, encoded, with the parts after it. */
 export interface Literal {
   readonly bytes: Uint8Array;
   readonly size: number;
+  /** The room that its words need. It is `Infinity` for text with NUL, which words cannot hold. */
+  readonly wordRoom: number;
   /** The bytes as words: two that are always stored, and an even number more for a long part. */
   readonly first: number;
   readonly second: number;
@@ -24,12 +26,13 @@ const STEP = 16;
 export function encodeLiterals(strings: readonly string[]): Literal {
   return strings.reduceRight((next: Literal | undefined, text): Literal => {
     const size = utf8Length(text);
-    const padded = new Uint8Array(STEP * Math.max(1, Math.ceil(size / STEP)));
-    writeUtf8(padded, 0, text);
-    const [first, second, ...rest] = wordsOf(padded);
-    const bytes = padded.subarray(0, size);
+    const bytes = new Uint8Array(size);
+    writeUtf8(bytes, 0, text);
+    const [first, second, ...more] = wordsOf(bytes, 2 * Math.max(1, Math.ceil(size / STEP)));
+    const rest = size > STEP ? more : undefined;
+    const wordRoom = bytes.includes(0) ? Infinity : size + STEP;
     const valueCount = next === undefined ? 0 : next.valueCount + 1;
-    return { bytes, size, first, second, rest: size > STEP ? rest : undefined, next, valueCount };
+    return { bytes, size, wordRoom, first, second, rest, next, valueCount };
   }, undefined)!;
 }
 
@@ -48,7 +51,7 @@ export function tryWriteTemplate(
   const limit = out.length;
   for (let i = 0;; i++) {
     const end = at + literal.size;
-    if (end + STEP <= limit) {
+    if (at + literal.wordRoom <= limit) {
       view.setFloat64(at, literal.first, true);
       view.setFloat64(at + 8, literal.second, true);
       if (literal.rest !== undefined) writeWords(view, at + STEP, literal.rest);

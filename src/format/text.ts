@@ -101,14 +101,15 @@ export function writeUtf8(out: Uint8Array, at: number, text: string): number {
 }
 
 /**
- * UTF-8 as little-endian words, padded with zeros. A float64 is the widest number that can be
- * stored at once, and UTF-8 never has the bits of a NaN, which an engine may change.
+ * UTF-8 without NUL as `count` little-endian words. A float64 is the widest number that can be stored
+ * at once. An engine may change a NaN, whose bits UTF-8 never has. A processor may take a subnormal
+ * for zero, which only a word that ends in NUL can be, so the padding is spaces.
  */
-export function wordsOf(bytes: Uint8Array): number[] {
-  const padded = new Uint8Array(8 * Math.ceil(bytes.length / 8));
+export function wordsOf(bytes: Uint8Array, count: number = Math.ceil(bytes.length / 8)): number[] {
+  const padded = new Uint8Array(8 * count).fill(0x20);
   padded.set(bytes);
   const view = new DataView(padded.buffer);
-  return Array.from({ length: padded.length / 8 }, (_, i) => view.getFloat64(8 * i, true));
+  return Array.from({ length: count }, (_, i) => view.getFloat64(8 * i, true));
 }
 
 /**

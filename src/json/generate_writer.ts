@@ -87,14 +87,24 @@ function fieldCode(field: Field, index: number, fastPath: [string, string] | und
     separator = ${COMMA};
   }`;
   if (fastPath === undefined || field.size > MAX_READY_KEY) return read + general;
-  const stores = field.words.map((word, i) => `words.setFloat64(at + ${8 * i}, ${word}, true);`);
   return `${read}
     if (${fastPath[0]}) {
       at = stage.makeRoom(at);
-      ${stores.join("")}
+      ${labelCode(field)}
       if (separator !== ${COMMA}) words.setUint8(at, separator);
       at += ${field.size};
       at = ${fastPath[1]};
       separator = ${COMMA};
     } else ${general}`;
+}
+
+/** Stores integers, since how a float's digits are parsed can depend on the processor's mode. */
+function labelCode({ words, size }: Field): string {
+  const view = new DataView(new ArrayBuffer(8 * words.length));
+  words.forEach((word, i) => view.setFloat64(8 * i, word, true));
+  let code = "";
+  for (let offset = 0; offset < size; offset += 4) {
+    code += `words.setInt32(at + ${offset}, ${view.getInt32(offset, true)}, true);`;
+  }
+  return code;
 }
