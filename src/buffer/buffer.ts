@@ -1,6 +1,7 @@
 import { ByteQueue } from "../bytes/byte_queue.ts";
 import type { WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../common/check.ts";
+import { supportUsing } from "../common/dispose.ts";
 import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -77,6 +78,7 @@ export class Buffer {
   #peak: number = 0;
 
   static {
+    supportUsing(this, "dispose");
     openQueue = (buffer) => buffer.#open();
     currentQueue = (buffer) => buffer.#queue;
     showAs(this, "Buffer", (buffer) => {

@@ -1,4 +1,5 @@
 import { checkInteger, checkOptions } from "../common/check.ts";
+import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import type { Block } from "./block.ts";
@@ -35,6 +36,7 @@ export class Arena {
   #offset: number = 0;
 
   static {
+    supportUsing(this, "dispose");
     showAs(this, "Arena", (arena) => ({ blocks: arena.#openBlocks().length }));
   }
 

@@ -1,4 +1,5 @@
 import { isThenable } from "./check.ts";
+import { supportUsing } from "./dispose.ts";
 import { showAs } from "./inspect.ts";
 import { PoolError } from "./pool_error.ts";
 
@@ -30,6 +31,7 @@ export class SimpleLease<T> implements Lease<T> {
   readonly #ticket: number;
 
   static {
+    supportUsing(this, "dispose");
     showAs(this, "Lease", (lease) => ({ freed: lease.value === undefined }));
   }
 

@@ -1,5 +1,6 @@
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkDelay, checkType } from "../common/check.ts";
+import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { timeoutError } from "../common/pool_error.ts";
 import type { CloseOptions } from "../waiting/shutdown.ts";
@@ -62,6 +63,7 @@ export class ConnectionPool<T> {
   readonly #dispatcher: Dispatcher<T>;
 
   static {
+    supportUsing(this, "asyncDispose");
     showAs(this, "ConnectionPool", (pool) => {
       const { idle, inUse, waiting } = pool.stats();
       return { idle, inUse, waiting };

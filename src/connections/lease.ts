@@ -1,3 +1,4 @@
+import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError, type Lease } from "../common/lease.ts";
 import { closedError } from "../waiting/shutdown.ts";
@@ -14,6 +15,7 @@ export class Loan<T, H> implements ConnectionLease<T> {
   readonly #giveBack: (connection: Connection<T, H>, reusable: boolean) => void;
 
   static {
+    supportUsing(this, "dispose");
     showAs(this, "ConnectionLease", (lease) => ({ freed: lease.#connection === undefined }));
   }
 

@@ -1,5 +1,6 @@
 import { Buffer } from "../buffer/buffer.ts";
 import { invalid, isObject } from "../common/check.ts";
+import { supportUsing } from "../common/dispose.ts";
 import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { HeaderSlots, SLOTS } from "./header_slots.ts";
@@ -36,6 +37,7 @@ export class HeaderList {
   #store: HeaderSlots | undefined;
 
   static {
+    supportUsing(this, "dispose");
     showAs(this, "HeaderList", (list) => ({
       // The values may be secrets.
       size: list.size,

@@ -1,5 +1,6 @@
 import { Buffer } from "../buffer/buffer.ts";
 import { checkCallback } from "../common/check.ts";
+import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { JsonEncoder, type JsonEncoderOptions } from "../json/json_encoder.ts";
@@ -66,6 +67,7 @@ export class LogWriter {
   });
 
   static {
+    supportUsing(this, "dispose");
     showAs(this, "LogWriter", (writer) => ({ ...writer.stats() }));
   }
 

@@ -2,6 +2,7 @@ import { tryTransfer } from "../bytes/array_buffer.ts";
 import { ByteQueue } from "../bytes/byte_queue.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
+import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -57,6 +58,7 @@ export class BufferedReader {
   #failure: { cause: unknown } | undefined;
 
   static {
+    supportUsing(this, "dispose");
     showAs(
       this,
       "BufferedReader",

@@ -3,6 +3,7 @@ import { Buffer, currentQueue } from "../buffer/buffer.ts";
 import { tryAppendArray, tryAppendAscii } from "../buffer/fast_paths.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkDelay, checkOptions, checkType, invalid } from "../common/check.ts";
+import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
@@ -74,6 +75,11 @@ export class BufferedWriter {
   #failure: { cause: unknown } | undefined;
 
   static {
+    supportUsing(this, "asyncDispose");
+    // Without the symbols, the later of the two methods has replaced the earlier.
+    supportUsing(this, "dispose", function (): void {
+      this.free();
+    });
     showAs(
       this,
       "BufferedWriter",

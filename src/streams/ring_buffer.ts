@@ -1,6 +1,7 @@
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkOptions } from "../common/check.ts";
+import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -48,6 +49,7 @@ export class RingBuffer {
   #life: Life | undefined = { closed: false };
 
   static {
+    supportUsing(this, "dispose");
     showAs(this, "RingBuffer", ({ length, capacity }) => ({ length, capacity }));
   }
 

@@ -1,5 +1,6 @@
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { invalid } from "../common/check.ts";
+import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { CloseOptions } from "../waiting/shutdown.ts";
@@ -50,6 +51,7 @@ export class WorkerPool<Input = unknown, Output = unknown> {
   readonly #scheduler: Scheduler;
 
   static {
+    supportUsing(this, "asyncDispose");
     showAs(this, "WorkerPool", (pool) => {
       const { workers, running, waiting } = pool.stats();
       return { workers, running, waiting };
