@@ -10,14 +10,22 @@ export const SHORT_TEXT: number = "Deno" in globalThis ? 64 : 32;
 // An `AudioWorklet` has neither, and must still be able to load the pools.
 export const encoder: Pick<TextEncoder, "encode" | "encodeInto"> = typeof TextEncoder === "function"
   ? /* @__PURE__ */ new TextEncoder()
-  : { encode: lacksEncoder, encodeInto: lacksEncoder };
+  : { encode: encodeAscii, encodeInto: encodeAsciiInto };
 /** Keeps a leading byte-order mark, which is valid text like any other. */
 const decoder: TextDecoder | undefined = typeof TextDecoder === "function"
   ? /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true })
   : undefined;
 
-function lacksEncoder(): never {
-  throw lacks("encode text", "TextEncoder");
+function encodeAscii(text: string = ""): Uint8Array<ArrayBuffer> {
+  const bytes = new Uint8Array(text.length);
+  encodeAsciiInto(text, bytes);
+  return bytes;
+}
+
+function encodeAsciiInto(text: string, target: Uint8Array): { read: number; written: number } {
+  const count = Math.min(text.length, target.length);
+  if (!tryWriteAscii(target, 0, text, count)) throw lacks("encode text", "TextEncoder");
+  return { read: count, written: count };
 }
 
 /** Past the longest string, runtimes throw errors of several kinds, or return an empty one. */

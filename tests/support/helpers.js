@@ -5,6 +5,8 @@ import { Buffer as NodeBuffer } from "node:buffer";
 import process from "node:process";
 import { BytePool, PoolError } from "../../mod.ts";
 
+export { seededRandom } from "./seeded_random.js";
+
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 
@@ -41,11 +43,6 @@ export const longRun = (count) => process.env.WHOLE_RUNS ? count : Math.ceil(cou
 
 /** Checks a property with a fixed seed. */
 export const check = (property, numRuns = 200) => fc.assert(property, { seed: 20260101, numRuns });
-
-/** A seeded source of numbers from 0 up to 1. */
-export function seededRandom(seed) {
-  return () => (seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0) / 2 ** 32;
-}
 
 /** Bytes that differ by position and seed, so that a shifted or foreign run shows. */
 export function pattern(length, seed = 0) {
