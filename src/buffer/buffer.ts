@@ -4,6 +4,7 @@ import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../
 import { supportUsing } from "../common/dispose.ts";
 import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
+import { refuseIndexing } from "../common/no_array.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { formatFloat } from "../format/float.ts";
 import { type Base64Options, HEXADECIMAL } from "../format/radix.ts";
@@ -79,6 +80,7 @@ export class Buffer {
 
   static {
     supportUsing(this, "dispose");
+    refuseIndexing(this, "Buffer of @x/pool", "bytes() or toBytes()");
     openQueue = (buffer) => buffer.#open();
     currentQueue = (buffer) => buffer.#queue;
     showAs(this, "Buffer", (buffer) => {

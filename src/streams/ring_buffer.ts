@@ -4,6 +4,7 @@ import { checkBytes, checkInteger, checkOptions } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
+import { refuseIndexing } from "../common/no_array.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { type Drain, ownDrains } from "../io/drain.ts";
 import { abortableReaders } from "../io/feed.ts";
@@ -50,6 +51,7 @@ export class RingBuffer {
 
   static {
     supportUsing(this, "dispose");
+    refuseIndexing(this, "RingBuffer", "read() or readSync()");
     showAs(this, "RingBuffer", ({ length, capacity }) => ({ length, capacity }));
   }
 

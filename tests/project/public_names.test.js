@@ -89,7 +89,7 @@ const CLASSES = {
       onLeak`,
   },
   Buffer: {
-    members: `appendByte appendBytes appendString appendJsonString appendBool appendInt appendUint
+    members: `0 appendByte appendBytes appendString appendJsonString appendBool appendInt appendUint
       appendTemplate appendFixed appendHex appendBase64
       appendFloat appendTime length capacity grow truncate discard reset set trimNewline bytes toBytes take
       toString writeSync readSync readByte readFrom writeTo ${HANDLE}`,
@@ -125,7 +125,7 @@ const CLASSES = {
   },
   RingBuffer: {
     members:
-      `length capacity readable writable writeSync readSync write read close reset ${HANDLE}`,
+      `0 length capacity readable writable writeSync readSync write read close reset ${HANDLE}`,
     options: "bytes",
     after: 1,
   },
