@@ -292,14 +292,17 @@ export class Buffer {
    */
   truncate(length: number): this {
     const queue = this.#openToShorten();
-    queue.truncate(checkInteger("truncate buffer", "length", length, 0, queue.length));
+    if (checkInteger("truncate buffer", "length", length, 0, queue.length) === queue.length) {
+      return this;
+    }
+    queue.truncate(length);
+    queue.detachLent();
     return this;
   }
 
   /** Empties the buffer, and keeps its storage. */
   reset(): this {
-    this.#openToShorten().truncate(0);
-    if (this.#io !== undefined) this.#io.interruption = undefined;
+    this.#empty().detachLent();
     return this;
   }
 
@@ -320,7 +323,11 @@ export class Buffer {
     }
     checkBytes("set buffer", "content that is no string", content);
     queue.checkLimit(content.length);
-    return this.reset().appendBytes(content);
+    this.#empty();
+    this.appendBytes(content);
+    // Not sooner, since the content may be what was lent.
+    queue.detachLent();
+    return this;
   }
 
   /** Removes one line feed from the end, if there is one. */
@@ -337,7 +344,7 @@ export class Buffer {
    * freed, so use `take()` or `toBytes()` for anything that keeps it, such as a `Response`.
    */
   bytes(): Uint8Array<ArrayBuffer> {
-    return this.#open().view();
+    return this.#open().lend();
   }
 
   /** Returns a copy of the content, which is yours to keep. */
@@ -368,7 +375,7 @@ export class Buffer {
         "Cannot decode buffer: toString takes no range, so decode a part of bytes()",
       );
     }
-    return decodeAll(this.bytes());
+    return decodeAll(this.#open().view());
   }
 
   /** Appends all of `bytes`, and returns their count. */
@@ -460,10 +467,17 @@ export class Buffer {
 
   #piecesOf(parts: (Uint8Array | Buffer)[]): Uint8Array[] {
     // Only such a view of its own content stays valid while the buffer grows.
-    const own = parts.includes(this) ? [this.bytes()] : [];
+    const own = parts.includes(this) ? [this.#open().view()] : [];
     return parts.flatMap((part) =>
       part === this ? own : isBuffer(part) ? part.#open().pieces() : [part]
     );
+  }
+
+  #empty(): ByteQueue {
+    const queue = this.#openToShorten();
+    queue.truncate(0);
+    if (this.#io !== undefined) this.#io.interruption = undefined;
+    return queue;
   }
 
   #openToShorten(): ByteQueue {

@@ -36,6 +36,8 @@ export class ByteQueue {
   #bulk: Bulk | undefined;
   /** Until the content is this long, the room that `reserve` made must outlast reads. */
   #reservedLength: number = 0;
+  /** Whether debug mode has a user's view to detach when the content is cut. */
+  #hasLentInDebug: boolean = false;
   /** Whether the content was needed in one piece before, and so probably will be again. */
   staysFlat: boolean = false;
 
@@ -156,6 +158,20 @@ export class ByteQueue {
     }
     this.flatten();
     return this.range(this.start, size);
+  }
+
+  /** The same for a user, whose array `detachLent` can take away. */
+  lend(): Uint8Array<ArrayBuffer> {
+    const view = this.view();
+    if (this.#block?.loan?.isDebugged) this.#hasLentInDebug = true;
+    return view;
+  }
+
+  /** In debug mode, moves to new storage, because that mode detaches what is given back. */
+  detachLent(): void {
+    if (!this.#hasLentInDebug) return;
+    this.#hasLentInDebug = false;
+    if (this.#block !== undefined) this.#moveTo(this.capacity, []);
   }
 
   /** Lends up to `max` bytes from the start: as many as lie in one piece, and at least one. */

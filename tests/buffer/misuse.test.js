@@ -1,0 +1,110 @@
+// Mistakes that would give wrong bytes in silence.
+
+import { assert, assertEquals, assertThrows } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { deepStrictEqual } from "node:assert";
+import { Buffer as NodeBuffer } from "node:buffer";
+import { inspect } from "node:util";
+import { Buffer, BytePool } from "../../mod.ts";
+import { RingBuffer } from "../../src/streams/mod.ts";
+import { assertBytes, decode, encode, MiB, pattern, withoutTransfer } from "../support/helpers.js";
+
+describe("A handle that is taken for an array", () => {
+  const conversions = [
+    (handle) => new Uint8Array(handle),
+    (handle) => Uint8Array.from(handle),
+    (handle) => new Uint8Array(9).set(handle),
+    (handle) => NodeBuffer.from(handle),
+    (handle) => Array.from(handle),
+    (handle) => handle[0],
+    (handle) => handle[0] = 1,
+  ];
+
+  it("throws, and names the calls that give its bytes", () => {
+    using buffer = new Buffer().appendString("abc");
+    using ring = new RingBuffer(8);
+    ring.writeSync(encode("abc"));
+    for (const convert of conversions) {
+      assertThrows(() => convert(buffer), TypeError, "bytes() or toBytes()");
+      assertThrows(() => convert(ring), TypeError, "read() or readSync()");
+    }
+    assertEquals([buffer.toString(), ring.length], ["abc", 3]);
+  });
+
+  it("can still be logged, compared and walked", () => {
+    using buffer = new Buffer().appendString("abc");
+    using other = new Buffer().appendString("abc");
+    assert(inspect({ buffer }, { showHidden: true, getters: true }).includes('preview: "abc"'));
+    deepStrictEqual({ buffer }, { buffer: other });
+    assertEquals([JSON.stringify(buffer), { ...buffer }], ["{}", {}]);
+    for (const key in buffer) assert(false, key);
+  });
+
+  if ("Bun" in globalThis) {
+    // JavaScriptCore slows every array of the process if a prototype gets an index too late.
+    it("slows no other array", async () => {
+      const { describe: shapeOf } = await import("bun:jsc");
+      class Subclass extends Buffer {}
+      new Subclass().free();
+      assert(!shapeOf([1, 2, 3].map((n) => n + 1)).includes("SlowPut"));
+    });
+  }
+});
+
+describe("In debug mode, what bytes() has lent", () => {
+  const changes = [
+    [(buffer) => buffer.reset(), () => 0],
+    [(buffer) => buffer.truncate(2), () => 2],
+    [(buffer, view) => buffer.set(view.subarray(0, 3)), () => 3],
+    [(buffer, view) => buffer.set(view), (size) => size],
+  ];
+
+  it("is detached by reset, truncate and set, which keep the storage and the right bytes", () => {
+    for (const [size, resizable] of [[5, false], [3 * MiB, false], [3 * MiB, true]]) {
+      for (const [change, lengthAfter] of changes) {
+        for (const moreSize of [0, 2 * size]) {
+          const bytes = new BytePool({ debug: true });
+          const content = pattern(size);
+          const buffer = new Buffer({ bytes, resizable }).appendBytes(content);
+          const view = buffer.bytes();
+          const { capacity } = buffer.appendBytes(new Uint8Array(moreSize));
+          change(buffer, view.length > 0 ? view : content);
+          assertEquals([view.length, buffer.capacity >= capacity], [0, true]);
+          assertBytes(buffer.appendByte(7).bytes(), [...content.subarray(0, lengthAfter(size)), 7]);
+          buffer.free();
+          assertEquals([bytes.stats().inUseBytes, bytes.outstanding()], [0, []]);
+        }
+      }
+    }
+  });
+
+  it("is detached by set with text, and never shows the next message without transfer", () => {
+    using buffer = new Buffer({ bytes: new BytePool({ debug: true }) });
+    const first = buffer.set("one").bytes();
+    assertEquals([buffer.set("two").toString(), first.length], ["two", 0]);
+    withoutTransfer(() => {
+      const second = buffer.bytes();
+      buffer.reset().appendString("six");
+      assertEquals([...second], [0xdb, 0xdb, 0xdb]);
+    });
+  });
+
+  it("stays through a call that fails or removes nothing", () => {
+    using buffer = new Buffer({ bytes: new BytePool({ debug: true }), maxCapacity: 4 });
+    const view = buffer.set("one").bytes();
+    assertThrows(() => buffer.set("three"));
+    assertThrows(() => buffer.truncate(4));
+    buffer.truncate(3);
+    assertEquals(decode(view), "one");
+  });
+
+  it("is all that costs new storage", () => {
+    for (const debug of [true, false]) {
+      const bytes = new BytePool({ debug });
+      using buffer = new Buffer({ bytes });
+      buffer.set("one").bytes();
+      for (const text of ["two", "six", "ten"]) buffer.reset().appendString(text).toString();
+      assertEquals(bytes.stats().gets, debug ? 2 : 1);
+    }
+  });
+});
