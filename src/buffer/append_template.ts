@@ -37,7 +37,7 @@ export function appendAnyTemplate(
   const length = tryWriteTemplate(scratch, scratchWords, 0, literals, values);
   try {
     if (length >= 0) queue.append([scratch.subarray(0, length)], length);
-    else appendPieces(queue, literals, values);
+    else appendPieces(queue, strings, literals, values);
   } finally {
     if (queue.settings.storage.wipe) scratch.fill(0);
   }
@@ -61,23 +61,29 @@ function literalsOf(strings: readonly string[], valueCount: number): Literal {
   return literals;
 }
 
-function pieceOf(value: unknown): Uint8Array | string {
+/** `before` is the template's text before the value. */
+function pieceOf(value: unknown, index: number, before: string): Uint8Array | string {
   if (hasText(value)) return `${value}`;
+  if (isBytes(value) && value.length > 0) return value;
+  const action = `append template's value ${index + 1}, after ${JSON.stringify(before.slice(-20))}`;
   if (!isBytes(value)) {
-    throw invalid(
-      ACTION,
-      "each value",
-      "a string, number, bigint, boolean, Uint8Array or Buffer",
-      value,
-    );
+    const expected = "a string, number, bigint, boolean, Uint8Array or Buffer";
+    throw invalid(action, "each value", expected, value);
   }
-  checkBytes(ACTION, "each value", value);
+  checkBytes(action, "each value", value);
   return value;
 }
 
-function appendPieces(queue: ByteQueue, literal: Literal, values: unknown[]): void {
+function appendPieces(
+  queue: ByteQueue,
+  strings: readonly string[],
+  literal: Literal,
+  values: unknown[],
+): void {
   const pieces: (Uint8Array | string)[] = [literal.bytes];
-  for (const value of values) pieces.push(pieceOf(value), (literal = literal.next!).bytes);
+  for (const [i, value] of values.entries()) {
+    pieces.push(pieceOf(value, i, strings[i]), (literal = literal.next!).bytes);
+  }
   const lengthOf = (list: { length: number }[]): number =>
     list.reduce((sum, { length }) => sum + length, 0);
   // No text is shorter in bytes, so one that is far too long is refused before it is encoded.

@@ -244,21 +244,22 @@ export class Buffer {
 
   /**
    * Appends the bytes in lower-case hexadecimal, as `toHex` does. They may be a view of this
-   * buffer.
+   * buffer, or a `Buffer`.
    */
-  appendHex(bytes: Uint8Array): this {
-    appendInRadix("append hex", this.#open(), bytes, HEXADECIMAL);
+  appendHex(bytes: Uint8Array | Buffer): this {
+    appendInRadix("append hex", this.#open(), unwrap(bytes), HEXADECIMAL);
     return this;
   }
 
   /**
-   * Appends the bytes in Base64, as `toBase64` does. They may be a view of this buffer.
+   * Appends the bytes in Base64, as `toBase64` does. They may be a view of this buffer, or a
+   * `Buffer`.
    *
    * @throws {TypeError} If an option is unknown or not valid.
    */
-  appendBase64(bytes: Uint8Array, options?: Base64Options): this {
+  appendBase64(bytes: Uint8Array | Buffer, options?: Base64Options): this {
     const radix = base64For(options);
-    appendInRadix("append Base64", this.#open(), bytes, radix);
+    appendInRadix("append Base64", this.#open(), unwrap(bytes), radix);
     return this;
   }
 
@@ -521,7 +522,7 @@ function isBuffer(value: unknown): value is Buffer {
   return value instanceof Buffer;
 }
 
-function unwrap(value: unknown): unknown {
+function unwrap<T>(value: T | Buffer): T | Uint8Array {
   return isBuffer(value) ? openQueue(value).view() : value;
 }
 

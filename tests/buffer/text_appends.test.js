@@ -335,3 +335,30 @@ describe("utf8Length", () => {
     }
   });
 });
+
+describe("An argument of an append", () => {
+  it("is named by its place, and the text before it, when a template refuses it", () => {
+    using buffer = new Buffer();
+    const gone = new Uint8Array(1);
+    detach(gone.buffer);
+    for (const value of [undefined, gone]) {
+      const append = () => buffer.appendTemplate`id=${1} name=${value} ok=${true}`;
+      assertThrows(append, TypeError, 'value 2, after " name="');
+    }
+  });
+
+  itOnEachPool("may be a Buffer for appendHex and appendBase64, also the same one", (bytes) => {
+    for (const [method, encoding] of [["appendHex", "hex"], ["appendBase64", "base64"]]) {
+      for (const size of [0, 3, 300, 2 * MiB]) {
+        const content = NodeBuffer.from(pattern(size));
+        const text = encode(content.toString(encoding));
+        using source = new Buffer({ bytes }).appendBytes(content);
+        using target = new Buffer({ bytes });
+        assertBytes(target[method](source).bytes(), text);
+        assertBytes(source[method](source).bytes(), concat([content, text]));
+        source.free();
+        assertCode(() => target[method](source), "released");
+      }
+    }
+  });
+});
