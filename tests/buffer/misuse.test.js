@@ -38,6 +38,12 @@ describe("A handle that is taken for an array", () => {
     deepStrictEqual({ buffer }, { buffer: other });
     assertEquals([JSON.stringify(buffer), { ...buffer }], ["{}", {}]);
     for (const key in buffer) assert(false, key);
+    // As Jest's diff and Deno's `assertEquals` do.
+    const values = [];
+    for (let owner = buffer; owner !== null; owner = Object.getPrototypeOf(owner)) {
+      values.push(...Reflect.ownKeys(owner).map((key) => buffer[key]));
+    }
+    assert(values.includes(3) && buffer instanceof Object);
   });
 
   if ("Bun" in globalThis) {

@@ -89,7 +89,7 @@ const CLASSES = {
       onLeak`,
   },
   Buffer: {
-    members: `0 appendByte appendBytes appendString appendJsonString appendBool appendInt appendUint
+    members: `appendByte appendBytes appendString appendJsonString appendBool appendInt appendUint
       appendTemplate appendFixed appendHex appendBase64
       appendFloat appendTime length capacity grow truncate discard reset set trimNewline bytes toBytes take
       toString writeSync readSync readByte readFrom writeTo ${HANDLE}`,
@@ -125,7 +125,7 @@ const CLASSES = {
   },
   RingBuffer: {
     members:
-      `0 length capacity readable writable writeSync readSync write read close reset ${HANDLE}`,
+      `length capacity readable writable writeSync readSync write read close reset ${HANDLE}`,
     options: "bytes",
     after: 1,
   },
