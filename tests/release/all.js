@@ -5,5 +5,6 @@ import "./npm.js";
 import "./docs.js";
 import "./recipes.js";
 import "./browser.js";
+import "./engines.js";
 import "./edge.js";
 import "./bench_tool.js";

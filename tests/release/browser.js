@@ -1,26 +1,15 @@
 import assert from "node:assert/strict";
-import { spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
-import { delimiter, join } from "node:path";
+import { join } from "node:path";
 import process from "node:process";
 import { it } from "node:test";
 import { chromium } from "playwright-core";
+import { browserFor } from "./browser_programs.js";
 import { BROWSER_RECIPES, recipes } from "./recipes.js";
-import { bundle, fixture, freshClone, npmProject, run } from "./support.js";
-
-const findChromium = () =>
-  process.env.CHROMIUM ??
-    process.env.PATH.split(delimiter).map((folder) => join(folder, "chromium")).find(existsSync);
-
-function installChromium() {
-  const asRoot = process.getuid() === 0 ? [] : ["sudo"];
-  spawnSync("env", [...asRoot, "apt-get", "update"]);
-  run(".", "env", ...asRoot, "apt-get", "install", "--yes", "--no-install-recommends", "chromium");
-  return findChromium();
-}
+import { bundle, fixture, freshClone, npmProject } from "./support.js";
 
 /** The headers of the pages that run `fixtures/page.js`, or for the first `media_page.js`. */
 const POLICIES = {
@@ -83,10 +72,8 @@ async function serveAsCdn() {
 }
 
 it("The built modules work in Chromium", async (test) => {
-  const executablePath = findChromium() ?? (process.env.CI ? installChromium() : undefined);
-  if (executablePath === undefined) {
-    return test.skip("no chromium is on the PATH: install it, or set CHROMIUM to a browser's path");
-  }
+  const executablePath = browserFor(test, "Chromium");
+  if (executablePath === undefined) return;
   const server = await serveFiles();
   test.after(() => server.close());
   const browser = await chromium.launch({ executablePath, args: ["--disable-quic"] });
@@ -135,6 +122,7 @@ it("The built modules work in Chromium", async (test) => {
         3,
         7,
         "1,50,51",
+        "104,105,33",
       ],
       "Cannot encode text: this global scope has no TextEncoder",
       "Cannot decode text: this global scope has no TextDecoder",
