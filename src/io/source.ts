@@ -2,7 +2,7 @@ import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { type ChunkFeed, READ_ACTION, type ReadFeed } from "./feed.ts";
-import { feedFor } from "./feeds.ts";
+import { feedFor } from "./source_kinds.ts";
 import { isNodeReadable } from "./node_feed.ts";
 import { StreamWatch } from "./node_stream.ts";
 import { MAX_EMPTY_CALLS, Pacer, stalled } from "./progress.ts";

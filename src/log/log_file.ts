@@ -1,5 +1,5 @@
 import { FULL } from "../io/drain.ts";
-import { syncDrain } from "../io/drains.ts";
+import { syncDrain } from "../io/sink_kinds.ts";
 import { folderOf } from "./paths.ts";
 import { isDeno, isLinux, type LogFs, type LogProcess, mayWrite } from "./runtime.ts";
 

@@ -9,7 +9,7 @@ import { freedError } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { sleepSync, type Timer } from "../common/timer.ts";
-import { isSyncOnly, syncDrain } from "../io/drains.ts";
+import { isSyncOnly, syncDrain } from "../io/sink_kinds.ts";
 import { backoff } from "../io/progress.ts";
 import { hasMethod, type Sink, type SyncWriter } from "../io/shapes.ts";
 import { type LendOptions, Outlet } from "../io/sink.ts";
