@@ -38,6 +38,29 @@ function streamFeed(open: () => ReadableStream<Uint8Array>, leaves: "rest" | "no
   };
 }
 
+/** The failure of each source that has given nothing since, and whether a call has heard of it. */
+const failures = /* @__PURE__ */ new WeakMap<object, { cause: unknown; isHeard: boolean }>();
+
+/** A socket or a generator tells of its failure once, and then looks as if it had ended cleanly. */
+async function readRemembering<T>(
+  source: object,
+  read: () => Promise<T>,
+  isEnd: (result: T) => boolean,
+  isAwaited: () => boolean = () => true,
+): Promise<T> {
+  const failure = failures.get(source);
+  try {
+    if (failure?.isHeard === false) throw failure.cause;
+    const result = await read();
+    if (failure !== undefined && isEnd(result)) throw failure.cause;
+    failures.delete(source);
+    return result;
+  } catch (cause) {
+    failures.set(source, { cause, isHeard: isAwaited() });
+    throw cause;
+  }
+}
+
 /** Iterators that were left early. They would look like an empty source. */
 const abandoned = /* @__PURE__ */ new WeakSet<object>();
 
@@ -49,7 +72,9 @@ function iteratorFeed(iterable: AsyncIterable<Uint8Array>): ChunkFeed {
   return {
     next() {
       iterator ??= iterable[Symbol.asyncIterator]();
-      if (!abandoned.has(identity())) return iterator.next();
+      if (!abandoned.has(identity())) {
+        return readRemembering(identity(), () => iterator!.next(), ({ done }) => done === true);
+      }
       const reason = "an earlier call left it early, which ends an iterator";
       throw new PoolError("closed", `Cannot ${READ_ACTION}: ${reason}`);
     },
@@ -112,16 +137,22 @@ function readFeed(source: {
   const readOnce = isFileHandle(source)
     ? async (target: Uint8Array) =>
       (await source.read(target, 0, target.length, null) as { bytesRead: number }).bytesRead || null
-    : controller === undefined
-    ? (target: Uint8Array) => source.read(target)
-    : (target: Uint8Array) => source.read(target, { signal: controller.signal });
+    : (target: Uint8Array) => source.read(target);
   let isReleased = false;
   return {
     async read(target) {
       const size = target.length;
       for (let empty = 0; !isReleased; empty++) {
         if (empty === MAX_EMPTY_CALLS) throw stalled(READ_ACTION, "source");
-        const count = await readOnce(target);
+        // Our own readers remember a failure themselves, and an abort is none.
+        const count = await (controller === undefined
+          ? readRemembering(
+            source,
+            () => readOnce(target),
+            (n) => n === null,
+            () => !isReleased,
+          )
+          : source.read(target, { signal: controller.signal }));
         if (count === null) break;
         if (checkCount(READ_ACTION, count, size) > 0) return count as number;
       }

@@ -76,6 +76,22 @@ const breaks = (manner) => ({
   },
   [`${manner}s while we are idle`]: cutOffAfter(manner),
   [`${manner}s in mid-transfer`]: cutOffAfter(manner, head),
+  async [`${manner}s, and we call again`](endpoint, way, bytes) {
+    if (!endpoint[manner] || endpoint.cannotTell === manner) return;
+    await cutOffAfter(manner, head)(endpoint, way, bytes);
+    for (let i = 0; i < 2; i++) await assertRejects(() => way(endpoint.source, [], { bytes }));
+  },
+  async [`${manner}s after we abort`](endpoint, way, bytes) {
+    if (!endpoint[manner] || endpoint.cannotTell === manner) return;
+    // Between our calls, errors are the owner's to hear.
+    endpoint.source.on?.("error", () => {});
+    endpoint.send(head);
+    const controller = new AbortController();
+    setTimeout(() => controller.abort(cause), 30);
+    await assertRejectsWith(way(endpoint.source, [], { bytes, signal: controller.signal }), cause);
+    const refused = assertRejects(() => way(endpoint.source, [], { bytes }));
+    await Promise.all([refused, sleep(10).then(endpoint[manner])]);
+  },
   async [`${manner}s after the last byte`](endpoint, way, bytes) {
     if (!endpoint[manner]) return;
     await EVENTS["gives its content"](endpoint, way, bytes);

@@ -97,6 +97,28 @@ describe("A source", () => {
     }
   });
 
+  it("goes on after a passing failure, which a call hears of also if its own has left", async () => {
+    const late = Promise.withResolvers();
+    const give = (target) => Promise.resolve(target[0] = 1);
+    const steps = [
+      () => late.promise,
+      give,
+      () => Promise.reject(cause),
+      give,
+      () => null,
+      () => null,
+    ];
+    const source = { read: (target) => steps.shift()(target) };
+    using buffer = new Buffer();
+    await interrupt((options) => buffer.readFrom(source, options));
+    late.reject(cause);
+    for (const length of [0, 1]) {
+      await assertRejectsWith(buffer.readFrom(source), cause);
+      assertEquals(buffer.length, length);
+    }
+    assertEquals([await buffer.readFrom(source), await buffer.readFrom(source)], [1, 0]);
+  });
+
   it("that is an iterable with a new iterator each time starts afresh", async () => {
     const source = {
       async *[Symbol.asyncIterator]() {

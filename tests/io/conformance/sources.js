@@ -119,6 +119,13 @@ export const SOURCES = {
     const [send, end] = [(bytes) => sender.enqueue(bytes), () => sender.close()];
     return { source, send, end, fail: () => sender.error(cause), resumes: true };
   },
+  generator() {
+    const { source: stream, ...otherEnd } = SOURCES["Web stream"]();
+    async function* chunks() {
+      yield* stream;
+    }
+    return { ...otherEnd, source: chunks(), resumes: false };
+  },
   RingBuffer(defer) {
     const source = new RingBuffer(50_000);
     defer(() => source.free());
