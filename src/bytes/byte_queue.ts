@@ -171,7 +171,8 @@ export class ByteQueue {
   detachLent(): void {
     if (!this.#hasLentInDebug) return;
     this.#hasLentInDebug = false;
-    if (this.#block !== undefined) this.#moveTo(this.capacity, []);
+    // A resizable buffer is not pooled, and promises to stay the same one.
+    if (this.#block !== undefined && !this.#bulk?.isOnePiece) this.#moveTo(this.capacity, []);
   }
 
   /** Lends up to `max` bytes from the start: as many as lie in one piece, and at least one. */

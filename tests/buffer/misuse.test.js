@@ -66,7 +66,7 @@ describe("In debug mode, what bytes() has lent", () => {
   ];
 
   it("is detached by reset, truncate and set, which keep the storage and the right bytes", () => {
-    for (const [size, resizable] of [[5, false], [3 * MiB, false], [3 * MiB, true]]) {
+    for (const [size, resizable] of [[5, false], [3 * MiB, false], [MiB / 2, true]]) {
       for (const [change, lengthAfter] of changes) {
         for (const moreSize of [0, 2 * size]) {
           const bytes = new BytePool({ debug: true });
