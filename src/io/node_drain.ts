@@ -6,7 +6,7 @@ import { hasMethod } from "./shapes.ts";
 type Settle = (error?: unknown) => void;
 
 interface NodeWritable extends NodeStream {
-  write(bytes: Uint8Array, callback: Settle): boolean;
+  write(bytes: Uint8Array, callback: Settle): boolean | undefined;
   end(): unknown;
   destroy(error: unknown): unknown;
   uncork(): void;
@@ -16,7 +16,7 @@ interface NodeWritable extends NodeStream {
   closed?: boolean;
   fd?: number;
   /** Of an HTTP/1 response: its socket once it is its turn, and its request. */
-  socket?: unknown;
+  socket?: NodeStream | null;
   req?: { socket?: NodeStream };
   /** Of an HTTP/2 response. */
   stream?: NodeStream & { closed?: boolean };
@@ -64,7 +64,7 @@ export class NodeDrain implements Drain {
         settle(error ?? this.#reasonIfGone());
       });
       if (!this.#lacksCallback) return;
-      if (hasRoom) settle();
+      if (hasRoom !== false) settle();
       else onceDrained(stream, settle);
     });
   }
@@ -143,15 +143,19 @@ export class NodeDrain implements Drain {
   }
 
   #reasonIfGone(): unknown {
-    const { destroyed, closed, errored } = this.#stream;
+    const { destroyed, closed, errored, socket } = this.#stream;
     const isGone = destroyed || closed || this.#inner?.closed || this.#inner?.destroyed ||
-      this.#connection?.destroyed;
+      this.#connection?.destroyed || (hasMethod(this.#stream, "setHeader") && socket?.destroyed);
     return this.#failure ?? (isGone ? errored ?? closedEarly(WRITE_ACTION) : undefined);
   }
 
-  /** Standard output and error belong to the whole process. */
+  /** They belong to the whole thread. A worker's have no `fd`, and on Bun no shape of their own. */
   #isStandardStream(): boolean {
-    return this.#stream.fd === 1 || this.#stream.fd === 2;
+    const stream = this.#stream;
+    const isPlain = !("fd" in stream || "read" in stream || "setHeader" in stream);
+    if (!isPlain) return stream.fd === 1 || stream.fd === 2;
+    const { process } = globalThis as { process?: { stdout?: unknown; stderr?: unknown } };
+    return stream === process?.stdout || stream === process?.stderr;
   }
 }
 

@@ -28,6 +28,10 @@ export function drainFor(sink: Sink, lend: boolean): Drain {
     throw invalid(WRITE_ACTION, "sink", expected, sink);
   }
   if (hasMethod(sink, "cork")) return new NodeDrain(sink as never, lend);
+  if (hasMethod(sink, "on") && hasMethod(sink, "end") && "writable" in sink) {
+    const reason = "this stream, like a Minipass, is not Node's, so pipe a PassThrough into it";
+    throw new TypeError(`Cannot ${WRITE_ACTION}: ${reason}`);
+  }
   const write = (bytes: Uint8Array): Promise<unknown> => (sink as Writer).write(bytes);
   if (isFileHandle(sink)) {
     return countingDrain(async (bytes) =>
@@ -55,6 +59,8 @@ export function syncDrain(sink: SyncWriter): { write(bytes: Uint8Array): number 
 
 function countingDrain(write: (bytes: Uint8Array) => unknown): Drain {
   return {
+    // One that gives no count is something else, and may have kept the array.
+    outlivesFailure: true,
     async write(bytes) {
       const size = bytes.length;
       return checkCount(WRITE_ACTION, await write(bytes), size);

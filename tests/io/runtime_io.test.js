@@ -1,7 +1,8 @@
 // What is peculiar to one kind of endpoint. The conformance suites have what holds for all.
 
-import { assert, assertEquals, assertRejects } from "@std/assert";
+import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { Minipass } from "minipass";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createWriteStream } from "node:fs";
@@ -10,7 +11,7 @@ import { createServer as createHttpServer } from "node:http";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { PassThrough, Writable } from "node:stream";
-import { Buffer } from "../../mod.ts";
+import { Buffer, BytePool } from "../../mod.ts";
 import { BufferedReader, BufferedWriter, copy } from "../../src/streams/mod.ts";
 import {
   assertBytes,
@@ -220,7 +221,38 @@ describe("An array or a Buffer", () => {
   });
 });
 
+describe("A sink that keeps its chunks", () => {
+  itOnEachPool("is refused before the first write if it is a Minipass", async (bytes) => {
+    const sink = new Minipass();
+    using buffer = new Buffer({ bytes }).appendString("hello");
+    await assertRejects(() => buffer.writeTo(sink), TypeError, "PassThrough");
+    await assertRejects(() => copy(buffer, sink, { bytes }), TypeError, "PassThrough");
+    assertThrows(() => new BufferedWriter(sink, { bytes }), TypeError, "PassThrough");
+    assertEquals([sink.bufferLength, buffer.length], [0, 5]);
+
+    const bridge = new PassThrough();
+    const received = bridge.pipe(sink).concat();
+    await buffer.writeTo(bridge).then(() => bridge.end());
+    assertEquals(String(await received), "hello");
+  });
+
+  it("never sees the next borrower's bytes if it is taken for a { write }", async () => {
+    const bytes = new BytePool();
+    const chunks = [];
+    const buffer = new Buffer({ bytes }).appendString("hello");
+    await assertRejects(() => buffer.writeTo({ write: (chunk) => chunks.push(chunk) > 0 }));
+    buffer.set("other").free();
+    using _next = new Buffer({ bytes }).appendString("token");
+    assertEquals(chunks.map((chunk) => new TextDecoder().decode(chunk)), ["hello"]);
+  });
+});
+
 describe("Standard output", () => {
+  it("stays open after close in a worker too", async () => {
+    const { stdout, stderr } = await runScript("tests/fixtures/worker_output.js");
+    assertEquals([stdout, stderr], ["one two\n", "one two\n"]);
+  });
+
   it("has every flushed line at an exit, and stays open after close", async () => {
     for (const sink of ["process", ...Bun ? ["Bun"] : Deno ? ["Deno"] : []]) {
       const { stdout } = await runScript("tests/fixtures/flush_and_exit.js", [sink]);

@@ -70,6 +70,12 @@ describe("The npm package", () => {
       const { stdout } = run(npmProject(), olderNode(version), fixture("random_streams.js"), dist);
       assert.equal(stdout, `ok on Node ${version}\n`);
     });
+
+    it(`confirms nothing to a client that has left on Node ${version}`, () => {
+      const dist = join(npmProject(), "node_modules/@x/pool/dist");
+      const { stdout } = run(npmProject(), olderNode(version), fixture("client_leaves.js"), dist);
+      assert.equal(stdout, "rejected\nrejected\n");
+    });
   }
 
   for (const tool of ["npm", "bun"]) {

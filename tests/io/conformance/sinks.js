@@ -102,6 +102,12 @@ export const SINKS = {
     return { ...row, chunks, isEager: true };
   },
   "HTTP/1 response": async (defer) => responseRow(await http1Exchange(defer, { method: "GET" })),
+  async "HTTP/1 response with a wrapped write"(defer) {
+    const exchange = await http1Exchange(defer, { method: "GET" });
+    const { response, response: { write } } = exchange;
+    response.write = (chunk) => void write.call(response, chunk);
+    return { ...responseRow(exchange), isEager: true };
+  },
   async "HTTP/1 request"(defer) {
     const { client, request } = await http1Exchange(defer);
     return { sink: client, chunks: () => quiet(request), leave: () => request.socket.destroy() };
