@@ -3,7 +3,10 @@ import { setBackgroundTimeout } from "../common/timer.ts";
 /** In place of a delay: before the event loop next waits. */
 export const END_OF_TURN = -1;
 
-const scope = globalThis as { setImmediate?(callback: () => void): unknown };
+const scope = globalThis as {
+  setImmediate?(callback: () => void): unknown;
+  clearImmediate?(immediate: unknown): void;
+};
 
 /** One pending call of a function. A timer of it does not keep the process alive. */
 export class Alarm {
@@ -39,8 +42,9 @@ export class Alarm {
       this.#ring();
     };
     this.#clock = immediate ?? setTimeout;
-    if (immediate !== undefined) return void immediate(ring);
-    const [timer, clear] = [setBackgroundTimeout(ring, Math.max(delay, 0)), clearTimeout];
-    this.#cancel = () => clear(timer);
+    const [handle, clear] = immediate === undefined
+      ? [setBackgroundTimeout(ring, Math.max(delay, 0)), clearTimeout]
+      : [immediate(ring), scope.clearImmediate];
+    this.#cancel = () => clear?.(handle as never);
   }
 }

@@ -8,6 +8,8 @@ export interface Ender {
   start(): void;
   /** The same, and goes on sending each line at once for the rest of this turn. */
   hurry(): void;
+  /** Hears that the event loop has run empty, if it is there. */
+  runEmpty: (() => void) | undefined;
   /** Sends the rest. With `isExit`, nothing will run later that could send more. */
   finish(isExit: boolean): void;
 }
@@ -32,7 +34,9 @@ export function onEnding(
 ): () => void {
   const hooks = hooksOf.get(process) ?? new Map<string, Hook>();
   hooksOf.set(process, hooks);
-  const events = ["exit", "removeListener", ...signals, ...isDeno(process) ? DENO_EVENTS : []];
+  const events = ["exit", "removeListener", ...signals];
+  if (ender.runEmpty !== undefined) events.push("beforeExit");
+  if (isDeno(process)) events.push(...DENO_EVENTS);
   for (const event of events) {
     if (!hooks.has(event)) hooks.set(event, addHook(process, event, hooks));
     hooks.get(event)!.enders.add(ender);
@@ -71,6 +75,11 @@ function addHook(process: LogProcess, event: string, hooks: Map<string, Hook>): 
     };
     process.on(event, onRemoval);
     return { enders, remove: () => process.off(event, onRemoval) };
+  }
+  if (event === "beforeExit") {
+    const onEmptyLoop = (): void => enders.forEach((ender) => ender.runEmpty!());
+    process.prependListener(event, onEmptyLoop);
+    return { enders, remove: () => process.off(event, onEmptyLoop) };
   }
   if (DENO_EVENTS.includes(event)) {
     addEventListener(event, flushAll);

@@ -10,6 +10,7 @@ import { onEnding } from "./endings.ts";
 import { Lines } from "./lines.ts";
 import { LogFile } from "./log_file.ts";
 import { BATCH_SIZE, type LogSettings, type LogWriterOptions, resolveOptions } from "./options.ts";
+import { isExiting } from "./runtime.ts";
 import { Sender } from "./sender.ts";
 
 /** A snapshot of a {@linkcode LogWriter}'s counters. */
@@ -29,9 +30,9 @@ const LF = 0x0a;
  * Collects log lines, and appends them to a file or to standard output.
  *
  * No line is lost or repeated at a natural end, `process.exit`, an uncaught error or one of
- * `signals`. Only the constructor and `records` ever throw: what cannot be written is counted as
- * dropped, and goes to `onError`. Every flush gives up on a sink that has taken nothing for five
- * seconds.
+ * `signals`, except that a worker must call `close()`. Writing never throws: what cannot be
+ * written is counted as dropped, and goes to `onError`. Every flush gives up on a sink that has taken
+ * nothing for five seconds.
  *
  * @example
  * ```ts
@@ -78,7 +79,9 @@ export class LogWriter {
    * opening the file throws.
    */
   constructor(options: LogWriterOptions) {
-    const { destination, batchSize, maxUnsent, signals } = this.#settings = resolveOptions(options);
+    const { destination, batchSize, delay, maxUnsent, signals } = this.#settings = resolveOptions(
+      options,
+    );
     const { bytes } = options;
     this.#sendAt = batchSize;
     // With room for the write that ends a batch.
@@ -92,8 +95,11 @@ export class LogWriter {
     this.#removeHooks = onEnding(destination.process, signals, {
       start: () => this.#sender.send(),
       hurry: () => this.#expectEnd("hurried"),
+      runEmpty: delay === END_OF_TURN ? () => this.#stopCollecting() : undefined,
       finish: (isExit) => isExit ? this.#finish("exiting") : this.#expectEnd("ending"),
     });
+    // Our own listener would come too late.
+    if (isExiting(destination.process)) this.#state = "exiting";
   }
 
   /**
@@ -245,6 +251,13 @@ export class LogWriter {
   #expectEnd(state: "hurried" | "ending"): void {
     if (this.#state === "open" || this.#state === "hurried") this.#state = state;
     this.#calm.set(END_OF_TURN);
+    this.#send();
+  }
+
+  /** Waiting for the end of a turn would revive the event loop, and so bring `beforeExit` again. */
+  #stopCollecting(): void {
+    if (this.#state === "open") this.#state = "hurried";
+    this.#sender.alarm.cancel();
     this.#send();
   }
 

@@ -59,6 +59,10 @@ export function isBunWatch({ versions, execArgv }: LogProcess): boolean {
   return "bun" in versions && execArgv?.includes("--watch") === true;
 }
 
+export function isExiting(process: LogProcess): boolean {
+  return "_exiting" in process && process._exiting === true;
+}
+
 export function isLinux({ platform = "linux" }: LogProcess): boolean {
   return platform === "linux";
 }

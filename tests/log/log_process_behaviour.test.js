@@ -140,6 +140,19 @@ describe("A LogWriter in any mode", () => {
   it("keeps what a handler logs before it raises the signal again", () =>
     assertLogs("raisesAgain", ["SIGTERM", "one\ntwo\n"], Bun ? ["write", "interval"] : MODES));
 
+  it("lets the process end after lines in beforeExit", async () => {
+    await assertLogs("beforeExit", [0, "one\ntwo\nthree\n"]);
+    await assertLogs("firstAtBeforeExit", [0, "one\ntwo\n"], Bun ? ["write", "interval"] : MODES);
+    // There even an immediate that was cleared revives the loop, so the event comes once more.
+    if (Bun) await assertLogs("firstAtBeforeExit", [0, "one\ntwo\ntwo\n"], ["turn"]);
+  });
+
+  it("goes on sending if beforeExit finds more to do", () =>
+    assertLogs("revived", ["SIGKILL", "one\ntwo\n"], QUIET_MODES));
+
+  it("keeps a line also if it is first made in an exit handler", () =>
+    assertLogs("madeAtExit", [0, "one\ntwo\n"]));
+
   it("stays with a relative path after chdir", () => assertLogs("movesAway", [0, "one\ntwo\n"]));
 
   if (Bun) it("is restarted by bun --watch", () => assertRestarts("interval"));
