@@ -2,7 +2,7 @@
 // numbers, so it cannot be taken for code.
 
 import type { Field, Plan } from "./plan.ts";
-import { readInherited } from "./resolve.ts";
+import { readInherited, UNREADABLE } from "./resolve.ts";
 
 /** Set by the first refusal, so that a content security policy reports one violation only. */
 let isRefused = false;
@@ -20,15 +20,21 @@ export function tryGenerate<T>(generate: (plan: Plan) => T, plan: Plan): T | und
 
 /** Makes a function from its text, which refers to the things in `scope` by name. */
 export function compile<T>(scope: Record<string, unknown>, text: string): T {
-  const all = { ...scope, readInherited };
+  const all = { ...scope, readInherited, UNREADABLE };
   return new Function(
     "scope",
     `"use strict"; const { ${Object.keys(all)} } = scope; return ${text};`,
   )(all);
 }
 
-/** An expression for the field's value in `source`. */
-export function readCode({ key, isInherited }: Field): string {
+/** A statement that sets `value` to the field's value in `source`. */
+export function readFieldCode({ key, isInherited, plan }: Field): string {
   const literal = JSON.stringify(key);
-  return isInherited ? `readInherited(source, ${literal})` : `source[${literal}]`;
+  return readCode(plan, isInherited ? `readInherited(source, ${literal})` : `source[${literal}]`);
+}
+
+/** The same for any expression that gives a value of the plan. */
+export function readCode({ strict }: Plan, expression: string): string {
+  const read = `value = ${expression};`;
+  return strict === "mask" ? `try { ${read} } catch { value = UNREADABLE; }` : read;
 }

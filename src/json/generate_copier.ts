@@ -1,7 +1,7 @@
 // Turns a plan into code that copies a record's listed keys for a batch.
 
 import type { Batch } from "./batch.ts";
-import { compile, readCode } from "./code.ts";
+import { compile, readCode, readFieldCode } from "./code.ts";
 import type { Plan } from "./plan.ts";
 import { isPlainArray, isPlainObject } from "./resolve.ts";
 
@@ -41,28 +41,29 @@ export function generateCopier(plan: Plan): Copier {
 
   const body = plan.element === undefined
     ? fieldsCode(plan, plan.fields.map((field, i) => copyCode(field.plan, i)))
-    : elementsCode(copyCode(plan.element, 0));
+    : elementsCode(plan.element, copyCode(plan.element, 0));
   return compile(scope, `function (batch, source) { let value; ${body} }`);
 }
 
 function fieldsCode({ fields }: Plan, copies: string[]): string {
   const size = fields.reduce((sum, field) => sum + field.size + VALUE_SIZE, VALUE_SIZE);
-  const entries = fields.map((field, i) => {
-    const key = JSON.stringify(field.key);
+  const reads = fields.map((field, i) => `${readFieldCode(field)} const field${i} = ${copies[i]};`);
+  const entries = fields.map(({ key }, i) =>
     // Without the brackets, that key would set the copy's prototype.
-    return `${field.key === "__proto__" ? `[${key}]` : key}: (value = ${readCode(field)}, ${
-      copies[i]
-    })`;
-  });
-  return `batch.size += ${size}; return { ${entries} };`;
+    `${key === "__proto__" ? '["__proto__"]' : JSON.stringify(key)}: field${i}`
+  );
+  return `batch.size += ${size}; ${reads.join("")} return { ${entries} };`;
 }
 
-function elementsCode(copy: string): string {
+function elementsCode(element: Plan, copy: string): string {
   return `
     const { length } = source;
     if (!batch.hasRoom(${VALUE_SIZE} * length)) return batch.other(source);
     batch.size += ${VALUE_SIZE} * length;
     const copies = [];
-    for (let i = 0; i < length; i++) copies.push((value = source[i], ${copy}));
+    for (let i = 0; i < length; i++) {
+      ${readCode(element, "source[i]")}
+      copies.push(${copy});
+    }
     return copies;`;
 }

@@ -1,6 +1,6 @@
 // Turns a plan into code with one property read and a few constant stores for each field.
 
-import { compile, readCode } from "./code.ts";
+import { compile, readCode, readFieldCode } from "./code.ts";
 import type { Field, Plan } from "./plan.ts";
 import { isPlainArray, isPlainObject } from "./resolve.ts";
 import { MAX_READY_KEY, type Stage } from "./stage.ts";
@@ -53,7 +53,7 @@ export function generateWriter(plan: Plan): RecordWriter {
   };
   const opening = plan.kind === "array" ? OPEN_BRACKET : OPEN_BRACE;
   const body = plan.element !== undefined
-    ? elementsCode(fastPathOf(plan.element, 0))
+    ? elementsCode(plan.element, fastPathOf(plan.element, 0))
     : plan.fields.map((field, i) => fieldCode(field, i, fastPathOf(field.plan, i))).join("");
   return compile(
     scope,
@@ -66,20 +66,20 @@ export function generateWriter(plan: Plan): RecordWriter {
   );
 }
 
-function elementsCode(fastPath: [string, string] | undefined): string {
+function elementsCode(element: Plan, fastPath: [string, string] | undefined): string {
   const general = "writeElement(stage, at, plan.element, value, i)";
   return `
     for (let i = 0, { length } = source; i < length; i++) {
       at = stage.makeRoom(at);
       words.setUint8(at++, separator);
       separator = ${COMMA};
-      value = source[i];
+      ${readCode(element, "source[i]")}
       at = ${fastPath ? `${fastPath[0]} ? ${fastPath[1]} : ${general}` : general};
     }`;
 }
 
 function fieldCode(field: Field, index: number, fastPath: [string, string] | undefined): string {
-  const read = `value = ${readCode(field)};`;
+  const read = readFieldCode(field);
   const general = `if (
     value !== undefined && (next = writeField(stage, at, separator, plan.fields[${index}], value)) >= 0
   ) {

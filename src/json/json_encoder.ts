@@ -20,8 +20,8 @@ export interface JsonEncoderOptions {
    * Makes the shape an allow-list: a value that is not of its kind throws `TypeError`, which names
    * its path and not its content. Only `"any"` and `"error"` then write keys that the shape does
    * not list. With `"mask"`, such a value becomes a string such as `"[not a number]"` instead, and
-   * so does one that `"any"` cannot encode. That suits logs, where the rest of the record still
-   * matters. Default false.
+   * so does one whose getter throws, or that `"any"` cannot encode. That suits logs, where the rest
+   * of the record still matters. The kind `"time"` passes any string. Default false.
    */
   strict?: boolean | "mask";
 }

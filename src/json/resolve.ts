@@ -14,9 +14,23 @@ export class Stringified {
   }
 }
 
+/** Under `"mask"`, it stands for a value whose getter has thrown. */
+export const UNREADABLE: symbol = /* @__PURE__ */ Symbol("unreadable");
+
+export function readOrMask(source: object, key: string | number, isInherited: boolean): unknown {
+  try {
+    return isInherited
+      ? readInherited(source, key as string)
+      : (source as Record<string, unknown>)[key];
+  } catch {
+    return UNREADABLE;
+  }
+}
+
 /** Gives a primitive, an object that the plan describes, finished JSON, or `undefined` for nothing. */
 export function resolve(plan: Plan, value: unknown, key: string | number): unknown {
   if (value === undefined || value === null) return value;
+  if (value === UNREADABLE) return maskFor(plan);
   if (plan.kind === "error") return new Stringified(thrownToJson(value));
   if (plan.strict !== "mask") return resolveOrThrow(plan, value, key);
   try {
@@ -76,7 +90,7 @@ export function wrongKind(path: string, kind: string, value: unknown): TypeError
 }
 
 function withArticle(noun: string): string {
-  return `${/^[ao]/.test(noun) ? "an" : "a"} ${noun}`;
+  return `${/^[aeo]/.test(noun) ? "an" : "a"} ${noun}`;
 }
 
 /** What every object inherits is not its data. */

@@ -6,7 +6,7 @@ import { writeInteger } from "../format/integer.ts";
 import { MAX_ISO_TIME, MIN_ISO_TIME, writeIsoTime } from "../format/iso_time.ts";
 import { QUOTE } from "../format/json.ts";
 import type { Field, Plan } from "./plan.ts";
-import { readInherited, resolve, Stringified } from "./resolve.ts";
+import { readInherited, readOrMask, resolve, Stringified } from "./resolve.ts";
 import { MAX_READY_KEY, type Stage } from "./stage.ts";
 
 export const OPEN_BRACE = 0x7b;
@@ -18,7 +18,9 @@ export function writeObject(stage: Stage, at: number, plan: Plan, record: object
   let separator = OPEN_BRACE;
   for (let i = 0; i < fields.length; i++) {
     const field = fields[i];
-    const value = field.isInherited
+    const value = plan.strict === "mask"
+      ? readOrMask(record, field.key, field.isInherited)
+      : field.isInherited
       ? readInherited(record, field.key)
       : (record as Record<string, unknown>)[field.key];
     const next = writeField(stage, at, separator, field, value);
@@ -113,7 +115,8 @@ function writeArray(stage: Stage, at: number, element: Plan, values: readonly un
     at = stage.makeRoom(at);
     stage.data[at] = separator;
     separator = COMMA;
-    at = writeElement(stage, at + 1, element, values[i], i);
+    const value = element.strict === "mask" ? readOrMask(values, i, false) : values[i];
+    at = writeElement(stage, at + 1, element, value, i);
   }
   return writeEnd(stage, at, OPEN_BRACKET, separator);
 }

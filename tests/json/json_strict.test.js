@@ -253,3 +253,37 @@ describe('The kind "error"', () => {
     assert(JSON.stringify(written(vast)).length < 5000);
   });
 });
+
+describe("A getter that throws", () => {
+  const failing = (target, key) =>
+    Object.defineProperty(target, key, { enumerable: true, get: () => JSON.parse(MARKER) });
+  const kinds = [
+    ...[["string", "a string"], ["number", "a number"], ["boolean", "a boolean"], [
+      "time",
+      "a time",
+    ]],
+    ...[["any", "JSON"], ["error", "an error"], [{}, "an object"], [["any"], "an array"]],
+  ];
+
+  it('is masked under "mask", as a key or an element, at any depth', () => {
+    for (const [kind, name] of kinds) {
+      const shape = { a: kind, inner: { valueOf: kind }, list: [kind], last: "time" };
+      const record = () =>
+        failing({ inner: failing({}, "valueOf"), list: failing([null], 1), last: 0 }, "a");
+      const mask = `[not ${name}]`;
+      const expected = { a: mask, inner: { valueOf: mask }, list: [null, mask], last: new Date(0) };
+      for (const write of pathsFor(shape, { strict: "mask" })) {
+        assertEquals(write(record()), JSON.stringify(expected));
+      }
+    }
+  });
+
+  it("fails the call in the other modes", () => {
+    for (const strict of [true, false]) {
+      for (const write of pathsFor({ a: "string", list: ["string"] }, { strict })) {
+        assertThrows(() => write(failing({}, "a")), SyntaxError);
+        assertThrows(() => write({ list: failing([], 0) }), SyntaxError);
+      }
+    }
+  });
+});
