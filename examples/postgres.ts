@@ -17,11 +17,17 @@ interface Connection {
   reader: BufferedReader;
   /** Whether the server's last word was that no transaction is open. */
   isIdle: boolean;
+  /** Whether the server may be at work on our last message. */
+  isBusy: boolean;
+  /** What the server wants to hear before it cancels this connection's query. */
+  cancelKey?: Uint8Array;
 }
 
 /** A message is a letter, a length that counts itself, and its content. */
 const FRAME = { offset: 1, adjustment: -4, withHeader: true };
 const PROTOCOL_3 = 0x30000;
+const CANCEL_REQUEST = 80877102;
+const CANCEL_INTERVAL = 250;
 
 /** Sends a message, and reads until the server is ready again. An error of its own is returned. */
 async function exchange(
@@ -30,6 +36,7 @@ async function exchange(
   write: (out: BinaryWriter) => BinaryWriter,
 ): Promise<Row[] | Error> {
   const { socket, reader } = connection;
+  connection.isBusy = true;
   await defaultBufferPool.use((message) => {
     write(new BinaryWriter(message).text(type).begin("uint32", { adjustment: -4 })).end();
     return message.writeTo(socket, { lend: true });
@@ -42,9 +49,11 @@ async function exchange(
     const type = input.text(1);
     input.skip(4);
     if (type === "Z") {
+      connection.isBusy = false;
       connection.isIdle = input.text(1) === "I";
       return error ?? rows;
     }
+    if (type === "K") connection.cancelKey = input.raw(input.remaining).slice();
     if (type === "E") error = readError(input);
     if (type === "T") columns = Array.from({ length: input.uint16() }, () => readColumn(input));
     if (type === "D") rows.push(readRow(input.skip(2), columns));
@@ -67,6 +76,30 @@ async function runAlone(connection: Connection, sql: string): Promise<Row[] | Er
   const cleanup = await ask("discard all").catch((error: Error) => error);
   if (cleanup instanceof Error) connection.socket.destroy();
   return outcome;
+}
+
+/**
+ * The server would go on with a query whose client has left. So this asks it to stop, and waits until
+ * it has hung up. Until then the connection counts towards `maxPerHost`.
+ */
+async function close(connection: Connection, signal?: AbortSignal): Promise<void> {
+  const { socket, reader, isBusy, cancelKey } = connection;
+  reader.free();
+  if (isBusy && cancelKey !== undefined && !socket.destroyed) {
+    const address = { host: socket.remoteAddress, port: socket.remotePort!, signal };
+    const request = defaultBufferPool.use((message) => {
+      new BinaryWriter(message).begin("uint32", { adjustment: -4 })
+        .uint32(CANCEL_REQUEST).raw(cancelKey).end();
+      return message.take();
+    });
+    const cancel = (): unknown => connect(address).on("error", () => {}).end(request).resume();
+    // A request is lost if it comes before the query has begun.
+    const timer = setInterval(cancel, CANCEL_INTERVAL);
+    cancel();
+    await once(socket.end().resume(), "close", { signal }).catch(() => {});
+    clearInterval(timer);
+  }
+  socket.destroy();
 }
 
 function readColumn(input: BinaryReader): string {
@@ -95,27 +128,33 @@ export class Postgres {
     const settings = Object.entries({ user, database, client_encoding: "UTF8" }).flat();
     const startUp = (out: BinaryWriter): BinaryWriter =>
       settings.reduce((out, text) => out.cString(text), out.uint32(PROTOCOL_3)).uint8(0);
-    const close = ({ socket, reader }: Connection): unknown => (reader.free(), socket.destroy());
     this.#pool = new ConnectionPool({
       async connect(host, signal) {
         // A later error shows in the next read or write.
         const socket = connect({ host, port, signal, noDelay: true }).on("error", () => {});
         await once(socket, "connect");
-        const connection = { socket, reader: new BufferedReader(socket), isIdle: false };
+        const connection = {
+          socket,
+          reader: new BufferedReader(socket),
+          isIdle: false,
+          isBusy: false,
+        };
         const outcome = await exchange(connection, "", startUp).catch((error: Error) => error);
         if (!(outcome instanceof Error)) return connection;
-        close(connection);
+        await close({ ...connection, isBusy: false });
         throw outcome;
       },
       close,
       isHealthy: ({ socket }) => socket.readyState === "open" && socket.readableLength === 0,
       maxPerHost: 4,
+      closeTimeout: 5000,
     });
   }
 
   /**
    * A transaction must begin and end within `sql`, since the next query may get another connection.
-   * `timeout` covers the whole call: waiting for a connection, opening it, and the query.
+   * `timeout` covers the whole call: waiting for a connection, opening it, and the query. The
+   * server is then asked to cancel it, but **a write that timed out may have been committed**.
    */
   async query(sql: string, timeout: number = 30_000): Promise<Row[]> {
     const deadline = new AbortController();

@@ -22,7 +22,9 @@ import {
   concat,
   decode,
   pattern,
+  sleep,
   times,
+  withCleanup,
 } from "../support/helpers.js";
 import { chunkSizes, cut, sources } from "../support/io.js";
 
@@ -47,15 +49,6 @@ function checkFrames(wire, prefix, options, inspect, runs = 30) {
     }),
     runs,
   );
-}
-
-async function withCleanup(work) {
-  const deferred = [];
-  try {
-    return await work((step) => deferred.unshift(step));
-  } finally {
-    for (const step of deferred) await step();
-  }
 }
 
 describe("HTTP/2", () => {
@@ -319,6 +312,49 @@ describe("PostgreSQL", () => {
         errors.map(({ code, message }) => [code, message.includes("(50 ms)")]),
         times(9, () => ["timeout", true]),
       );
+    }));
+
+  it("is spoken by the example, which has the server end a query that timed out", () =>
+    withCleanup(async (defer) => {
+      const running = new Map();
+      let [lastId, mostRunning] = [0, 0];
+      // As the real one does, it notices that a client has left only between queries.
+      async function answer(socket) {
+        using reader = new BufferedReader(socket);
+        const first = new BinaryReader(await reader.readFrame("uint32", { adjustment: -4 }));
+        if (first.uint32() === 80877102) {
+          const [id, secret] = [first.uint32(), first.uint32()];
+          if (secret === 7 * id) running.get(id)?.();
+          return;
+        }
+        const id = ++lastId;
+        socket.write(written((out) => ready(message(out, "K").uint32(id).uint32(7 * id).end())));
+        for await (const _ of reader.frames("uint32", POSTGRES)) {
+          // A request that comes before the query has begun is lost.
+          if (id === 1) await sleep(100);
+          await new Promise((resolve) =>
+            mostRunning = Math.max(mostRunning, running.set(id, resolve).size)
+          );
+          running.delete(id);
+          socket.write(written((out) => ready(failure(out))));
+        }
+      }
+      const server = createServer(
+        { allowHalfOpen: true },
+        (socket) => answer(socket.on("error", () => {})).catch(() => {}).then(() => socket.end()),
+      );
+      const db = new Postgres({
+        port: await listening(server, defer),
+        user: "ada",
+        database: "test",
+      });
+      for (let round = 0; round < 5; round++) {
+        await Promise.all(
+          times(4, () => assertRejects(() => db.query("slow", 60), Error, "timeout")),
+        );
+      }
+      await db.close();
+      assertEquals([running.size, mostRunning > 0, mostRunning <= 4], [0, true, true]);
     }));
 
   it("is spoken by the example, which keeps its connection after an error", () =>

@@ -93,6 +93,16 @@ export async function until(isDone) {
   }
 }
 
+/** `work` gets `defer`, for the steps that must follow it, last first. */
+export async function withCleanup(work) {
+  const deferred = [];
+  try {
+    return await work((step) => deferred.unshift(step));
+  } finally {
+    for (const step of deferred) await step();
+  }
+}
+
 /** Resolves to what `console.error` was given during `work`, and a turn after it. */
 export async function reportedDuring(work) {
   const reported = [];
