@@ -435,7 +435,8 @@ export class Buffer {
    * Moves the content to `sink`, which stays open, and resolves to the byte count. Until it
    * settles, only `length`, `capacity` and `free()` may be used. It rejects with what the sink
    * fails with. What the sink did not confirm then stays in the buffer, and a second call goes on
-   * where this one stopped. Calls on one sink that overlap go out whole, and in their order.
+   * where this one stopped. Calls of `writeTo` on one sink that overlap go out whole, and in their
+   * order. Neither holds for `Bun.file`, which each call replaces.
    *
    * @throws {PoolError} `"closed"` if the buffer was read between the two calls, so that it is not
    * known which bytes the sink has.

@@ -50,6 +50,7 @@ export type Source =
  *
  * A corked stream is uncorked. A stream of `streamx`, and a response whose `write` was replaced, as
  * by Express's `compression`, always get a copy, and have confirmed it once they ask for more.
+ * A Minipass is refused, so pipe a `PassThrough` into it.
  */
 export type Sink =
   | WritableStream<Uint8Array>

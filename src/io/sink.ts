@@ -21,7 +21,7 @@ export interface LendOptions {
 const MAX_CHUNK = 256 * 1024;
 
 /**
- * Any sink, in one shape. Its own calls must not overlap. Those of different outlets on one sink
+ * Any sink, in one shape. Its own calls must not overlap. The sends of different outlets on one sink
  * take turns, so that each goes out whole, and none overtakes a write whose caller has left.
  */
 export class Outlet {

@@ -241,7 +241,7 @@ export class BufferedReader {
    * To pass the unread bytes on, call `copy(reader, sink)` first. Otherwise those of a
    * `ReadableStream`, a Node duplex or a server's request are kept for this library's next call on
    * it, unless the pool wipes, and those of any other source are dropped. Other code, such as
-   * `pipeline`, sees them only on a Node stream that has not ended yet.
+   * `pipeline`, can miss them, as it does after the stream's end or a call that was aborted.
    */
   free(): void {
     if (this.#freed) return;

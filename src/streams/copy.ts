@@ -24,9 +24,11 @@ const LAST_READ_TIME = 100;
 /**
  * Copies a source to a sink through pooled storage, and resolves to the byte count. The sink stays
  * open. If a stream is closed or fails while the source is idle, the call rejects. After a failure,
- * the next call on the same source starts with what was not written.
+ * the next call on the same source starts with what the sink has not confirmed. But an array or a
+ * `Blob` starts again, and an iterable that is no duplex or request has been ended.
  *
- * A sink that is no stream or ring tells of its end only at the next write.
+ * Copies to one sink that overlap interleave their chunks. A sink that is no stream or ring may tell
+ * of its end only at the next write, and so may a socket that nobody reads.
  *
  * @example
  * ```ts
