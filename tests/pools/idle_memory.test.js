@@ -2,6 +2,7 @@ import { assert, assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { spawnSync } from "node:child_process";
 import process from "node:process";
+import { setImmediate } from "node:timers";
 import { BytePool, Pool } from "../../mod.ts";
 import { times, until } from "../support/helpers.js";
 import { projectPath, runScript } from "../support/process.js";
@@ -27,6 +28,23 @@ async function withTimers(replacement, work) {
   }
 }
 
+/** Gives `work` a function that ends the waits that have begun, and resolves to their delays. */
+function withManualTimers(work) {
+  const waits = [];
+  const holding = (_original, callback, ...rest) => {
+    const value = new Promise((resolve) => waits.push({ delay: rest.at(-1), resolve }));
+    return typeof callback === "function" ? value.then(callback) : { value };
+  };
+  const settle = () => new Promise((resolve) => setImmediate(resolve));
+  return withTimers(holding, () =>
+    work(async (count = Infinity) => {
+      await settle();
+      const delays = waits.splice(0, count).map(({ delay, resolve }) => (resolve(), delay));
+      await settle();
+      return delays;
+    }));
+}
+
 for (const [kind, make] of Object.entries(kinds)) {
   describe(`Retention in a ${kind}`, () => {
     it("gives a burst back within two generations of light load", () => {
@@ -48,6 +66,55 @@ for (const [kind, make] of Object.entries(kinds)) {
         await until(() => pool.stats().idle === 0);
         assertEquals(pool.stats().evictions, evictions);
       }
+    });
+
+    it("ages what prewarm has made", async () => {
+      const pool = make({ idleTimeout: 5 });
+      pool.prewarm(...kind === "Pool" ? [3] : [100, 3]);
+      await until(() => pool.stats().evictions === 3);
+    });
+
+    it("ages where there is no Atomics.waitAsync", async () => {
+      const { waitAsync } = Atomics;
+      Atomics.waitAsync = undefined;
+      try {
+        const pool = make({ idleTimeout: 5 });
+        cycle(pool, 2);
+        await until(() => pool.stats().idle === 0);
+      } finally {
+        Atomics.waitAsync = waitAsync;
+      }
+    });
+
+    it("waits out the whole of a long period, twice", () =>
+      withManualTimers(async (endWaits) => {
+        const pool = make({ idleTimeout: 25_000 });
+        cycle(pool, 1);
+        const delays = [];
+        while (pool.stats().idle > 0 && delays.length < 9) delays.push(...await endWaits());
+        assertEquals(delays, [10_000, 10_000, 5000, 10_000, 10_000, 5000]);
+      }));
+
+    it("is not aged by the timer of an earlier idleTimeout", () =>
+      withManualTimers(async (endWaits) => {
+        const pool = make({ idleTimeout: 1 });
+        cycle(pool, 1);
+        pool.configure({ idleTimeout: 2 });
+        await endWaits(0);
+        pool.trim();
+        pool.configure({ idleTimeout: 3 });
+        assertEquals([await endWaits(1), pool.stats().idle], [[2], 1]);
+        assertEquals([await endWaits(), pool.stats().idle], [[3], 0]);
+      }));
+
+    it("does not ask at every put for a timer that was refused", async () => {
+      let asked = 0;
+      const pool = make();
+      await withTimers(() => (asked++, JSON.parse("refused")), async () => {
+        for (let i = 0; i < 200; i++) await await cycle(pool, 1);
+      });
+      assert(asked > 1 && asked < 10, `${asked} were asked for`);
+      pool.clear();
     });
 
     it("starts a timer only when something is idle and can age", async () => {
@@ -143,6 +210,12 @@ describe("A process that used pools", () => {
   it("collects forgotten loans and pools", async () => {
     const { stdout, stderr } = await runScript("tests/fixtures/lifetime.js", ["forget"]);
     assertEquals([stdout, stderr], ["alive: []\n", ""]);
+  });
+
+  it("warns of a leak by default, and keeps no caller alive through a sampled loan", async () => {
+    const { stdout, stderr } = await runScript("tests/fixtures/lifetime.js", ["warn"]);
+    assertEquals(stdout, "true\n");
+    assert(/^Pool loan 1 was never returned. Borrowed:\n.*lifetime\.js/.test(stderr), stderr);
   });
 
   it("hears of leaks in debug mode, with the guilty line", async () => {

@@ -26,6 +26,34 @@ for (const [kind, make] of Object.entries(kinds)) {
       assert(held.every((item) => item.length !== 0));
     });
 
+    it("samples half of the loans at 2", () => {
+      const pool = make({ sampleLeaks: 2 });
+      const held = times(2000, () => pool.get(8));
+      const { length } = pool.outstanding();
+      assert(length > 850 && length < 1150, `${length} were tracked`);
+      held.forEach((item) => pool.put(item));
+    });
+
+    it("refuses options of the wrong type", () => {
+      assertThrows(() => make({ debug: "false" }), TypeError, "debug");
+      assertThrows(() => make({ onLeak: true }), TypeError, "onLeak");
+    });
+
+    it("works without FinalizationRegistry, and leaves the limit of stack traces alone", () => {
+      const [{ FinalizationRegistry }, { stackTraceLimit }] = [globalThis, Error];
+      globalThis.FinalizationRegistry = undefined;
+      Error.stackTraceLimit = 1;
+      try {
+        const pool = make({ debug: true });
+        const item = pool.get(8);
+        assert(pool.outstanding()[0].stack.includes("leak_sampling_and_inspection"));
+        assertEquals([pool.put(item), Error.stackTraceLimit], [true, 1]);
+      } finally {
+        globalThis.FinalizationRegistry = FinalizationRegistry;
+        Error.stackTraceLimit = stackTraceLimit;
+      }
+    });
+
     it("is switched by configure, for loans made from then on", () => {
       const pool = make();
       pool.put(pool.get(8));
@@ -53,6 +81,28 @@ for (const [kind, make] of Object.entries(kinds)) {
     });
   });
 }
+
+describe("A second put of an object", () => {
+  it("shows the first one in debug mode, also if the loan began before", () => {
+    const pool = kinds.Pool();
+    const item = pool.get();
+    pool.configure({ debug: true });
+    pool.put(item);
+    assertCode(() => pool.put(item), "released", "Returned:\n");
+  });
+
+  it("shows no stacks once debug mode is off, nor takes a number for its loan", () => {
+    const pool = kinds.Pool({ debug: true });
+    const item = pool.get();
+    pool.configure({ debug: false });
+    pool.put(item);
+    assert(!assertCode(() => pool.put(item), "released").message.includes("\n"));
+    pool.put(pool.get());
+    pool.configure({ debug: true });
+    pool.get();
+    assertEquals(pool.outstanding()[0].id, 2);
+  });
+});
 
 describe("A running program", () => {
   it("hears of sampled leaks from a default pool", async () => {

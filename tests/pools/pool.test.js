@@ -152,3 +152,45 @@ describe("Pool", () => {
     }));
   });
 });
+
+describe("A Pool that is given something odd", () => {
+  it("lends nothing for work that is no function", () => {
+    const pool = new Pool({ create });
+    assertThrows(() => pool.use("work"), TypeError, "work must be a function");
+    assertEquals(pool.stats().gets, 0);
+  });
+
+  it("does not reset an item that is put twice in a row", () => {
+    let resets = 0;
+    const pool = new Pool({ create, reset: () => resets++ });
+    const item = pool.get();
+    pool.put(item);
+    assertCode(() => pool.put(item), "released");
+    assertEquals(resets, 1);
+  });
+
+  it("takes a dropped item again after any other calls", () => {
+    for (const [hits, misses, puts] of [[1, 1, 0], [1, 0, 1], [0, 1, 1], [0, 2, 0]]) {
+      const pool = new Pool({ create, keep: (item) => !item.isBad });
+      pool.prewarm(hits);
+      const bad = { isBad: true };
+      pool.put(bad);
+      for (let i = 0; i < hits + misses; i++) pool.get();
+      for (let i = 0; i < puts; i++) pool.put({});
+      assertEquals(pool.put(bad), false);
+    }
+  });
+
+  it("counts no loan as ended when it drops an item that it never lent", () => {
+    const pool = new Pool({ create, maxIdle: 1 });
+    pool.prewarm(1);
+    assertEquals([pool.put({}), pool.stats().inUse], [false, 0]);
+  });
+
+  it("takes another pool's lease as an item", () => {
+    const other = new Pool({ create });
+    const pool = new Pool({ create: () => other.lease() });
+    const lease = pool.use((item) => item);
+    assert(pool.tryGet() === lease);
+  });
+});
