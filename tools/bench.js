@@ -2,9 +2,15 @@
 
 import { join } from "node:path";
 import process from "node:process";
-import { install, root, run, usePinnedRuntimes, userFolder } from "./tools.js";
+import { parseArgs } from "node:util";
+import { install, root, run, RUNTIMES, usePinnedRuntimes, userFolder } from "./tools.js";
 
-usePinnedRuntimes();
-install("bench");
+// The tool itself runs on Node, and judges the arguments.
+const { values: { help, runtime = RUNTIMES } } = parseArgs({
+  options: { help: { type: "boolean" }, runtime: { type: "string", multiple: true } },
+  strict: false,
+});
+usePinnedRuntimes(["node", ...help ? [] : runtime.join().split(",")]);
+if (!help) install("bench", { omitDev: true });
 const args = [join(root, "bench/cli.ts"), ...process.argv.slice(2)];
 process.exitCode = run("node", args, { cwd: userFolder });

@@ -2,15 +2,16 @@
 
 import { join } from "node:path";
 import process from "node:process";
-import { cacheCompiledCode, root, run, usePinnedRuntimes, userFolder } from "./tools.js";
+import { cacheCompiledCode, root, run, RUNTIMES, usePinnedRuntimes, userFolder } from "./tools.js";
 
 // The soak test measures memory after a collection.
 const FLAGS = { deno: ["run", "-A", "--v8-flags=--expose-gc"], bun: [], node: ["--expose-gc"] };
 
 const [choice, script, ...args] = process.argv.slice(2);
-usePinnedRuntimes();
+const runtimes = choice === "all" ? RUNTIMES : [choice];
+usePinnedRuntimes(runtimes);
 cacheCompiledCode();
-for (const runtime of choice === "all" ? Object.keys(FLAGS) : [choice]) {
+for (const runtime of runtimes) {
   const status = run(runtime, [...FLAGS[runtime], join(root, script), ...args], {
     cwd: userFolder,
   });

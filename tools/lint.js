@@ -3,7 +3,7 @@
 import process from "node:process";
 import { install, installCompiler, run, usePinnedRuntimes } from "./tools.js";
 
-usePinnedRuntimes();
+usePinnedRuntimes(["deno"]);
 install("bench");
 const statuses = [
   run("deno", ["fmt", "--check"]),

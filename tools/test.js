@@ -7,12 +7,10 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
-import { parseArgs } from "node:util";
+import { parseArgs, stripVTControlCharacters } from "node:util";
 import { cacheCompiledCode, install, olderNode, root, usePinnedRuntimes } from "./tools.js";
 
-usePinnedRuntimes();
-cacheCompiledCode();
-install("tests");
+const PROGRESS_INTERVAL = 20_000;
 
 const { values, positionals: names } = parseArgs({
   options: { "whole-runs": { type: "boolean" }, on: { type: "string", default: "deno,bun,node" } },
@@ -34,7 +32,7 @@ const commands = {
   ],
   bun: (report) => ["test", "--dots", "--reporter=junit", `--reporter-outfile=${report}`],
   node: (report) => [
-    ...["--test", "--test-reporter=dot", "--test-reporter-destination=stdout"],
+    ...["--test", "--test-reporter=spec", "--test-reporter-destination=stdout"],
     ...["--test-reporter=junit", `--test-reporter-destination=${report}`],
   ],
 };
@@ -44,6 +42,10 @@ const runtimes = values.on.split(",");
 if (!runtimes.every((runtime) => Object.hasOwn(commands, runtime))) {
   throw new Error(`--on takes any of ${Object.keys(commands)}`);
 }
+
+usePinnedRuntimes(runtimes);
+cacheCompiledCode();
+install("tests", { omitDev: true });
 
 /** Counts a JUnit report's tests, but not the groups, which Deno lists as cases too. */
 function count(report) {
@@ -57,34 +59,59 @@ function count(report) {
   return { passed: tests.length - failed, failed };
 }
 
+/** The lines by which a runtime reports tests that have passed: dots, or Node's ticks. */
+const PASSED = /^(?:[.,]+| *✔.*)(?:\n|$)/gm;
+const countSoFar = (output) =>
+  (output.match(PASSED) ?? []).reduce(
+    (sum, line) => sum + (line.includes("✔") ? 1 : line.trim().length),
+    0,
+  );
+
+const outputs = new Map(runtimes.map((runtime) => [runtime, ""]));
+
+/** Prints what a runtime has said only if it fails, since workers also crash on purpose. */
+async function runOn(runtime, report) {
+  const program = runtime === "node24" ? olderNode(24) : runtime;
+  const child = spawn(program, [...commands[runtime](report), ...files], {
+    cwd: root,
+    env: { ...process.env, NO_COLOR: "1", FORCE_COLOR: undefined },
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.setEncoding("utf8").on(
+      "data",
+      (text) => outputs.set(runtime, outputs.get(runtime) + text),
+    );
+  }
+  const [status, signal] = await once(child, "close");
+  const counts = count(report);
+  // A crash leaves no failed case behind, and must not pass for that.
+  if (status !== 0 || counts.passed === 0) counts.failed ||= 1;
+  if (counts.failed > 0) {
+    const output = stripVTControlCharacters(outputs.get(runtime)).replace(PASSED, "");
+    console.log(
+      `\n== ${runtime} ended with ${signal ?? status}\n${output.replace(/^ *▶.*\n/gm, "")}`,
+    );
+  }
+  outputs.delete(runtime);
+  console.log(
+    `${runtime} ran ${counts.passed + counts.failed} tests, of which ${counts.failed} failed`,
+  );
+  return counts;
+}
+
 console.log(`Running ${files.length} test files on ${runtimes.join(", ")}`);
 const folder = mkdtempSync(join(tmpdir(), "pool-tests-"));
+const progress = setInterval(() => {
+  const counts = Array.from(outputs, ([runtime, output]) => `${countSoFar(output)} on ${runtime}`);
+  console.log(`So far about ${counts.join(", ")}`);
+}, PROGRESS_INTERVAL);
 const results = await Promise.all(
-  runtimes.map(async (runtime) => {
-    const program = runtime === "node24" ? olderNode(24) : runtime;
-    const report = join(folder, `${runtime}.xml`);
-    const child = spawn(program, [...commands[runtime](report), ...files], {
-      cwd: root,
-      stdio: ["ignore", "pipe", "pipe"],
-    });
-    let output = "";
-    for (const stream of [child.stdout, child.stderr]) {
-      stream.setEncoding("utf8").on("data", (text) => output += text);
-    }
-    const [status] = await once(child, "close");
-    // Deno gives each dot a line.
-    console.log(`\n== ${runtime}\n${output.replace(/^(\S*[.,]\S*)\n/gm, "$1")}`);
-    const { passed, failed } = count(report);
-    // A crash leaves no failed case behind, and must not pass for that.
-    return { runtime, passed, failed: status !== 0 || passed === 0 ? Math.max(failed, 1) : failed };
-  }),
+  runtimes.map((runtime) => runOn(runtime, join(folder, `${runtime}.xml`))),
 );
+clearInterval(progress);
 rmSync(folder, { recursive: true });
 
 const sum = (key) => results.reduce((total, result) => total + result[key], 0);
-console.log();
-for (const { runtime, passed, failed } of results) {
-  console.log(`${runtime} ran ${passed + failed} tests, of which ${failed} failed`);
-}
 console.log(`${sum("passed")} passed, ${sum("failed")} failed`);
 process.exitCode = sum("failed") === 0 ? 0 : 1;

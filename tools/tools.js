@@ -1,7 +1,16 @@
 // What the project's commands share. Runs on Node 20, which cannot load TypeScript.
 
 import { spawnSync } from "node:child_process";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  readlinkSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { delimiter, join } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
@@ -18,18 +27,21 @@ export function run(command, args, options = {}) {
   return status ?? 1;
 }
 
-/** Installs a folder's locked packages, unless that very lockfile is installed. */
-export function install(folder, flags = []) {
+/** Installs a folder's locked packages, unless they are there. `omitDev` leaves devDependencies out. */
+export function install(folder, { omitDev = false, flags = [] } = {}) {
   const cwd = join(root, folder);
   const lock = readFileSync(join(cwd, "package-lock.json"), "utf8");
-  const stamp = join(cwd, "node_modules", ".installed-lock");
-  if (existsSync(stamp) && readFileSync(stamp, "utf8") === lock) return;
+  const [whole, partial] = [".installed-lock", ".installed-lock-without-dev"]
+    .map((name) => join(cwd, "node_modules", name));
+  const isCurrent = (stamp) => existsSync(stamp) && readFileSync(stamp, "utf8") === lock;
+  if (isCurrent(whole) || (omitDev && isCurrent(partial))) return;
   console.error(`Installing the packages of ${folder}`);
   // To standard error, since standard output may be the user's data.
   const stdio = ["ignore", 2, 2];
-  const args = ["ci", "--no-audit", "--no-fund", "--include=dev", "--loglevel=error", ...flags];
+  const dev = omitDev ? "--omit=dev" : "--include=dev";
+  const args = ["ci", "--no-audit", "--no-fund", dev, "--loglevel=error", ...flags];
   if (run("npm", args, { cwd, stdio }) !== 0) process.exit(1);
-  writeFileSync(stamp, lock);
+  writeFileSync(omitDev ? partial : whole, lock);
 }
 
 /** Returns the path of `tsc`. An install from git by npm has it already; a fresh clone does not. */
@@ -41,15 +53,25 @@ export function installCompiler() {
     const args = ["install", "--ignore-scripts", "--no-save"];
     if (run(process.env.npm_execpath, args, { stdio: ["ignore", 2, 2] }) !== 0) process.exit(1);
   } else {
-    install(".", ["--ignore-scripts", "--no-dry-run"]);
+    install(".", { flags: ["--ignore-scripts", "--no-dry-run"] });
   }
   return tsc;
 }
 
-/** Installs the pinned Deno, Bun and Node, and puts them first on the PATH of our children. */
-export function usePinnedRuntimes() {
-  install("tools/runtimes");
-  process.env.PATH = join(root, "tools/runtimes/node_modules/.bin") + delimiter + process.env.PATH;
+export const RUNTIMES = ["deno", "bun", "node"];
+
+/** Installs these of the pinned runtimes, and puts them first on the PATH of our children. */
+export function usePinnedRuntimes(names) {
+  const links = join(root, "tools/runtimes/node_modules/.bin");
+  mkdirSync(links, { recursive: true });
+  for (const name of RUNTIMES.filter((name) => names.includes(name))) {
+    install(`tools/runtimes/${name}`);
+    const [link, target] = [join(links, name), `../../${name}/node_modules/.bin/${name}`];
+    if (lstatSync(link, { throwIfNoEntry: false }) && readlinkSync(link) === target) continue;
+    rmSync(link, { force: true });
+    symlinkSync(target, link);
+  }
+  process.env.PATH = links + delimiter + process.env.PATH;
   process.env.DENO_NO_UPDATE_CHECK = "1";
 }
 

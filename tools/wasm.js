@@ -7,8 +7,8 @@ import { join } from "node:path";
 import process from "node:process";
 import { install, root } from "./tools.js";
 
-install("tests");
-const wabt = await createRequire(join(root, "tests/package.json"))("wabt")();
+install("tools/assembler");
+const wabt = await createRequire(join(root, "tools/assembler/package.json"))("wabt")();
 const assembled = wabt.parseWat(
   "vectors.wat",
   readFileSync(join(root, "src/json/vectors.wat"), "utf8"),
