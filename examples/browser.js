@@ -125,6 +125,7 @@ function time(run) {
 
 async function addRow(table, cells) {
   const row = document.getElementById(table).insertRow();
+  row.closest("table").hidden = false;
   for (const text of cells) row.insertCell().textContent = text;
   // Lets the page paint.
   await new Promise((resolve) => setTimeout(resolve));

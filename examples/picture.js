@@ -62,9 +62,7 @@ function drawPlot() {
     plot.fillStyle = SUPPLIES[way].color;
     plot.fillRect(i * step, height, step - 1, -ms / top * height);
   });
-  plot.fillStyle = "#222";
-  plot.font = "13px sans-serif";
-  plot.fillText(`${top} ms`, 4, 14);
+  byId("top").textContent = `${top} ms`;
   for (const name of Object.keys(SUPPLIES)) {
     const times = history.filter(({ way }) => way === name).map(({ ms }) => ms).sort((a, b) =>
       a - b

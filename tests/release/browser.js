@@ -9,7 +9,7 @@ import { it } from "node:test";
 import { chromium } from "playwright-core";
 import { browserFor } from "./browser_programs.js";
 import { BROWSER_RECIPES, recipes } from "./recipes.js";
-import { bundle, fixture, freshClone, npmProject } from "./support.js";
+import { bundle, fixture, freshClone, npmProject, run, tool } from "./support.js";
 
 /** The headers of the pages that run `fixtures/page.js`, or for the first `media_page.js`. */
 const POLICIES = {
@@ -33,6 +33,12 @@ async function serveFiles() {
   }
   const pageScript = await bundle(readFileSync(fixture("page.js"), "utf8"));
   const mediaScript = await bundle(readFileSync(fixture("media_page.js"), "utf8"));
+  const overdriveScript = await bundle(`
+    import { pool } from "./overdrive.ts";
+    registerProcessor("stats", class extends AudioWorkletProcessor {
+      posted = this.port.postMessage(pool.stats());
+      process() {}
+    });`);
   const server = createServer(async (request, response) => {
     const { pathname } = new URL(request.url, "http://localhost");
     const policy = POLICIES[pathname.replace(".js", "")];
@@ -46,7 +52,9 @@ async function serveFiles() {
         .end(isScript ? script : `<script type="module" src="${pathname}.js"></script>`);
     }
     const folder = pathname.startsWith("/dist/") ? installed : freshClone();
-    const body = await readFile(join(folder, pathname)).catch(() => undefined);
+    const body = pathname === "/overdrive.js"
+      ? overdriveScript
+      : await readFile(join(folder, pathname)).catch(() => undefined);
     const type = pathname.endsWith(".html") ? "text/html" : "text/javascript";
     response.writeHead(body ? 200 : 404, { "Content-Type": type }).end(body);
   });
@@ -54,9 +62,13 @@ async function serveFiles() {
   return server;
 }
 
-/** Another origin, which serves the package as built modules and as one bundle. */
+/** Another origin, which serves the package as built modules and as the README's one file. */
 async function serveAsCdn() {
-  const whole = await bundle('export * from "@x/pool";');
+  const [, command] = /`npx (esbuild .*)`/.exec(
+    readFileSync(join(freshClone(), "README.md"), "utf8"),
+  );
+  const [name, ...args] = command.replace(/ --outfile=\S+/, "").split(" ");
+  const whole = run(freshClone(), tool(name), ...args).stdout;
   const server = createServer(async ({ url }, response) => {
     const path = join(
       npmProject(),
@@ -93,7 +105,18 @@ it("The built modules work in Chromium", async (test) => {
     );
   }
   assert.equal(pictures.size, 3);
-  if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+  assert.equal(await page.locator("table:visible").count(), 0);
+  for (const width of [375, 860]) {
+    await page.setViewportSize({ width, height: 860 });
+    const fits = await page.evaluate(() =>
+      document.documentElement.scrollWidth <= innerWidth &&
+      Array.from(document.querySelectorAll("label"))
+        .every((box) => box.getClientRects().length === 1 && box.scrollWidth <= box.clientWidth)
+    );
+    assert.ok(fits, `The page does not fit ${width} px`);
+    const path = process.env.SCREENSHOT?.replace(/(\.\w+)?$/, `-${width}$1`);
+    if (path !== undefined) await page.screenshot({ path, fullPage: true });
+  }
   await page.click("#run");
   await page.waitForSelector("body[data-done]", { timeout: 120_000 });
 
@@ -129,7 +152,10 @@ it("The built modules work in Chromium", async (test) => {
       "Cannot move bytes: this global scope has no timers",
     ],
   });
-  assert.deepEqual(await check("useVideoFrames"), { wrong: 0, misses: 2, inUse: 0 });
+  assert.deepEqual(await check("useOverdrive"), { isRight: true, hits: 1500, misses: 0, inUse: 0 });
+  for (const name of ["useVideoFrames", "use4kFrames", "useLargestFrames"]) {
+    assert.deepEqual(await check(name), { wrong: 0, misses: 2, inUse: 0 });
+  }
   assert.deepEqual(await check("useWebGl"), {
     made: 60,
     alive: [60, 50, 0],

@@ -14,7 +14,7 @@ export const recipes = Array.from(
   ),
 );
 
-export const BROWSER_RECIPES = ["filter.ts", "fireworks.ts"];
+export const BROWSER_RECIPES = ["filter.ts", "overdrive.ts", "fireworks.ts"];
 
 const project = once(() => {
   for (const { name, code } of recipes) writeFileSync(join(exampleProject(), name), code);
