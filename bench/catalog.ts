@@ -91,7 +91,7 @@ export const CATALOG: Entry[] = [
     table("The same lines with an ISO time", "ns"),
   ]),
   entry("logger-turns", "logger", "inTurns", [
-    table('Logging 32 lines to a turn, with flushOn "turn"', "ns", target(/pino/, 2.5)),
+    table('Logging in bursts of 32 lines, with flushOn "turn"', "ns", target(/pino/, 2.5)),
     table("The same with pino on LogWriter", "ns", target(/pino/, 1.3)),
     table('The same with records and flushOn "write"', "ns", target(/pino/, 1)),
   ]),
@@ -162,8 +162,12 @@ export const CATALOG: Entry[] = [
     entry(`text-${id}`, "text", id, [
       table(`${title}, one to a message, appendTemplate`, "ns", target(/template/, one)),
       table(`${title}, one to a message, chained appends`, "ns"),
-      table(`${title}, 100 to a message, appendTemplate`, "ns", target(/template/, hundred)),
-      table(`${title}, 100 to a message, chained appends`, "ns"),
+      table(
+        `${title}, per line of 100 in a message, appendTemplate`,
+        "ns",
+        target(/template/, hundred),
+      ),
+      table(`${title}, per line of 100 in a message, chained appends`, "ns"),
     ], { quick: id === "metrics" })
   ),
   entry("text-pooled", "text", "fromPool", [table("A metrics line in a buffer from a pool", "ns")]),
@@ -195,14 +199,14 @@ export const CATALOG: Entry[] = [
       target(/allocUnsafe/, 10),
     ),
     table("The same with getArrayUnsafe", "ns", target(/typedarray/, 0.8)),
-    table("Storage held after that", "bytes", target(/typedarray/, 1)),
+    table("Storage held for the log's sizes", "bytes", target(/typedarray/, 1)),
   ]),
   entry("bytes-written", "bytes", "logSizesWritten", [
     table("get/put, the log's sizes, every byte written", "ns", target(/new/, 2), target(/./)),
   ]),
   entry("shifting", "uneven", "shifting", [
     table("getUnsafe/put, sizes that shift after bursts", "ns"),
-    { ...table("Hits in that", "percent"), ratios: false },
+    { ...table("Hits while sizes shift", "percent"), ratios: false },
     table("Storage held after the shifts", "bytes"),
   ]),
   entry("two-humps", "uneven", "twoHumps", [

@@ -16,9 +16,14 @@ Converts an Apache or nginx access log to JSON lines on standard output.
 
 It reads the common and combined formats, with any fields before the client's address or after the
 user agent, and with Apache's times or ISO 8601. The file may be gzipped, in UTF-8, UTF-16 or
-Latin-1, and end its lines with LF, CRLF or CR.
+Latin-1, and end its lines with LF, CRLF or CR. Bytes that are not UTF-8 are read as Windows-1252,
+with a warning. A time without a zone is refused.
 
-The exit code is 1 if a line was malformed, and 2 if reading or writing failed.`;
+The escapes \\", \\\\ and \\xNN are decoded where they spell printable ASCII or UTF-8, and others stay as
+they are. A request that lacks a method or a path gets "" for it, and the status - gives null.
+
+A malformed line is reported and skipped. The exit code is then 1, and it is 2 if reading or writing
+fails.`;
 
 const MAX_MESSAGES = 10;
 const encoder = new JsonEncoder(RECORD_SHAPE, { strict: true });

@@ -1,3 +1,6 @@
+// What only Chromium is driven through: the example page, the recipes for media, another origin, a
+// strict content security policy, and an isolated page.
+
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { cpSync, readFileSync, writeFileSync } from "node:fs";

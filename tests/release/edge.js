@@ -1,3 +1,5 @@
+// Every entry point in workerd, with pools in global scope.
+
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";

@@ -1,3 +1,5 @@
+// The JSR package: its dry run, its documentation, and a project that has only the published files.
+
 import assert from "node:assert/strict";
 import { cpSync, readFileSync } from "node:fs";
 import { join, relative } from "node:path";

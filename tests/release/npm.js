@@ -1,3 +1,5 @@
+// The npm package, from its tarball and from git: every entry point, its types, and its sizes.
+
 import assert from "node:assert/strict";
 import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";

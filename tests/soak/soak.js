@@ -1,5 +1,11 @@
 // Usage: npm run soak [-- ACCESS_LOG]. Runs the same traffic on pools and on plain allocation, in a
 // process each, and judges the pools.
+//
+// The traffic is ten rounds of interleaved borrowers of every kind, with the log's response sizes up
+// to 20 MiB. Each stamps its bytes, waits, and verifies them. A round has steady traffic, a burst, a
+// shift of sizes, a mix of small and large, a light load and a quiet spell. The pools fail if a loan
+// is corrupt or left open, if live memory grows, or if resident memory passes that of plain
+// allocation by more than `maxIdleBytes`.
 
 import process from "node:process";
 import { startScript } from "../support/process.js";
