@@ -2,7 +2,7 @@ import { assert, assertEquals, assertRejects } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { getEventListeners } from "node:events";
-import { Buffer } from "../../mod.ts";
+import { Buffer, BytePool } from "../../mod.ts";
 import {
   assertBytes,
   assertCode,
@@ -211,5 +211,66 @@ describe("Buffer.readFrom and writeTo", () => {
       "limit",
     );
     assertEquals(buffer.toString(), "kept");
+  });
+});
+
+describe("A Buffer after a write", () => {
+  /** Gives the write that is still under way, once its caller has left. */
+  async function abortWrite(buffer, sink) {
+    const controller = new AbortController();
+    const count = sink.calls.length;
+    const writing = buffer.writeTo(sink, { signal: controller.signal });
+    await until(() => sink.calls.length > count);
+    controller.abort();
+    await assertRejects(() => writing);
+    return sink.calls.at(-1);
+  }
+
+  it("that succeeded gives its storage back for reuse", async () => {
+    const bytes = new BytePool();
+    using buffer = new Buffer({ bytes }).appendString("abc");
+    await buffer.writeTo({ write: ({ length }) => Promise.resolve(length) });
+    assertEquals([bytes.stats().idle, bytes.stats().drops], [1, 0]);
+  });
+
+  it("that was aborted leaves that write its bytes, whatever its size", async () => {
+    for (const size of [100, 3 * MiB]) {
+      const content = pattern(size);
+      using buffer = new Buffer({ bytes: new BytePool() });
+      for (let at = 0; at < size; at += 65_536) {
+        buffer.appendBytes(content.subarray(at, at + 65_536));
+      }
+      const { bytes } = await abortWrite(buffer, manualEndpoint());
+      buffer.reset().appendBytes(new Uint8Array(size));
+      assertBytes(bytes, content.subarray(0, bytes.length));
+    }
+  });
+
+  it("that was aborted skips what came late for that sink only, or says that it cannot", async () => {
+    const cases = [
+      [() => {}, true, "cdef"],
+      [() => {}, false, "abcdef"],
+      [(buffer) => buffer.appendBytes(buffer.take()), true, "abcdef"],
+      [(buffer) => buffer.set("new"), true, "new"],
+      [(buffer) => buffer.discard(1), true, "closed"],
+      [(buffer) => buffer.discard(1).truncate(4), true, "closed"],
+    ];
+    for (const [change, isSameSink, expected] of cases) {
+      using buffer = new Buffer().appendString("abcdef");
+      const sink = manualEndpoint();
+      (await abortWrite(buffer, sink)).resolve(2);
+      change(buffer);
+      using rest = new Buffer();
+      const write = (bytes) => Promise.resolve(rest.writeSync(bytes));
+      const writing = buffer.writeTo(isSameSink ? Object.assign(sink, { write }) : { write });
+      assertEquals(await writing.then(() => rest.toString(), ({ code }) => code), expected);
+    }
+  });
+
+  it("is not brought back by options whose getter frees it", async () => {
+    const buffer = new Buffer().appendString("abc");
+    const options = Object.defineProperty({}, "signal", { get: () => buffer.free() });
+    await assertRejectsCode(buffer.writeTo(new Buffer(), options), "released");
+    assertCode(() => buffer.length, "released");
   });
 });

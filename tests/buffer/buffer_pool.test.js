@@ -17,6 +17,16 @@ function regrowths(pool, count, nextLength, finish = () => {}) {
 }
 
 describe("BufferPool", () => {
+  it("counts a miss only for new storage, and open buffers across resetStats", () => {
+    const pool = new BufferPool({ bytes: new BytePool() });
+    pool.get().free();
+    const open = times(2, () => pool.get());
+    assertEquals([pool.stats().hits, pool.stats().misses], [1, 2]);
+    pool.resetStats();
+    open.pop().free();
+    assertEquals([pool.stats().gets, pool.stats().inUse], [0, 1]);
+  });
+
   it("calibrates up and down again, from the peak however a use ends", () => {
     const endings = [
       () => {},

@@ -57,6 +57,14 @@ describe("A handle that is taken for an array", () => {
   }
 });
 
+describe("An encoding from Node's Buffer", () => {
+  it("is refused by appendString, unless it is UTF-8", () => {
+    using buffer = new Buffer();
+    assertThrows(() => buffer.appendString("6869", "hex"), TypeError, "encoding");
+    assertEquals(buffer.appendString("hi", "utf8").toString(), "hi");
+  });
+});
+
 describe("In debug mode, what bytes() has lent", () => {
   const changes = [
     [(buffer) => buffer.reset(), () => 0],

@@ -304,6 +304,47 @@ describe("appendHex and appendBase64", () => {
 });
 
 describe("A pool that wipes", () => {
+  it("never makes a string of bytes, which it could not wipe", () => {
+    const { prototype, prototype: { toHex } } = Uint8Array;
+    const content = pattern(300);
+    const expected = NodeBuffer.from(content).toString("hex");
+    // The second is a runtime that lacks the method.
+    for (const [wipe, method] of [[true, () => "a string"], [false, undefined]]) {
+      using buffer = new Buffer({ bytes: new BytePool({ wipe }) });
+      prototype.toHex = method;
+      try {
+        assertEquals(buffer.appendHex(content).toString(), expected);
+      } finally {
+        if (toHex === undefined) delete prototype.toHex;
+        else prototype.toHex = toHex;
+      }
+    }
+  });
+
+  it("zeroes what a long template has encoded, and leaves the caller's arrays alone", () => {
+    const { prototype, prototype: { encode: original } } = TextEncoder;
+    const secret = "é".repeat(3000);
+    // The first is too small for the text even before that is encoded.
+    for (const maxCapacity of [2000, 4000, 9000]) {
+      const [encoded, array] = [[], Uint8Array.of(33)];
+      using buffer = new Buffer({ bytes: new BytePool({ wipe: true }), maxCapacity });
+      prototype.encode = function (text) {
+        return encoded[encoded.push(original.call(this, text)) - 1];
+      };
+      try {
+        for (let i = 0; i < 2; i++) buffer.reset().appendTemplate`token=${secret}${array}`;
+        assertEquals(buffer.toString(), `token=${secret}!`);
+      } catch (error) {
+        assertEquals([error.code, maxCapacity < 9000], ["limit", true]);
+      } finally {
+        prototype.encode = original;
+      }
+      assertEquals(encoded.length > 0, maxCapacity > 2000);
+      assert(encoded.every((bytes) => bytes.every((byte) => byte === 0)));
+      assertEquals(array[0], 33);
+    }
+  });
+
   it("leaves nothing of these appends in scratch memory, also when they fail", () => {
     const bytes = new BytePool({ wipe: true });
     const appends = [

@@ -272,3 +272,26 @@ describe("BytePool", () => {
     assertStrictEquals(pool.getUnsafe(15 * KiB).buffer, first.buffer);
   });
 });
+
+describe("A BytePool that is given something odd", () => {
+  it("refuses it, and lends nothing", () => {
+    const pool = new BytePool();
+    assertThrows(() => new Buffer({ bytes: {} }), TypeError, "bytes must be a BytePool");
+    assertThrows(() => pool.use(1, "work"), TypeError, "work must be a function");
+    assertThrows(() => pool.prewarm(1, -1), RangeError, "count");
+    assertEquals(pool.stats().gets, 0);
+  });
+
+  it("ignores in drop what it ignores in put", () => {
+    const pool = new BytePool({ wipe: true });
+    const foreign = Uint8Array.of(7);
+    for (const view of [foreign, null, undefined]) pool.drop(view);
+    assertEquals([foreign[0], pool.stats().puts], [7, 0]);
+  });
+
+  it("adopts a buffer of just its smallest or largest class, and none beyond", () => {
+    const pool = new BytePool({ sizes: [100, 200] });
+    const outcomes = [99, 100, 200, 201].map((size) => pool.adopt(new ArrayBuffer(size)));
+    assertEquals(outcomes, [false, true, true, false]);
+  });
+});
