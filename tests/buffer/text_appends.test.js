@@ -403,3 +403,20 @@ describe("An argument of an append", () => {
     }
   });
 });
+
+describe("An append at an edge", () => {
+  it("writes all the digits of a float64 that is also a float32", () => {
+    using buffer = new Buffer({ initialSize: 100 });
+    for (const value of [0.1, 123.456, 1e-3].map(Math.fround)) {
+      assertEquals(buffer.reset().appendFloat(value).toString(), String(value));
+    }
+  });
+
+  it("keeps a surrogate pair whole in a long JSON string, wherever it falls", () => {
+    using buffer = new Buffer();
+    for (const start of ["", "a"]) {
+      const text = start + "😀".repeat(300_000);
+      assertBytes(buffer.reset().appendJsonString(text).bytes(), encode(JSON.stringify(text)));
+    }
+  });
+});

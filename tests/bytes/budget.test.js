@@ -47,6 +47,12 @@ describe("A BytePool's budget", () => {
     }
   });
 
+  it("takes it from the larger of two that are as stale", () => {
+    const pool = new BytePool({ sizes: [512, KiB, 2 * KiB], maxIdleBytes: 3 * KiB });
+    for (const array of [KiB, 2 * KiB, 512].map((size) => pool.get(size))) pool.put(array);
+    assertEquals(idleByClass(pool), [1, 1, 0]);
+  });
+
   it("keeps serving part of a cycle that is too large for it, and then follows a shift", () => {
     const sizes = [4, 5, 6, 7, 8].map((count) => count * KiB);
     const pool = new BytePool({ sizes, maxIdleBytes: 22 * KiB });

@@ -34,6 +34,15 @@ for (const [kind, make] of Object.entries(kinds)) {
       held.forEach((item) => pool.put(item));
     });
 
+    it("shows our own frames where a stack has no others", async () => {
+      const pool = make({ debug: true });
+      const item = await new Promise((resolve) => {
+        Promise.resolve(8).then(pool.get.bind(pool)).then((item) => resolve(item));
+      });
+      assert(/:\d+/.test(pool.outstanding()[0].stack));
+      pool.put(item);
+    });
+
     it("refuses options of the wrong type", () => {
       assertThrows(() => make({ debug: "false" }), TypeError, "debug");
       assertThrows(() => make({ onLeak: true }), TypeError, "onLeak");
