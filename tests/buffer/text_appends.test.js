@@ -412,6 +412,20 @@ describe("An append at an edge", () => {
     }
   });
 
+  it("gives a float no exponent, the even digit at a tie, and a last digit that it needs", () => {
+    const rows = [
+      [1e21, 64, `1${"0".repeat(21)}`],
+      [2475114.25, 32, "2475114.2"],
+      [2475114.75, 32, "2475114.8"],
+      [1.9064551e-38, 32, `0.${"0".repeat(37)}19064551`],
+      [6.3225755e29, 32, `63225755${"0".repeat(22)}`],
+    ];
+    using buffer = new Buffer();
+    for (const [value, bitSize, text] of rows) {
+      assertEquals(buffer.reset().appendFloat(value, bitSize).toString(), text);
+    }
+  });
+
   it("keeps a surrogate pair whole in a long JSON string, wherever it falls", () => {
     using buffer = new Buffer();
     for (const start of ["", "a"]) {
