@@ -440,3 +440,16 @@ describe("appendJson", () => {
     assertThrows(() => appendJson(new Buffer(), 1n), TypeError);
   });
 });
+
+describe("An iterable of records", () => {
+  it("may shorten the buffer between records, since that reorders nothing", () => {
+    using buffer = new Buffer().appendString("abcde");
+    function* records() {
+      yield { n: 1 };
+      buffer.discard(1).truncate(2);
+      yield { n: 2 };
+    }
+    new JsonEncoder({ n: "number" }).appendLines(buffer, records());
+    assertEquals(buffer.toString(), 'bc{"n":1}\n{"n":2}\n');
+  });
+});
