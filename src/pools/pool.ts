@@ -54,8 +54,8 @@ const DEFAULT_MAX_IDLE = 1024;
 const UNWANTED = Symbol();
 
 /**
- * Reuses objects that are costly to make. For small plain objects it saves no time, but it spares a
- * loop the pauses of the garbage collector.
+ * Reuses objects that are costly to make. For small plain objects it saves little time, but it spares
+ * a loop the pauses of the garbage collector.
  *
  * @example
  * ```ts
