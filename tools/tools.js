@@ -66,10 +66,12 @@ export function usePinnedRuntimes(names) {
   mkdirSync(links, { recursive: true });
   for (const name of RUNTIMES.filter((name) => names.includes(name))) {
     install(`tools/runtimes/${name}`);
-    const [link, target] = [join(links, name), `../../${name}/node_modules/.bin/${name}`];
-    if (lstatSync(link, { throwIfNoEntry: false }) && readlinkSync(link) === target) continue;
-    rmSync(link, { force: true });
-    symlinkSync(target, link);
+    for (const program of name === "bun" ? ["bun", "bunx"] : [name]) {
+      const [link, target] = [join(links, program), `../../${name}/node_modules/.bin/${program}`];
+      if (lstatSync(link, { throwIfNoEntry: false }) && readlinkSync(link) === target) continue;
+      rmSync(link, { force: true });
+      symlinkSync(target, link);
+    }
   }
   process.env.PATH = links + delimiter + process.env.PATH;
   process.env.DENO_NO_UPDATE_CHECK = "1";
