@@ -44,8 +44,7 @@ export class ResizableBulk implements Bulk {
     if (!isNew) return tail;
     const block = this.#storage.borrow(COLLECTING_SIZE, site);
     this.#storage.allocations++;
-    const { tracker } = this.#storage;
-    if (tracker.isDue()) this.#loan = tracker.openDue(this, this.size, site);
+    this.#loan = this.#storage.tracker.openIfDue(this, this.size, site);
     if (tail.end > tail.start) this.takeIn(tail);
     return { block, start: 0, end: 0 };
   }

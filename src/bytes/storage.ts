@@ -220,7 +220,7 @@ export class Storage {
         `Cannot get bytes: storage was written to after its return${historyOf(block.loan)}`,
       );
     }
-    block.loan = this.tracker.isDue() ? this.tracker.openDue(block, size, site) : undefined;
+    block.loan = this.tracker.openIfDue(block, size, site);
     return block;
   }
 
@@ -231,7 +231,7 @@ export class Storage {
     const isDebugged = block.loan?.isDebugged;
     this.#closeLoan(block);
     this.scrub(block);
-    const isKept = alive && stack !== this.oversize && this.#policy.makeRoom(block, !wasWithHandle);
+    const isKept = alive && this.#policy.makeRoom(block, !wasWithHandle);
     const successor = alive && isDebugged ? this.#retire(block) : block;
     if (isKept) {
       this.#makeIdle(successor);

@@ -83,7 +83,8 @@ export class IdleStore<T> {
 
   /** Gives up the oldest items of a stack, which must have as many. */
   evict(stack: IdleStack<T>, count: number): void {
-    if (count > 0) { for (const item of stack.evictOldest(count)) this.#onEviction(item); }
+    if (count <= 0) return;
+    for (const item of stack.evictOldest(count)) this.#onEviction(item);
   }
 
   /** Goes from the largest size down, so that meeting a byte budget costs few items. */

@@ -22,7 +22,7 @@ export class ItemLedger<T extends object> {
   noteGet(item: T): void {
     const record = this.recordOf(item);
     record.state = "out";
-    record.loan = this.#tracker.isDue() ? this.#tracker.openDue(item, 0) : undefined;
+    record.loan = this.#tracker.openIfDue(item, 0);
   }
 
   /** Throws if the item is known to be back. */

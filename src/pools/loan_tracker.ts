@@ -78,12 +78,14 @@ export class LoanTracker {
     this.#rewind();
   }
 
-  /** Counts a loan. Once it says yes, it goes on doing so until the lender calls `openDue`. */
+  /** Counts a loan. Once it says yes, it goes on doing so until the lender calls `openIfDue`. */
   isDue(): boolean {
     return --this.#countdown < 0;
   }
 
-  openDue(item: object, size: number, borrowedAt?: string): Loan | undefined {
+  /** A lender calls this for each loan that it makes, unless `isDue` has said no. */
+  openIfDue(item: object, size: number, borrowedAt?: string): Loan | undefined {
+    if (!this.isDue()) return undefined;
     this.#rewind();
     return this.isOn ? this.open(item, size, borrowedAt) : undefined;
   }
