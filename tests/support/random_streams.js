@@ -7,6 +7,7 @@ import { createCipheriv } from "node:crypto";
 import * as node from "node:stream";
 import userland from "readable-stream";
 import streamx from "streamx";
+import { seededRandom } from "./seeded_random.js";
 
 const SIZES = [1, 100, 16_384, 65_536, 65_536, 131_072, 200_000, 300_000];
 const WAITS = [
@@ -19,8 +20,8 @@ const WAITS = [
 const BYTES = NodeBuffer.alloc(2 ** 19).map((_, i) => Math.imul(i, 0x9e3779b1) >>> 24);
 
 function planFor(seed) {
-  const below = (limit) =>
-    Math.floor((seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0) / 2 ** 32 * limit);
+  const random = seededRandom(seed);
+  const below = (limit) => Math.floor(random() * limit);
   const pick = (list) => list[below(list.length)];
   below(1);
   const isBurst = below(2) === 0;
