@@ -53,8 +53,10 @@ export class Block {
   returnedAt: number = 0;
   /** The latest loan, if that was tracked. An idle block has one only if it is poisoned. */
   loan: Loan | undefined;
-  /** True while a pending read or write can reach it. */
+  /** True if code other than the holder may still reach the block, so that it must not be reused. */
   isPinned: boolean = false;
+  /** The part of the block that a pending read or write is using. */
+  pendingIo: Uint8Array | undefined;
 
   constructor(owner: object, stack: IdleStack<Block>, buffer: ArrayBuffer) {
     this.owner = owner;

@@ -152,9 +152,7 @@ export class BytePool {
    */
   drop(view: ArrayBufferView | null | undefined): void {
     const block = this.#loanOf(view, "drop bytes");
-    if (block === undefined) return;
-    this.#storage.abandon(block);
-    this.#storage.scrub(block);
+    if (block !== undefined) this.#storage.abandon(block);
   }
 
   /** The same as `get`, but the loan ends with the lease's `free()`, or with `using`. */

@@ -148,13 +148,15 @@ export class Storage {
   ): Promise<T> {
     const block = BufferStamp.get(view.buffer)!;
     block.isPinned = true;
+    block.pendingIo = view;
     let isOver = !outlivesFailure;
     try {
       const result = await io();
       isOver = true;
       return result;
     } finally {
-      if (block.holder === undefined) this.scrub(block);
+      block.pendingIo = undefined;
+      if (block.holder === undefined) this.#scrub(block);
       else if (isOver) block.isPinned = false;
     }
   }
@@ -166,14 +168,11 @@ export class Storage {
     this.idle.timer.run();
   }
 
-  /** Ends a loan without touching or ever reusing the block. */
+  /** Ends a loan, and never reuses the block. */
   abandon(block: Block): void {
     this.#closeLoan(block);
+    this.#scrub(block);
     block.stack.countDrop();
-  }
-
-  scrub(block: Block): void {
-    if (this.wipe && block.data.length !== 0) block.data.fill(0);
   }
 
   newBlock(stack: IdleStack<Block>, size: number): Block {
@@ -230,7 +229,7 @@ export class Storage {
     const alive = block.data.length !== 0;
     const isDebugged = block.loan?.isDebugged;
     this.#closeLoan(block);
-    this.scrub(block);
+    this.#scrub(block);
     const isKept = alive && this.#policy.makeRoom(block, !wasWithHandle);
     const successor = alive && isDebugged ? this.#retire(block) : block;
     if (isKept) {
@@ -241,6 +240,13 @@ export class Storage {
       if (alive && wasWithHandle) this.#discard(successor);
     }
     return isKept;
+  }
+
+  /** Zeroes a block if the pool wipes. The bytes of pending I/O must wait until that has settled. */
+  #scrub({ data, pendingIo }: Block): void {
+    if (!this.wipe || data.length === 0) return;
+    if (pendingIo === undefined) return void data.fill(0);
+    data.fill(0, 0, pendingIo.byteOffset).fill(0, pendingIo.byteOffset + pendingIo.length);
   }
 
   #discard({ size, buffer }: Block): void {
