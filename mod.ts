@@ -63,7 +63,7 @@ export {
 export type { SizeClassOptions } from "./src/bytes/size_classes.ts";
 export type { BytePoolLimits, BytePoolOptions } from "./src/bytes/storage.ts";
 export type { TypedArrayConstructor } from "./src/bytes/typed_array.ts";
-export { Arena } from "./src/bytes/arena.ts";
+export { Arena, type ArenaOptions } from "./src/bytes/arena.ts";
 
 export { Pool, type PoolOptions } from "./src/pools/pool.ts";
 export type { PoolLimits, PoolStats } from "./src/pools/idle_store.ts";

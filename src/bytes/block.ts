@@ -2,11 +2,12 @@ import { PoolError } from "../common/pool_error.ts";
 import type { IdleStack } from "../pools/idle_stack.ts";
 import type { Loan } from "../pools/loan_tracker.ts";
 import type { ViewType } from "./typed_array.ts";
+import type { ViewCache } from "./view_cache.ts";
 
 /** About what an engine needs for an `ArrayBuffer`, its usual views and our record of it. */
 export const BLOCK_OVERHEAD = 700;
 /** The same for each array that a block keeps beside its latest. */
-const EARLIER_VIEW_OVERHEAD = 200;
+const VIEW_OVERHEAD = 200;
 /** With the latest, four types and lengths can take turns on one block and make no garbage. */
 const MAX_EARLIER_VIEWS = 3;
 /** Where more take turns, the search costs more than it saves. So a block then keeps only its latest. */
@@ -49,6 +50,8 @@ export class Block {
   #earlierCount: number = 0;
   /** The new arrays that only replace the latest. The first has none to move aside. */
   #viewsBeforeRetry: number = 1;
+  /** The arrays that arena scopes have cut from the block. */
+  scopeViews: ViewCache | undefined;
   /** When it last came back, by the clock of its pool's `Budget`. */
   returnedAt: number = 0;
   /** The latest loan, if that was tracked. An idle block has one only if it is poisoned. */
@@ -99,6 +102,12 @@ export class Block {
     return this.lendAs(this.#latestView = view);
   }
 
+  /** Counts the arrays that the block keeps. It must not be idle. */
+  updateFootprint(): void {
+    const viewCount = this.#earlierCount + (this.scopeViews?.size ?? 0);
+    this.footprint = this.size + BLOCK_OVERHEAD + viewCount * VIEW_OVERHEAD;
+  }
+
   #keepLatestAsEarlier(): void {
     if (++this.#earlierCount <= MAX_EARLIER_VIEWS) {
       const view = this.#latestView!;
@@ -113,7 +122,7 @@ export class Block {
       this.#earlierCount = 0;
       this.#viewsBeforeRetry = VIEWS_BEFORE_RETRY;
     }
-    this.footprint = this.size + BLOCK_OVERHEAD + this.#earlierCount * EARLIER_VIEW_OVERHEAD;
+    this.updateFootprint();
   }
 }
 

@@ -270,7 +270,7 @@ export class BytePool {
 
   #newView(block: Block, type: ViewType, length: number): ArrayBufferView {
     try {
-      return viewOf(type, block.buffer, length);
+      return viewOf("get array", type, block.buffer, 0, length);
     } catch (error) {
       // A subclass's constructor has failed.
       this.#storage.release(block);

@@ -137,6 +137,16 @@ export class Storage {
     else this.release(block);
   }
 
+  /** Ends an arena's loan. The block keeps its cached arrays only if they push out no storage. */
+  releaseChunk(block: Block): void {
+    block.updateFootprint();
+    if (!this.budget.allowsOverheadOf(block)) {
+      block.scopeViews = undefined;
+      block.updateFootprint();
+    }
+    this.releaseUnlessPinned(block);
+  }
+
   /**
    * Runs I/O on a view of a held block. Until it settles, that block goes to no other borrower.
    * With `outlivesFailure`, it never does after a failure, which may come before the I/O has stopped.

@@ -10,9 +10,9 @@ export interface TypedArrayConstructor<T> {
 
 export type ViewType = TypedArrayConstructor<ArrayBufferView>;
 
-interface NodeBufferType<T> {
+interface NodeBufferType {
   allocUnsafe: unknown;
-  from(buffer: ArrayBuffer, byteOffset: number, length: number): T;
+  from(buffer: ArrayBuffer, byteOffset: number, length: number): ArrayBufferView;
 }
 
 /** Checks both arguments, and gives the bytes of such an array. */
@@ -28,31 +28,49 @@ export function byteLengthOf(
   return length * elementSize;
 }
 
-/** Throws for a subclass whose constructor takes other arguments, and would not give the view. */
-export function viewOf(type: ViewType, buffer: ArrayBuffer, length: number): ArrayBufferView {
-  // An engine makes an array faster where the call names its type.
-  if (type === Uint8Array) return new Uint8Array(buffer, 0, length);
-  if (type === Float32Array) return new Float32Array(buffer, 0, length);
-  if (type === Int32Array) return new Int32Array(buffer, 0, length);
-  if (type === Uint32Array) return new Uint32Array(buffer, 0, length);
-  if (type === Float64Array) return new Float64Array(buffer, 0, length);
-  if (type === Int16Array) return new Int16Array(buffer, 0, length);
-  if (type === Uint16Array) return new Uint16Array(buffer, 0, length);
-  const view = construct(type, buffer, 0, length);
-  if (view.buffer === buffer && (view as Uint8Array).length === length) return view;
-  throw notAType("get array", type);
-}
-
-/** The same as `new`, except that Node's `Buffer` prints no warning of deprecation. */
-export function construct<T>(
-  type: TypedArrayConstructor<T> & Partial<NodeBufferType<T>>,
+/** Makes a view of `buffer`. Throws for a subclass whose constructor would give anything else. */
+export function viewOf(
+  action: string,
+  type: ViewType,
   buffer: ArrayBuffer,
   offset: number,
   length: number,
-): T {
-  return type.allocUnsafe !== undefined && Object.hasOwn(type, "from")
-    ? type.from!(buffer, offset, length)
+): ArrayBufferView {
+  const view = construct(action, type, buffer, offset, length);
+  if (builtInSize(type) > 0 || (view.buffer === buffer && (view as Uint8Array).length === length)) {
+    return view;
+  }
+  throw notAType(action, type);
+}
+
+/** Calls the constructor, and refuses only a result that covers the wrong bytes of `buffer`. */
+export function construct(
+  action: string,
+  type: ViewType,
+  buffer: ArrayBuffer,
+  offset: number,
+  length: number,
+): ArrayBufferView {
+  // An engine makes an array faster where the call names its type.
+  if (type === Uint8Array) return new Uint8Array(buffer, offset, length);
+  if (type === Float32Array) return new Float32Array(buffer, offset, length);
+  if (type === Int32Array) return new Int32Array(buffer, offset, length);
+  if (type === Uint32Array) return new Uint32Array(buffer, offset, length);
+  if (type === Float64Array) return new Float64Array(buffer, offset, length);
+  if (type === Int16Array) return new Int16Array(buffer, offset, length);
+  if (type === Uint16Array) return new Uint16Array(buffer, offset, length);
+  // Node's `Buffer` prints a deprecation warning for `new`.
+  const view = isNodeBufferType(type)
+    ? type.from(buffer, offset, length)
     : new type(buffer, offset, length);
+  const isMisplaced = ArrayBuffer.isView(view) && view.buffer === buffer &&
+    (view.byteOffset !== offset || view.byteLength !== length * type.BYTES_PER_ELEMENT);
+  if (isMisplaced) throw notAType(action, type);
+  return view;
+}
+
+function isNodeBufferType(type: object): type is NodeBufferType {
+  return (type as NodeBufferType).allocUnsafe !== undefined && Object.hasOwn(type, "from");
 }
 
 function notAType(action: string, type: unknown): Error {

@@ -21,7 +21,7 @@ const ENTRY_POINTS = {
     values: `Arena Buffer BufferPool BytePool Pool PoolError PoolRegistry TimeLayout
       defaultBufferPool defaultBytePool utf8Length`,
     types:
-      `Base64Options BufferOptions BufferPoolStats BytePoolLimits BytePoolOptions BytePoolStats DebugOptions
+      `ArenaOptions Base64Options BufferOptions BufferPoolStats BytePoolLimits BytePoolOptions BytePoolStats DebugOptions
       Lease LendOptions LoanInfo PoolErrorCode PoolLimits PoolOptions PoolRegistryOptions PoolStats Reader
       ReadFromOptions RetainingPool Sink SizeClassOptions SizeClassStats Source StorageOptions SyncWriter Time
       TypedArrayConstructor WaitOptions Writer`,
@@ -99,7 +99,10 @@ const CLASSES = {
     members: "bytes get put use stats resetStats",
     options: "bytes initialSize maxCapacity resizable",
   },
-  Arena: { members: `alloc allocArray reset ${HANDLE}`, options: "bytes" },
+  Arena: {
+    members: `alloc allocArray scope capacity reset ${HANDLE}`,
+    options: "bytes maxCapacity",
+  },
   PoolRegistry: { members: "bytes buffers register stats memory trim clear", options: "maxTags" },
   JsonEncoder: { members: "append appendLines appendArray", options: "compile strict", after: 1 },
   BinaryWriter: { members: `${BINARY} begin end cancel`, options: "littleEndian", after: 1 },

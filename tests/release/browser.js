@@ -138,8 +138,8 @@ it("The built modules work in Chromium", async (test) => {
   await page.goto(`http://127.0.0.1:${server.address().port}/media`);
   assert.deepEqual(await check("useWorklet"), {
     isAudible: true,
-    areSame: [true, true],
-    misses: [2, 2],
+    areSame: [true, true, true, true],
+    misses: [2, 2, 1, 1],
     rest: [
       ...[
         "undefined,undefined,undefined",

@@ -48,5 +48,5 @@ export const plainPools = {
   },
   buffers: { get: () => new DoublingBuffer() },
   objects: { ...keepsNothing, get: () => ({ holder: 0 }) },
-  newArena: () => ({ alloc: allocate, free: keepsNothing.free }),
+  newArena: () => ({ alloc: allocate, scope: (work) => work(), free: keepsNothing.free }),
 };

@@ -127,6 +127,23 @@ function arenaArrays(id) {
   };
 }
 
+const sharedArena = newArena();
+
+/** Nested scopes, which end before any other borrower runs. */
+function scopedArrays(id) {
+  const inScope = (depth) =>
+    sharedArena.scope(() => {
+      const length = 1 + nextSize() % (id % 2 ? 64 : 16_384);
+      const array = sharedArena.alloc(length);
+      const wasZero = isZero(array, length);
+      stamp(array, id + depth);
+      totals.operations += 2;
+      return wasZero && (depth === 0 || inScope(depth - 1)) && isStamped(array, length, id + depth);
+    });
+  const intact = inScope(id % 3);
+  return () => intact;
+}
+
 function object(id) {
   const item = objects.get();
   item.holder = id;
@@ -145,6 +162,7 @@ const KINDS = [
   zeroedLease,
   growingBuffer,
   arenaArrays,
+  scopedArrays,
   object,
 ];
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
