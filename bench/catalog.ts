@@ -261,6 +261,26 @@ export const CATALOG: Entry[] = [
     "buffers",
     ["get/free", "use"].map((way) => table(`BufferPool ${way}, 4 KiB`, "ns")),
   ),
+  ...[12, 4].map((states) =>
+    entry(`scope-kalman-${states}`, "scopes", `kalman${states}`, [
+      table(
+        `A Kalman filter step on ml-matrix, ${states} states`,
+        "ns",
+        states === 12 ? target(/new/, 2, { bun: 0.9 }) : target(/new/, 1.1, { bun: undefined }),
+      ),
+    ], { quick: states === 12 })
+  ),
+  entry("scope-nacl", "scopes", "signature", [table("An Ed25519 signature by tweetnacl", "ns")]),
+  entry("scope-recursion", "scopes", "recursion", [
+    table("Karatsuba multiplication, a scope at each level", "ns", target(/new/, 4, { bun: 1 })),
+  ]),
+  entry("scope-varying", "scopes", "varyingLengths", [
+    table("Scopes whose lengths never recur, per array", "ns"),
+  ]),
+  entry("scope-scaling", "scopes", "scaling", [
+    table("Ten times as many arrays in one scope, per array", "ns", target(/./, 1 / 2)),
+    table("Scopes nested ten times as deep, per level", "ns", target(/./, 1 / 2)),
+  ]),
   entry("audio", "media", "audio", [
     table(
       "An audio graph, per block of 128 floats",
@@ -270,6 +290,7 @@ export const CATALOG: Entry[] = [
     ),
     table("Its 99.9th percentile", "ns", target(/new/, 5)),
     table("Its peak memory", "bytes"),
+    table("The same graph with a scope for each block", "ns", target(/typedarray/, 1.2)),
   ]),
   entry("video", "media", "video", [
     table("Two filters, per 1080p frame", "ns", target(/new/, 1.6), target(/typedarray/, 1)),
@@ -301,6 +322,7 @@ export const CATALOG: Entry[] = [
   entry("garbage", "garbage", "perOperation", [
     { ...table("Heap bytes per operation, warm", "bytes"), ratios: false },
     { ...table("New ArrayBuffers per operation, warm", "count"), ratios: false },
+    { ...table("New typed arrays per operation, warm", "count"), ratios: false },
   ]),
   entry("used-process", "used_process", "compare", [
     ...["JSON lines", "Mixed appends", "getUnsafe/put", "Buffer get/free"].map((work) =>

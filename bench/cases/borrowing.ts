@@ -1,7 +1,7 @@
 // Every way to borrow that the manual shows.
 
 import reusify from "reusify";
-import { BufferPool, BytePool, Pool, type PoolOptions } from "../../mod.ts";
+import { Arena, BufferPool, BytePool, Pool, type PoolOptions } from "../../mod.ts";
 import { BREAK_EVEN_SIZES, US } from "../catalog.ts";
 import { emit, race, type Run } from "../timing.ts";
 import type { Figures, Job } from "../types.ts";
@@ -30,6 +30,7 @@ export function useOtherPools(): void {
   );
   const bytes = new BytePool();
   const buffers = new BufferPool({ bytes });
+  const arena = new Arena({ bytes });
   for (let i = 0; i < 30_000; i++) {
     for (const pool of objects) {
       pool.put(pool.get());
@@ -44,6 +45,7 @@ export function useOtherPools(): void {
     bytes.lease(50).free();
     bytes.use(50, (array) => array.length);
     buffers.use((buffer) => buffer.appendInt(i).length);
+    arena.scope(() => arena.alloc(50).length + arena.allocArray(Int16Array, 100).length);
   }
 }
 

@@ -1,5 +1,6 @@
 import process from "node:process";
-import { BytePool } from "../../mod.ts";
+import { isArrayBuffer } from "node:util/types";
+import { Arena, BytePool } from "../../mod.ts";
 import { median, type Run } from "../timing.ts";
 import { readLog } from "../workload.ts";
 import { LOOPS } from "./borrowing.ts";
@@ -19,22 +20,45 @@ function heapGrowth(run: Run): number {
   );
 }
 
-/** Counts the calls that make an `ArrayBuffer`, directly or for a new `Uint8Array`. */
-function countArrayBuffers(run: Run): number {
-  const originals = { ArrayBuffer, Uint8Array };
+/** Counts the calls of these global constructors whose first argument `isCounted` accepts. */
+function countConstructions(
+  names: string[],
+  isCounted: (first: unknown) => boolean,
+  run: Run,
+): number {
+  const originals = Object.fromEntries(names.map((name) => [name, Reflect.get(globalThis, name)]));
   let count = 0;
   for (const [name, original] of Object.entries(originals)) {
     const counting = new Proxy(original, {
       construct(target, args) {
-        if (!(args[0] instanceof originals.ArrayBuffer)) count++;
+        if (isCounted(args[0])) count++;
         return Reflect.construct(target, args);
       },
     });
     Reflect.set(globalThis, name, counting);
   }
+  // The first run meets the replaced constructors, which the pools take for new types.
+  run();
+  count = 0;
   run();
   Object.assign(globalThis, originals);
   return count;
+}
+
+const TYPED_ARRAYS = ["Uint8Array", "Int16Array", "Float32Array", "Float64Array"];
+
+const countArrayBuffers = (run: Run): number =>
+  countConstructions(["ArrayBuffer", ...TYPED_ARRAYS], (first) => !isArrayBuffer(first), run);
+const countTypedArrays = (run: Run): number => countConstructions(TYPED_ARRAYS, () => true, run);
+
+/** Two functions take turns, and one of them has a nested scope. */
+function recurringScopes(arena = new Arena({ bytes: new BytePool() })): Run {
+  const inner = (): number => arena.allocArray(Float32Array, 128).length;
+  const first = (): number => arena.allocArray(Float64Array, 12).length + arena.scope(inner);
+  const second = (): number => arena.alloc(5000).length + arena.alloc(5000).length;
+  return () => {
+    for (let i = 0; i < LOOPS; i++) arena.scope(i % 2 === 0 ? first : second);
+  };
 }
 
 function twoTypesInTurn(pool = new BytePool()): Run {
@@ -52,11 +76,16 @@ export function perOperation({ input }: Job): Figures[] {
     "a JSON log line": [pooledLines(records), records.length],
     "getUnsafe/put, 16 KiB": [pooledSameSize(), LOOPS],
     "getArrayUnsafe/put, two types in turn": [twoTypesInTurn(), 2 * LOOPS],
+    "a scope with two arrays": [recurringScopes(), LOOPS],
     "Buffer get, one append, free": [pooledBufferCycle(), LOOPS],
   });
   for (const [, [run]] of works) for (let i = 0; i < 300; i++) run();
   const per = (measure: (run: Run) => number): Figures =>
     Object.fromEntries(works.map(([name, [run, operations]]) => [name, measure(run) / operations]));
   // Bun updates its heap figure only when it collects, so there it would always read 0.
-  return ["Bun" in globalThis ? {} : per(heapGrowth), per(countArrayBuffers)];
+  return [
+    "Bun" in globalThis ? {} : per(heapGrowth),
+    per(countArrayBuffers),
+    per(countTypedArrays),
+  ];
 }

@@ -1,7 +1,7 @@
 // Two programs whose stages each return a new array. Every contender has a process of its own.
 
 import typedArrayPool from "typedarray-pool";
-import { BytePool } from "../../mod.ts";
+import { Arena, BytePool } from "../../mod.ts";
 import { US } from "../catalog.ts";
 import { raceInProcesses } from "../isolated.ts";
 import { emit, timeSteps } from "../timing.ts";
@@ -37,7 +37,7 @@ const SUPPLIES: Record<string, Supply> = {
 const BLOCK = 128;
 
 /** Four voices of three stages, three mixers and two channels make 17 arrays for each block. */
-function audioGraph({ floats, drop }: Supply): (block: number) => void {
+function audioGraph({ floats, drop }: Omit<Supply, "pixels">): (block: number) => void {
   function saw(step: number, start: number): Float32Array {
     const out = floats(BLOCK);
     for (let i = 0; i < BLOCK; i++) out[i] = ((start + i) * step & 1023) - 512;
@@ -106,9 +106,21 @@ function videoFilters({ pixels, drop }: Supply): (frame: number) => void {
   };
 }
 
+const SCOPES = "ours with a scope for each block";
+
+function audioGraphInScopes(): (block: number) => void {
+  const arena = new Arena();
+  const render = audioGraph({
+    floats: (length) => arena.allocArray(Float32Array, length),
+    drop() {},
+  });
+  return (block) => arena.scope(() => render(block));
+}
+
 export function renderAudio({ contender }: Job): Promise<Sample> {
   useOtherPools();
-  return timeSteps(audioGraph(SUPPLIES[contender!]), 100_000);
+  const render = contender === SCOPES ? audioGraphInScopes() : audioGraph(SUPPLIES[contender!]);
+  return timeSteps(render, 100_000);
 }
 
 export function filterVideo({ contender }: Job): Promise<Sample> {
@@ -116,7 +128,11 @@ export function filterVideo({ contender }: Job): Promise<Sample> {
   return timeSteps(videoFilters(SUPPLIES[contender!]), 200);
 }
 
-export const audio = (job: Job): Promise<Figures[]> =>
-  raceInProcesses(job, "renderAudio", Object.keys(SUPPLIES));
+export async function audio(job: Job): Promise<Figures[]> {
+  const tables = await raceInProcesses(job, "renderAudio", [...Object.keys(SUPPLIES), SCOPES]);
+  const { [SCOPES]: inScopes, ...others } = tables[0];
+  return [...tables, { ...others, [US]: inScopes }];
+}
+
 export const video = (job: Job): Promise<Figures[]> =>
   raceInProcesses(job, "filterVideo", Object.keys(SUPPLIES));
