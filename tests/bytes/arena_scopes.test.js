@@ -1,6 +1,7 @@
 import { assert, assertEquals, assertStrictEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Buffer as NodeBuffer } from "node:buffer";
+import { inspect } from "node:util";
 import { Arena, Buffer, BytePool } from "../../mod.ts";
 import {
   ARRAY_TYPES,
@@ -316,6 +317,7 @@ describe("An Arena's storage", () => {
     arena.reset();
     assertCode(() => arena.alloc(2 ** 50), "limit");
     assertEquals(new Arena({ maxCapacity: 1024 }).alloc(1024).length, 1024);
+    assertEquals(new Arena({ maxCapacity: 1024 }).alloc(1).buffer.byteLength, 1024);
     assertCode(() => new Arena({ maxCapacity: 0 }).alloc(0), "limit");
     assertThrows(() => new Arena({ maxCapacity: -1 }), RangeError, "maxCapacity");
     assertThrows(() => new Arena({ maxCapacity: "1" }), TypeError, "maxCapacity");
@@ -349,9 +351,11 @@ describe("An Arena's storage", () => {
   it("keeps a bounded number of arrays, and follows a change of lengths", () => {
     const arena = new Arena({ bytes: new BytePool({ sizes: [MiB] }) });
     const pass = (length, count) => arraysOfPass(arena, times(count, () => length));
-    assertEquals(countSame(pass(1, 5000), pass(1, 5000)), 4096);
+    const first = pass(1, 5000);
+    assertEquals(countSame(first, pass(1, 5000)), 4096);
     times(70, () => pass(2, 1000));
     assertEquals(countSame(pass(2, 1000), pass(2, 1000)), 1000);
+    assertEquals(countSame(first, pass(1, 5000)), 0);
   });
 
   it("counts those arrays in the budget, and gives them up before any storage", () => {
@@ -369,5 +373,15 @@ describe("An Arena's storage", () => {
     assertEquals(countSame(first, pass(7 * KiB)), 0);
     const { misses, drops, idleBytes } = bytes.stats();
     assertEquals([misses, drops, idleBytes], [0, 0, 56 * KiB]);
+  });
+});
+
+describe("An Arena in console.log", () => {
+  it("shows its blocks, or that it was freed", () => {
+    const arena = new Arena();
+    arena.alloc(1);
+    assertEquals(inspect(arena), "Arena { blocks: 1 }");
+    arena.free();
+    assertEquals(inspect(arena), "Arena { freed: true }");
   });
 });
