@@ -11,6 +11,7 @@ import { MAX_INTEGER_LENGTH, writeInteger } from "../format/integer.ts";
 import { ISO_TIME_LENGTH, MAX_ISO_TIME, MIN_ISO_TIME, writeIsoTime } from "../format/iso_time.ts";
 import { tryQuoteAscii } from "../format/json.ts";
 import { SHORT_TEXT, tryWriteAscii } from "../format/text.ts";
+import { plainMillisOf } from "../format/time.ts";
 import type { ByteQueue } from "../bytes/byte_queue.ts";
 
 export function tryAppendByte(queue: ByteQueue, byte: number): boolean {
@@ -94,7 +95,7 @@ export function tryAppendFixed(queue: ByteQueue, value: number, digits: number):
 }
 
 export function tryAppendIsoTime(queue: ByteQueue, time: unknown): boolean {
-  const millis = typeof time === "number" ? time : time instanceof Date ? time.getTime() : NaN;
+  const millis = plainMillisOf(time);
   if (!(millis >= MIN_ISO_TIME && millis <= MAX_ISO_TIME)) return false;
   if (queue.end + ISO_TIME_LENGTH >= queue.data.length) return false;
   queue.end = writeIsoTime(queue.words, queue.end, Math.trunc(millis));

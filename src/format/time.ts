@@ -61,6 +61,15 @@ export function epochMillisOf(time: unknown): number | undefined {
   return exact === undefined ? millisOf(time) : floorToMillis(exact);
 }
 
+/** For fast paths: the milliseconds of a number or an ordinary `Date`, and otherwise `NaN`. */
+export function plainMillisOf(time: unknown): number {
+  if (typeof time === "number") return time;
+  // A subclass may override `getTime`, which `toISOString` and the general path ignore.
+  return time instanceof Date && !("epochNanoseconds" in time)
+    ? Date.prototype.getTime.call(time)
+    : NaN;
+}
+
 function nanosOf(time: unknown): bigint | undefined {
   const nanos = isObject(time) ? (time as { epochNanoseconds?: unknown }).epochNanoseconds : null;
   return typeof nanos === "bigint" ? nanos : undefined;

@@ -6,6 +6,7 @@
 // a user's text has that character, and the copies are written one by one instead.
 
 import { MAX_ISO_TIME, MIN_ISO_TIME } from "../format/iso_time.ts";
+import { plainMillisOf } from "../format/time.ts";
 import type { Plan } from "./plan.ts";
 import { MAX_TIMES, type Workspace } from "./workspace.ts";
 
@@ -58,7 +59,7 @@ export class Batch {
   }
 
   time(value: unknown): unknown {
-    const millis = typeof value === "number" ? value : value instanceof Date ? getTime(value) : NaN;
+    const millis = plainMillisOf(value);
     if (millis >= MIN_ISO_TIME && millis <= MAX_ISO_TIME && this.#timeCount < MAX_TIMES) {
       this.#times[this.#timeCount++] = Math.trunc(millis);
       this.size += 16;
@@ -124,6 +125,3 @@ export class Batch {
 }
 
 /** Not the method of a subclass. */
-function getTime(date: Date): number {
-  return Date.prototype.getTime.call(date);
-}

@@ -6,6 +6,7 @@ import { deepStrictEqual } from "node:assert";
 import { Buffer as NodeBuffer } from "node:buffer";
 import { inspect } from "node:util";
 import { Buffer, BytePool } from "../../mod.ts";
+import { JsonEncoder } from "../../src/json/mod.ts";
 import { RingBuffer } from "../../src/streams/mod.ts";
 import { assertBytes, decode, encode, MiB, pattern, withoutTransfer } from "../support/helpers.js";
 
@@ -119,6 +120,36 @@ describe("In debug mode, what bytes() has lent", () => {
       buffer.set("one").bytes();
       for (const text of ["two", "six", "ten"]) buffer.reset().appendString(text).toString();
       assertEquals(bytes.stats().gets, debug ? 2 : 1);
+    }
+  });
+});
+
+describe("A subclass of Date", () => {
+  class Skewed extends Date {
+    getTime() {
+      return 86_400_000;
+    }
+  }
+  class Precise extends Date {
+    epochNanoseconds = 5_000_000n;
+  }
+
+  it("gives appendTime the same text whether or not the buffer has room", () => {
+    for (const [time, millis] of [[new Skewed(0), 0], [new Precise(0), 5]]) {
+      for (const initialSize of [0, 100]) {
+        using buffer = new Buffer({ initialSize });
+        assertEquals(buffer.appendTime(time).toString(), new Date(millis).toISOString());
+      }
+    }
+  });
+
+  it("gives JSON the same text in a batch as alone", () => {
+    const encoder = new JsonEncoder({ at: "time" });
+    for (const at of [new Skewed(0), new Precise(0)]) {
+      using buffer = new Buffer();
+      const line = `${encoder.append(buffer, { at })}\n`;
+      const records = Array(100).fill({ at });
+      assertEquals(encoder.appendLines(buffer.reset(), records).toString(), line.repeat(100));
     }
   });
 });
