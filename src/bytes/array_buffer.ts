@@ -15,6 +15,17 @@ export function tryTransfer(buffer: ArrayBuffer, size?: number): ArrayBuffer | u
   }
 }
 
+/** Detaches a buffer that is not empty on a runtime without `transfer`, if the runtime allows it. */
+export function tryTransferByCloning(buffer: ArrayBuffer): ArrayBuffer | undefined {
+  try {
+    const clone = structuredClone(buffer, { transfer: [buffer] });
+    // Node 20 copies a buffer that it may not detach, and reports nothing.
+    return buffer.byteLength === 0 ? clone : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** True for an `ArrayBuffer` of any realm, and false for a shared one. */
 export function isArrayBuffer(value: unknown): value is ArrayBuffer {
   return Object.prototype.toString.call(value) === "[object ArrayBuffer]";

@@ -9,7 +9,7 @@ import {
   historyOf,
   type LoanInfo,
 } from "../pools/loan_tracker.ts";
-import { canTransfer, isArrayBuffer } from "./array_buffer.ts";
+import { canTransfer, isArrayBuffer, tryTransfer, tryTransferByCloning } from "./array_buffer.ts";
 import { Block, BufferStamp, ViewStamp } from "./block.ts";
 import { type BytePoolLimits, type BytePoolOptions, Storage } from "./storage.ts";
 import { byteLengthOf, type TypedArrayConstructor, viewOf, type ViewType } from "./typed_array.ts";
@@ -145,14 +145,19 @@ export class BytePool {
   }
 
   /**
-   * Ends the loan, but leaves the array to you and never reuses its storage. With `wipe`, it is
-   * zeroed.
+   * Ends the loan, but leaves the array to you and never reuses its storage. With `wipe`, the array
+   * is zeroed.
    *
+   * @returns `true` if it ended a loan, and `false` for an array that this pool's own methods did
+   * not lend. That includes a view of an `Arena` or a `Buffer`: those bytes are not yours to keep,
+   * so copy them. The declared type is `any`, so that code which expects `void` still compiles.
    * @throws {PoolError} `"released"` if the array is already back.
    */
-  drop(view: ArrayBufferView | null | undefined): void {
+  // deno-lint-ignore no-explicit-any
+  drop(view: ArrayBufferView | null | undefined): any {
     const block = this.#loanOf(view, "drop bytes");
     if (block !== undefined) this.#storage.abandon(block);
+    return block !== undefined;
   }
 
   /** The same as `get`, but the loan ends with the lease's `free()`, or with `using`. */
@@ -177,7 +182,8 @@ export class BytePool {
 
   /**
    * Detaches `buffer` and keeps its memory as idle storage of the largest class that it fills.
-   * Returns false, leaving it untouched, if it fits no class or the limits leave no room.
+   * Returns false, leaving it untouched, if it fits no class, the limits leave no room, or it cannot
+   * be detached, as a WebAssembly memory or the slab behind a small Node `Buffer` cannot.
    */
   adopt(buffer: ArrayBuffer): boolean {
     if (!isArrayBuffer(buffer)) throw invalid("adopt buffer", "buffer", "an ArrayBuffer", buffer);
@@ -193,9 +199,8 @@ export class BytePool {
     if (lent && (loan.owner !== storage || loan.holder === "handle")) return false;
     if (!storage.hasRoomForNew(stack)) return false;
 
-    let moved = canTransfer()
-      ? buffer.transferToFixedLength()
-      : structuredClone(buffer, { transfer: [buffer] });
+    let moved = canTransfer() ? tryTransfer(buffer) : tryTransferByCloning(buffer);
+    if (moved === undefined) return false;
     if (lent) storage.abandon(loan);
     if (storage.wipe) new Uint8Array(moved).fill(0);
     if (length !== stack.itemBytes || moved.resizable) moved = moved.slice(0, stack.itemBytes);

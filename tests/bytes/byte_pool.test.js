@@ -1,7 +1,8 @@
 import { assert, assertEquals, assertStrictEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { Buffer, BytePool } from "../../mod.ts";
+import { Buffer as NodeBuffer } from "node:buffer";
+import { Arena, Buffer, BytePool } from "../../mod.ts";
 import {
   assertCode,
   bytesOf,
@@ -293,5 +294,33 @@ describe("A BytePool that is given something odd", () => {
     const pool = new BytePool({ sizes: [100, 200] });
     const outcomes = [99, 100, 200, 201].map((size) => pool.adopt(new ArrayBuffer(size)));
     assertEquals(outcomes, [false, true, true, false]);
+  });
+});
+
+describe("A BytePool says what it did", () => {
+  itOnEachPool("drop returns whether it ended a loan", (bytes) => {
+    using arena = new Arena({ bytes });
+    using buffer = new Buffer({ bytes }).appendByte(1);
+    const others = [arena.alloc(1), buffer.bytes(), new Uint8Array(1), null, undefined];
+    assertEquals(others.map((view) => bytes.drop(view)), others.map(() => false));
+    assertEquals([bytes.drop(bytes.get(9)), bytes.drop(bytes.get(9).subarray(1))], [true, true]);
+  });
+
+  it("adopt returns false for a buffer that cannot be detached, and changes nothing", () => {
+    const adopt = () => {
+      const pool = new BytePool({ wipe: true });
+      const before = pool.stats();
+      const { buffer } = new WebAssembly.Memory({ initial: 1 });
+      const memory = new Uint8Array(buffer).fill(7);
+      assertEquals([pool.adopt(buffer), memory[65535], pool.stats()], [false, 7, before]);
+
+      // Only some runtimes cut a small Buffer from a slab, which they protect.
+      const small = NodeBuffer.from("small");
+      const isAdopted = pool.adopt(small.buffer);
+      assertEquals([small.toString(), pool.stats().idle], isAdopted ? ["", 1] : ["small", 0]);
+      assertEquals(NodeBuffer.from("next").toString(), "next");
+    };
+    adopt();
+    withoutTransfer(adopt);
   });
 });
