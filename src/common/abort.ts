@@ -25,6 +25,12 @@ export function signalOf(
   return signal;
 }
 
+/** Whether `error` is the reason for which `signal` aborted, or has that reason as its `cause`. */
+export function isAbortOf(signal: AbortSignal | undefined, error: unknown): boolean {
+  return signal?.aborted === true &&
+    (error === signal.reason || (error as Error | undefined)?.cause === signal.reason);
+}
+
 interface Subscribers {
   readonly callbacks: Set<() => void>;
   readonly listener: () => void;

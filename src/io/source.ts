@@ -1,4 +1,5 @@
 import type { ByteQueue } from "../bytes/byte_queue.ts";
+import { isAbortOf } from "../common/abort.ts";
 import { checkBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { type ChunkFeed, READ_ACTION, type ReadFeed } from "./feed.ts";
@@ -19,6 +20,8 @@ const backlogs = /* @__PURE__ */ new WeakMap<Source, Backlog>();
 
 /** Any source, in one shape. Its calls must not overlap. */
 export class Inlet {
+  /** The signal of the call that is reading. The source may share it, and reject with its reason. */
+  signal: AbortSignal | undefined;
   readonly #source: Source;
   readonly #feed: ChunkFeed | ReadFeed;
   readonly #readSize: number;
@@ -36,7 +39,7 @@ export class Inlet {
   /** `readSize` is the room to make for a source that reads into the queue, once that has none. */
   constructor(source: Source, readSize: number) {
     this.#source = source;
-    this.#feed = feedFor(source);
+    this.#feed = feedFor(source, (error) => isAbortOf(this.signal, error));
     this.#readSize = readSize;
   }
 
@@ -222,6 +225,7 @@ export async function readUpTo(
   signal: AbortSignal | undefined,
   step: (max: number) => Promise<number>,
 ): Promise<number> {
+  inlet.signal = signal;
   for (let total = 0;;) {
     if (signal?.aborted) throw signal.reason;
     if (total === allowed) break;

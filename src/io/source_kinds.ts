@@ -7,14 +7,19 @@ import { eventFeed, isNodeReadable, needsEvents } from "./node_feed.ts";
 import { checkCount, MAX_EMPTY_CALLS, stalled } from "./progress.ts";
 import { hasMethod, isFileHandle, refuseLock, type Source } from "./shapes.ts";
 
-export function feedFor(source: Source): ChunkFeed | ReadFeed {
+/** Whether an error is the abort of the call that is reading, and so no failure of the source. */
+type IsCallerAbort = (error: unknown) => boolean;
+
+export function feedFor(source: Source, isCallerAbort: IsCallerAbort): ChunkFeed | ReadFeed {
   refuseLock(READ_ACTION, source);
   if (isBytes(source)) return arrayFeed(source);
   if (hasMethod(source, "getReader")) return streamFeed(() => source as ReadableStream, "rest");
   if (needsEvents(source)) return eventFeed(source);
   // Before `read`, which Node's streams also have, with another meaning.
-  if (hasMethod(source, Symbol.asyncIterator)) return iteratorFeed(source as AsyncIterable<never>);
-  if (hasMethod(source, "read")) return readFeed(source as never);
+  if (hasMethod(source, Symbol.asyncIterator)) {
+    return iteratorFeed(source as AsyncIterable<never>, isCallerAbort);
+  }
+  if (hasMethod(source, "read")) return readFeed(source as never, isCallerAbort);
   if (isOwnBuffer(source)) return bufferFeed(source);
   if (hasMethod(source, "stream") && hasMethod(source, "slice")) {
     return streamFeed(() => (source as Blob).stream(), "nothing");
@@ -38,45 +43,65 @@ function streamFeed(open: () => ReadableStream<Uint8Array>, leaves: "rest" | "no
   };
 }
 
-/** The failure of each source that has given nothing since, and whether a call has heard of it. */
-const failures = /* @__PURE__ */ new WeakMap<object, { cause: unknown; isHeard: boolean }>();
+/** The failure of each source that has given no bytes since, and whether a call has reported it. */
+const failures = /* @__PURE__ */ new WeakMap<object, { cause: unknown; isReported: boolean }>();
 
-/** A socket or a generator tells of its failure once, and then looks as if it had ended cleanly. */
-async function readRemembering<T>(
+/**
+ * Calls `read`, and throws the source's earlier failure in place of an end. A socket or a generator
+ * reports a failure once, and then looks as if it had ended cleanly. `onError` gets each error, and
+ * decides what to record in `failures`.
+ */
+async function readAfterFailure<T>(
   source: object,
   read: () => Promise<T>,
   isEnd: (result: T) => boolean,
-  isAwaited: () => boolean = () => true,
+  onError: (error: unknown) => void,
 ): Promise<T> {
   const failure = failures.get(source);
   try {
-    if (failure?.isHeard === false) throw failure.cause;
+    if (failure?.isReported === false) throw failure.cause;
     const result = await read();
     if (failure !== undefined && isEnd(result)) throw failure.cause;
     failures.delete(source);
     return result;
-  } catch (cause) {
-    failures.set(source, { cause, isHeard: isAwaited() });
-    throw cause;
+  } catch (error) {
+    onError(error);
+    throw error;
   }
 }
 
 /** Iterators that were left early. They would look like an empty source. */
 const abandoned = /* @__PURE__ */ new WeakSet<object>();
 
-function iteratorFeed(iterable: AsyncIterable<Uint8Array>): ChunkFeed {
+function leftEarlyError(): PoolError {
+  const reason = "an earlier call left it early, which ends an iterator";
+  return new PoolError("closed", `Cannot ${READ_ACTION}: ${reason}`);
+}
+
+function iteratorFeed(
+  iterable: AsyncIterable<Uint8Array>,
+  isCallerAbort: IsCallerAbort,
+): ChunkFeed {
   let iterator: AsyncIterator<Uint8Array> | undefined;
   const isStream: boolean = isNodeReadable(iterable);
   // A Node stream gives a new iterator each time, but ends with the first.
   const identity = (): object => isStream ? iterable : iterator!;
+  // A generator that has thrown the caller's abort has ended, and the rest of its bytes are lost.
+  const onError = (error: unknown): unknown =>
+    failures.set(identity(), {
+      cause: isCallerAbort(error) ? leftEarlyError() : error,
+      isReported: true,
+    });
   return {
     next() {
       iterator ??= iterable[Symbol.asyncIterator]();
-      if (!abandoned.has(identity())) {
-        return readRemembering(identity(), () => iterator!.next(), ({ done }) => done === true);
-      }
-      const reason = "an earlier call left it early, which ends an iterator";
-      throw new PoolError("closed", `Cannot ${READ_ACTION}: ${reason}`);
+      if (abandoned.has(identity())) throw leftEarlyError();
+      return readAfterFailure(
+        identity(),
+        () => iterator!.next(),
+        ({ done }) => done === true,
+        onError,
+      );
     },
     leaves: "nothing",
     release(finished) {
@@ -132,13 +157,15 @@ function readFeed(source: {
   read(target: Uint8Array, ...more: unknown[]): Promise<unknown>;
   seekSync?(offset: number, whence: number): unknown;
   peek?(size: number): Promise<unknown>;
-}): ReadFeed {
+}, isCallerAbort: IsCallerAbort): ReadFeed {
   const controller = abortableReaders.has(source) ? new AbortController() : undefined;
   const readOnce = isFileHandle(source)
     ? async (target: Uint8Array) =>
       (await source.read(target, 0, target.length, null) as { bytesRead: number }).bytesRead || null
     : (target: Uint8Array) => source.read(target);
   let isReleased = false;
+  const onError = (cause: unknown): unknown =>
+    isCallerAbort(cause) || failures.set(source, { cause, isReported: !isReleased });
   return {
     async read(target) {
       const size = target.length;
@@ -146,11 +173,11 @@ function readFeed(source: {
         if (empty === MAX_EMPTY_CALLS) throw stalled(READ_ACTION, "source");
         // Our own readers remember a failure themselves, and an abort is none.
         const count = await (controller === undefined
-          ? readRemembering(
+          ? readAfterFailure(
             source,
             () => readOnce(target),
             (n) => n === null,
-            () => !isReleased,
+            onError,
           )
           : source.read(target, { signal: controller.signal }));
         if (count === null) break;

@@ -1,6 +1,6 @@
 import { tryTransfer } from "../bytes/array_buffer.ts";
 import { ByteQueue } from "../bytes/byte_queue.ts";
-import { signalOf, type WaitOptions } from "../common/abort.ts";
+import { isAbortOf, signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
@@ -332,27 +332,29 @@ export class BufferedReader {
     return promiseOf(() => {
       if (this.#freed) throw freedError("reader");
       checkArguments?.();
+      const signal = signalOf(ACTION, options);
       return this.#turns.run(() => {
         this.#queue.checkAttached();
         this.#endLoan();
         this.#needed = 0;
         const result = attempt();
-        if (result === NOT_YET) this.#askForMore();
+        if (result === NOT_YET) this.#askForMore(signal);
         return result;
-      }, signalOf(ACTION, options));
+      }, signal);
     });
   }
 
-  #askForMore(): void {
+  #askForMore(signal: AbortSignal | undefined): void {
     if (this.#failure !== undefined) throw this.#failure.cause;
     this.#queue.checkLimit(this.#queue.length + 1);
-    if (!this.#filling) void this.#fill();
+    if (!this.#filling) void this.#fill(signal);
   }
 
   /** Belongs to no call, so the bytes that an aborted one waited for go to the next. */
-  async #fill(): Promise<void> {
+  async #fill(signal: AbortSignal | undefined): Promise<void> {
     const queue = this.#queue;
     this.#filling = true;
+    this.#inlet.signal = signal;
     try {
       // The source's code must not run in the middle of a turn, where it could call back.
       await undefined;
@@ -366,8 +368,11 @@ export class BufferedReader {
         this.#turns.waiting > 0
       );
     } catch (cause) {
-      this.#failure = { cause };
-      this.#inlet.close();
+      // A stream or an iterator has ended with any error, but a `{ read }` outlasts an abort.
+      if (this.#inlet.givesChunks || !isAbortOf(signal, cause)) {
+        this.#failure = { cause };
+        this.#inlet.close();
+      }
     }
     this.#filling = false;
     if (queue.length === 0) queue.release();

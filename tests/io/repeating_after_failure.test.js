@@ -98,12 +98,13 @@ describe("A source", () => {
   });
 
   it("goes on after a passing failure, which a call hears of also if its own has left", async () => {
+    const failure = new Error("from the source");
     const late = Promise.withResolvers();
     const give = (target) => Promise.resolve(target[0] = 1);
     const steps = [
       () => late.promise,
       give,
-      () => Promise.reject(cause),
+      () => Promise.reject(failure),
       give,
       () => null,
       () => null,
@@ -111,9 +112,9 @@ describe("A source", () => {
     const source = { read: (target) => steps.shift()(target) };
     using buffer = new Buffer();
     await interrupt((options) => buffer.readFrom(source, options));
-    late.reject(cause);
+    late.reject(failure);
     for (const length of [0, 1]) {
-      await assertRejectsWith(buffer.readFrom(source), cause);
+      await assertRejectsWith(buffer.readFrom(source), failure);
       assertEquals(buffer.length, length);
     }
     assertEquals([await buffer.readFrom(source), await buffer.readFrom(source)], [1, 0]);
