@@ -7,9 +7,11 @@ import {
   isObject,
   isThenable,
 } from "../common/check.ts";
+import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { type Lease, useLoan } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
+import { PoolError } from "../common/pool_error.ts";
 import { IdleStack } from "./idle_stack.ts";
 import { IdleStore, type PoolLimits, type PoolStats, statsOf } from "./idle_store.ts";
 import { ItemLeases } from "./item_leases.ts";
@@ -31,8 +33,8 @@ export interface PoolOptions<T> extends PoolLimits, DebugOptions {
   /**
    * Releases what an item holds. It is called once for each item that the pool gives up: one that
    * `keep` refuses, that fails in a callback, that has no room, or that is evicted. If it throws or
-   * rejects, that goes to `console.error`. It implies `checkPuts`. To shut the pool down, call
-   * `configure({ maxIdle: 0 })`, since a pool that is only forgotten destroys nothing.
+   * rejects, that goes to `console.error`. It implies `checkPuts`. Call `close()` when you are done,
+   * since a pool that is only forgotten destroys nothing.
    */
   destroy?: (item: T) => unknown;
   /**
@@ -81,8 +83,10 @@ export class Pool<T extends object> {
   #leases: ItemLeases<T> | undefined;
   /** The count of loans made and ended when an item was dropped, which tells a put in a row. */
   #droppedAt: WeakMap<T, number> = new WeakMap();
+  #isClosed: boolean = false;
 
   static {
+    supportUsing(this, "dispose");
     showAs(this, "Pool", (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }));
   }
 
@@ -108,7 +112,11 @@ export class Pool<T extends object> {
     this.#configure(action, options);
   }
 
-  /** Lends the most recently returned item, or a new one. It throws what `create` throws. */
+  /**
+   * Lends the most recently returned item, or a new one.
+   *
+   * @throws {PoolError} `"closed"` after `close()`. It also throws what `create` throws.
+   */
   get(): T {
     const item = this.#stack.size > 0 ? this.#stack.lend() : this.#lendNew();
     this.#ledger?.noteGet(item);
@@ -141,7 +149,7 @@ export class Pool<T extends object> {
       this.#drop(item);
       throw error;
     }
-    if (!isThenable(outcome) || outcome === item) return this.#settle(item, outcome);
+    if (outcome === item || !isThenable(outcome)) return this.#settle(item, outcome);
     return this.#settleLater(item, outcome);
   }
 
@@ -166,6 +174,7 @@ export class Pool<T extends object> {
    */
   prewarm(count: number): void {
     checkInteger("prewarm pool", "count", count);
+    this.#checkNotClosed("prewarm pool");
     const stack = this.#stack;
     for (let missing = count - stack.size; missing > 0 && !stack.isFull; missing--) {
       const item = this.#createItem();
@@ -216,14 +225,39 @@ export class Pool<T extends object> {
     return this.#tracker.outstanding();
   }
 
+  /**
+   * Drops the idle items, and every item that comes back later, through `destroy` if there is one.
+   * Afterwards `get`, `use`, `lease` and `prewarm` throw `"closed"`, and `tryGet` returns
+   * `undefined`. It is safe to repeat, and `configure` cannot undo it.
+   */
+  close(): void {
+    this.#isClosed = true;
+    this.#setLimits(this.#idle.limits);
+  }
+
+  /** Calls `close()`, for `using`. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
   #configure(action: string, options: PoolLimits & DebugOptions): void {
     const limits = this.#idle.checkLimits(action, options);
     this.#tracker.configure(action, options);
     if (this.#tracker.isOn) this.#ledger ??= new ItemLedger(this.#tracker);
-    this.#idle.setLimits(limits);
+    this.#setLimits(limits);
+  }
+
+  /** A closed pool has room for no item, so neither a hit nor a `put` needs to check for it. */
+  #setLimits(limits: Required<PoolLimits>): void {
+    this.#idle.setLimits(this.#isClosed ? { ...limits, maxIdle: 0 } : limits);
+  }
+
+  #checkNotClosed(action: string): void {
+    if (this.#isClosed) throw new PoolError("closed", `Cannot ${action}: the pool is closed`);
   }
 
   #lendNew(): T {
+    this.#checkNotClosed("get item");
     const item = this.#createItem();
     this.#stack.countMiss();
     return item;
@@ -237,7 +271,8 @@ export class Pool<T extends object> {
 
   #keepAndReset(item: T): unknown {
     const isWanted = this.#callbacks.keep!.call(this, item);
-    return isThenable(isWanted) ? this.#resetLater(item, isWanted) : this.#resetIf(item, isWanted);
+    const isLater = isWanted !== item as unknown && isThenable(isWanted);
+    return isLater ? this.#resetLater(item, isWanted) : this.#resetIf(item, isWanted as boolean);
   }
 
   #resetIf(item: T, isWanted: boolean): unknown {

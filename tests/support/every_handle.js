@@ -31,6 +31,7 @@ export async function everyHandle(library) {
         new Pool({ create: () => ({}) }).lease(),
         (lease) => throws(() => lease.value),
       ),
+      row("Pool", new Pool({ create: () => ({}) }), (pool) => throws(() => pool.get())),
       row("HeaderList", new HeaderPool().get(), (list) => throws(() => list.size)),
       row("RingBuffer", new RingBuffer(1), (ring) => throws(() => ring.length)),
       row(
