@@ -1,8 +1,8 @@
 import { PoolError } from "./pool_error.ts";
 
 /**
- * Makes `console.log` on Deno, Bun and Node show these fields of a class whose own are private.
- * The name is given, because a minifier changes the class's.
+ * Names a public class, and makes `console.log` on Deno, Bun and Node show the given fields in place
+ * of its private ones. The name is passed in, because a minifier changes the class's own.
  */
 export function showAs<T>(
   type: { prototype: T },
@@ -12,6 +12,7 @@ export function showAs<T>(
   function inspect(this: T): string {
     try {
       const fields = Object.entries(fieldsOf(this)).filter(([, value]) => value !== undefined);
+      if (fields.length === 0) return `${name} {}`;
       return `${name} { ${
         fields.map(([key, value]) => `${key}: ${JSON.stringify(value)}`).join(", ")
       } }`;
@@ -20,8 +21,15 @@ export function showAs<T>(
       return error instanceof PoolError ? `${name} { freed: true }` : `${name} {}`;
     }
   }
-  const property = { value: inspect, writable: true, configurable: true };
-  Object.defineProperty(type.prototype, Symbol.for("nodejs.util.inspect.custom"), property);
+  Object.defineProperties(type.prototype, {
+    [Symbol.for("nodejs.util.inspect.custom")]: {
+      value: inspect,
+      writable: true,
+      configurable: true,
+    },
+    // Vue puts no proxy around an object with a tag, and a proxy could not reach private fields.
+    [Symbol.toStringTag]: { value: name, writable: true, configurable: true },
+  });
 }
 
 /** The start of a text, short enough for a log. */

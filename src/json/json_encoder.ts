@@ -1,5 +1,6 @@
 import { type Buffer, checkBuffer, openQueue } from "../buffer/buffer.ts";
 import { checkOptions, checkType, invalid } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
 import { tryGenerate } from "./code.ts";
 import { generateCopier } from "./generate_copier.ts";
 import { generateWriter, interpret } from "./generate_writer.ts";
@@ -60,6 +61,10 @@ const ACTION = "append JSON";
 export class JsonEncoder<const S extends JsonShape = JsonShape> {
   readonly #codec: Codec;
   readonly #mayCompile: boolean;
+
+  static {
+    showAs(this, "JsonEncoder", () => ({}));
+  }
 
   /**
    * Creates an encoder. That is slow next to using one, so make it once for each shape.

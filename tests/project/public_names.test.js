@@ -189,11 +189,14 @@ describe("The public names", () => {
 
   it("of the classes' members are all there", () => {
     const symbols = ["dispose", "asyncDispose", "iterator"];
+    const descriptions = [inspect.custom, Symbol.toStringTag];
     const nameOf = (key) =>
       typeof key === "string" ? key : `@${symbols.find((name) => Symbol[name] === key)}`;
     for (const [name, { members }] of Object.entries(CLASSES)) {
       assertNames(
-        Reflect.ownKeys(values[name].prototype).filter((key) => key !== inspect.custom).map(nameOf),
+        Reflect.ownKeys(values[name].prototype).filter((key) => !descriptions.includes(key)).map(
+          nameOf,
+        ),
         `constructor ${members}`,
       );
     }
