@@ -59,10 +59,10 @@ describe("Pool.close", () => {
     const cause = new Error("The reset has failed");
     const resets = times(2, () => Promise.withResolvers());
     const { pool, destroyed } = numberedPool({ reset: ({ id }) => resets[id - 1].promise });
-    times(2, () => pool.get()).forEach((item) => pool.put(item));
-    pool.close();
-    assertEquals(destroyed, []);
     const reported = await reportedDuring(async () => {
+      times(2, () => pool.get()).forEach((item) => pool.put(item));
+      pool.close();
+      assertEquals(destroyed, []);
       resets[0].resolve();
       resets[1].reject(cause);
       await until(() => destroyed.length === 2);
