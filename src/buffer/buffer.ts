@@ -59,6 +59,10 @@ export let currentQueue: (buffer: Buffer) => ByteQueue;
  * A `PoolError` has the code `"limit"` if the content would pass `maxCapacity`, `"released"` after
  * `free()`, and `"overloaded"` while `readFrom` or `writeTo` is pending.
  *
+ * Indexing a buffer like an array throws. That guard makes the first assignment to a new property
+ * slow, so a subclass should declare its properties as class fields, and not only assign them in its
+ * constructor.
+ *
  * @example
  * ```ts
  * import { Buffer } from "@x/pool";

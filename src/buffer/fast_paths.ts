@@ -1,6 +1,7 @@
 // The usual cases of each append: a valid value, and room for it. Each says whether it applied.
 // They never throw or grow, and stay small, because engines inline only so much into one caller.
 
+import { isLocalBytes } from "../common/check.ts";
 import {
   MAX_FIXED_LENGTH,
   MAX_SHORT_FLOAT_LENGTH,
@@ -23,7 +24,7 @@ export function tryAppendByte(queue: ByteQueue, byte: number): boolean {
 }
 
 export function tryAppendArray(queue: ByteQueue, bytes: unknown): boolean {
-  if (!(bytes instanceof Uint8Array)) return false;
+  if (!isLocalBytes(bytes)) return false;
   const { data, end } = queue;
   const size = bytes.length;
   // An empty array may be a detached one.

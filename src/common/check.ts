@@ -1,6 +1,7 @@
 // Argument checks. Every message reads "Cannot <action>: <name> must be <what>: received <value>".
 
 import { preview } from "./inspect.ts";
+import { isIndexGuarded } from "./no_array.ts";
 
 /** Longer delays overflow `setTimeout` and would fire at once. */
 export const MAX_DELAY = 0x7fffffff;
@@ -64,7 +65,8 @@ export function isObject(value: unknown): value is object {
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return isObject(value) && typeof (value as { then?: unknown }).then === "function";
+  return isObject(value) && !isIndexGuarded(value) &&
+    typeof (value as { then?: unknown }).then === "function";
 }
 
 export function checkInteger(
@@ -125,6 +127,11 @@ export function checkOptions(action: string, options: object, known: readonly st
 export function isBytes(value: unknown): value is Uint8Array {
   return value instanceof Uint8Array ||
     (ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === "Uint8Array");
+}
+
+/** For fast paths. `isView` comes first, because `instanceof` is slow for a `Buffer`. */
+export function isLocalBytes(value: unknown): value is Uint8Array {
+  return ArrayBuffer.isView(value) && value instanceof Uint8Array;
 }
 
 export function checkBytes(action: string, name: string, value: Uint8Array): void {

@@ -1,5 +1,6 @@
 // Tagged templates as bytes.
 
+import { isLocalBytes } from "../common/check.ts";
 import { MAX_SHORT_FLOAT_LENGTH, tryWriteShortFloat } from "./float.ts";
 import { writeInteger, writeUpToEight } from "./integer.ts";
 import { tryWriteText, utf8Length, wordsOf, writeUtf8 } from "./text.ts";
@@ -92,7 +93,7 @@ function tryWriteOther(out: Uint8Array, view: DataView, at: number, value: unkno
   }
   if (hasText(value)) return tryWriteText(out, view, at, `${value}`);
   // An empty array may be a detached one.
-  if (!(value instanceof Uint8Array) || value.length === 0 || at + value.length > out.length) {
+  if (!isLocalBytes(value) || value.length === 0 || at + value.length > out.length) {
     return -1;
   }
   out.set(value, at);

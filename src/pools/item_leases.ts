@@ -1,4 +1,5 @@
 import { type Lender, SimpleLease } from "../common/lease.ts";
+import { isIndexGuarded } from "../common/no_array.ts";
 
 /**
  * The leases of a `Pool`, and its calls of `use`. Such a loan also ends if its item is put
@@ -39,7 +40,7 @@ export class ItemLeases<T extends object> implements Lender<T> {
   }
 
   notePut(item: T): void {
-    if (item instanceof SimpleLease) this.#refuseIfOwn(item);
+    if (!isIndexGuarded(item) && item instanceof SimpleLease) this.#refuseIfOwn(item);
     if (this.#openCount > 0) this.#lastPut.set(item, ++this.#putCount);
   }
 

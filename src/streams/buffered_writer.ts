@@ -2,7 +2,14 @@ import { appendText } from "../buffer/append.ts";
 import { Buffer, currentQueue } from "../buffer/buffer.ts";
 import { tryAppendArray, tryAppendAscii } from "../buffer/fast_paths.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
-import { checkBytes, checkDelay, checkOptions, checkType, invalid } from "../common/check.ts";
+import {
+  checkBytes,
+  checkDelay,
+  checkOptions,
+  checkType,
+  invalid,
+  isLocalBytes,
+} from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
@@ -142,7 +149,7 @@ export class BufferedWriter {
     const queue = this.#unsent.collecting;
     // Apart from the rest, so that engines inline it.
     if (
-      data instanceof Uint8Array && queue.end + data.length < this.#easyEnd &&
+      isLocalBytes(data) && queue.end + data.length < this.#easyEnd &&
       tryAppendArray(queue, data)
     ) return true;
     return this.#writeSyncSlow(data);

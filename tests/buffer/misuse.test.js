@@ -153,3 +153,17 @@ describe("A subclass of Date", () => {
     }
   });
 });
+
+describe("A subclass of Buffer", () => {
+  it("is guarded against indexing, and is awaited by use if it is a thenable", async () => {
+    class Later extends Buffer {
+      then(resolve) {
+        resolve("settled");
+      }
+    }
+    assertThrows(() => new Later()[0], TypeError, "bytes() or toBytes()");
+    const pool = new BytePool();
+    const result = pool.use(1, () => new Later());
+    assertEquals([pool.stats().inUse, await result, pool.stats().inUse], [1, "settled", 0]);
+  });
+});
