@@ -7,8 +7,6 @@ import { blockSizeFor, bulkFor, type QueueSettings } from "./growth.ts";
 
 /** Below this a copy is cheap, and spares the process V8's checks for detached buffers. */
 const MIN_TRANSFER = 64 * 1024;
-/** A number is never split between two blocks, so each may end in up to this many unused bytes. */
-const MAX_UNUSED_END = 16;
 
 const NO_BYTES: Uint8Array<ArrayBuffer> = /* @__PURE__ */ new Uint8Array(0);
 const NO_WORDS: DataView = /* @__PURE__ */ new DataView(new ArrayBuffer(0));
@@ -121,11 +119,7 @@ export class ByteQueue {
 
   /** The same, and keeps that storage through reads until it is filled. */
   reserve(size: number): void {
-    this.prepare(size);
-    if (this.end + size > this.data.length) {
-      const unused = MAX_UNUSED_END * Math.ceil(size / LARGE_SIZE);
-      this.#bulk!.prepare(this.#tail(), Math.min(size + unused, this.headroom), this.settings.site);
-    }
+    if (this.end + size > this.data.length) this.#grow(size, [], true);
     this.#reservedLength = Math.max(this.#reservedLength, this.length + size);
   }
 
@@ -308,7 +302,7 @@ export class ByteQueue {
   }
 
   /** Gets the storage for `size` more bytes, case by case from the cheapest, and adds `arrays`. */
-  #grow(size: number, arrays: readonly Uint8Array[]): void {
+  #grow(size: number, arrays: readonly Uint8Array[], inOnePiece: boolean = false): void {
     this.checkAttached();
     const { blockSize, length, start, end } = this;
     const needed = length + size;
@@ -318,7 +312,17 @@ export class ByteQueue {
     if (end + size <= blockSize) return this.#copyIn(arrays);
 
     const bulk = this.#bulk ?? bulkFor(this, needed);
-    if (bulk === undefined) return this.#moveTo(blockSizeFor(this, needed), arrays);
+    if (bulk === undefined || (inOnePiece && !bulk.isOnePiece)) {
+      const { staysFlat, settings } = this;
+      const whole = {
+        blockSize: blockSize + (bulk?.size ?? 0),
+        length,
+        start,
+        staysFlat,
+        settings,
+      };
+      return this.#moveTo(blockSizeFor(whole, needed), arrays);
+    }
     const tail = bulk.prepare(this.#tail(), size, this.settings.site);
     this.#bulk = bulk;
     this.#goOnIn(tail, arrays);

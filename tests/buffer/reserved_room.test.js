@@ -4,7 +4,7 @@ import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Buffer, BytePool } from "../../mod.ts";
 import { BinaryWriter } from "../../src/binary/mod.ts";
-import { KiB, MiB } from "../support/helpers.js";
+import { assertBytes, KiB, MiB, pattern } from "../support/helpers.js";
 
 const zeros = (size) => new Uint8Array(size);
 const SHORTENINGS = [
@@ -34,6 +34,26 @@ describe("The room that grow() has made", () => {
     const writer = new BinaryWriter(buffer);
     for (let i = 0; i < MiB / 8; i++) writer.float64(i);
     assertEquals([buffer.appendString("end").length, bytes.stats().gets], [2 * MiB, gets]);
+  });
+
+  it("is in one piece with the content, so that bytes() copies nothing", () => {
+    for (const [filled, kept, size] of [[1.25, 0, 3.75], [8, 0, 4], [1, 1, 0.5], [3.5, 2.5, 3]]) {
+      const bytes = new BytePool();
+      using buffer = new Buffer({ bytes });
+      const content = pattern((kept + size) * MiB);
+      const appendInPieces = (data) => {
+        for (let at = 0; at < data.length; at += 64 * KiB) {
+          buffer.appendBytes(data.subarray(at, at + 64 * KiB));
+        }
+      };
+      appendInPieces(pattern(filled * MiB));
+      const { capacity } = buffer.truncate(kept * MiB);
+      assert(buffer.grow(size * MiB).capacity >= capacity);
+      const { gets, inUse } = bytes.stats();
+      appendInPieces(content.subarray(kept * MiB));
+      assertBytes(buffer.bytes(), content);
+      assertEquals([inUse, bytes.stats().gets], [1, gets]);
+    }
   });
 
   it("shrinks once three quarters are read, unless that saves nothing", () => {
