@@ -1,7 +1,7 @@
 import { isArrayBuffer } from "../bytes/array_buffer.ts";
 import type { Block } from "../bytes/block.ts";
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
-import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/growth.ts";
+import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/queue_settings.ts";
 import type { Storage } from "../bytes/storage.ts";
 import { checkInteger, checkLimit, checkOptions, checkType, invalid } from "../common/check.ts";
 import type { IdleStack } from "../pools/idle_stack.ts";

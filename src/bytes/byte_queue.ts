@@ -2,9 +2,14 @@ import { PoolError } from "../common/pool_error.ts";
 import type { IdleStack } from "../pools/idle_stack.ts";
 import { concat, tryTransfer } from "./array_buffer.ts";
 import type { Block } from "./block.ts";
-import { type Bulk, LARGE_SIZE, type Segment } from "./bulk.ts";
-import { blockSizeFor, bulkFor, type QueueSettings } from "./growth.ts";
+import { Chain } from "./chain.ts";
+import type { QueueSettings } from "./queue_settings.ts";
+import { ResizableHead } from "./resizable_head.ts";
 
+/** Past this size, appends no longer move a queue's content. */
+const LARGE_SIZE = 2 ** 20;
+/** The tail behind a resizable head is small enough to stay in the processor's cache. */
+const RESIZABLE_TAIL_SIZE = 64 * 1024;
 /** Below this a copy is cheap, and spares the process V8's checks for detached buffers. */
 const MIN_TRANSFER = 64 * 1024;
 
@@ -12,55 +17,59 @@ const NO_BYTES: Uint8Array<ArrayBuffer> = /* @__PURE__ */ new Uint8Array(0);
 const NO_WORDS: DataView = /* @__PURE__ */ new DataView(new ArrayBuffer(0));
 
 /**
- * Bytes in pooled storage, added at the end and consumed from the start. Between calls:
+ * Where new room must be: in any number of blocks, all at `data[end]`, or in one piece with the
+ * content.
+ */
+type Placement = "anywhere" | "at end" | "with content";
+
+/**
+ * Bytes in pooled storage, added at the end and consumed from the start. These hold between calls:
  *
- * - The content is the bulk, if there is one, and then the tail, `data[start..end)`. A queue with a
- *   bulk has a block. `growth.ts` says when a bulk begins.
- * - `data` is the start of the block, as far as a writer may store without asking. It ends early at
- *   `maxCapacity`, and is empty without a block, after a detach, or while the bulk is lent. So `end
- *   + size <= data.length` is a fast path's only check, and what lies past `end` is anybody's to
- *   overwrite.
- * - A block goes back only after the bytes being added were copied, since they may be a view of it.
+ * 1. The content is the head, if there is one, followed by the tail, `data[start..end)`. Only a large
+ *    queue has a head, which is a `Chain` of blocks or a `ResizableHead`.
+ * 2. The tail lies in `#block`. A queue without a block is empty, and has no head.
+ * 3. A writer may store to `data[end..]` and advance `end` without asking, so `end + size <=
+ *    data.length` is a fast path's only check. The length of `data` says nothing else: it is shorter
+ *    than the block whenever the next write must pass the checks of `#grow`.
+ * 4. A block goes back to the pool only after the bytes being added were copied, since they may be a
+ *    view of that block.
  */
 export class ByteQueue {
   data: Uint8Array<ArrayBuffer> = NO_BYTES;
+  /** The same block as `data`, for stores of several bytes. */
   words: DataView = NO_WORDS;
   start: number = 0;
   end: number = 0;
   settings: QueueSettings;
+  #block: Block | undefined;
+  #head: Chain | ResizableHead | undefined;
   /** Changes when the user removes bytes, which makes earlier positions in the content stale. */
   #removedBytes: number = 0;
-  #block: Block | undefined;
-  #bulk: Bulk | undefined;
-  /** Until the content is this long, the room that `reserve` made must outlast reads. */
-  #reservedLength: number = 0;
-  /** Whether debug mode has a user's view to detach when the content is cut. */
+  /** Until `appendedBytes` reaches this, reads must not give up the room that `reserve` made. */
+  #reservedUntil: number = 0;
+  /** Whether debug mode has a user's view to detach when the content is shortened. */
   #hasLentInDebug: boolean = false;
   /** Whether the content was needed in one piece before, and so probably will be again. */
-  staysFlat: boolean = false;
+  #staysFlat: boolean = false;
 
   constructor(settings: QueueSettings) {
     this.settings = settings;
   }
 
   get length(): number {
-    return this.end - this.start + (this.#bulk === undefined ? 0 : this.#bulk.length);
-  }
-
-  get blockSize(): number {
-    return this.#block?.size ?? 0;
+    return this.end - this.start + (this.#head === undefined ? 0 : this.#head.length);
   }
 
   get capacity(): number {
-    return Math.min(this.blockSize + (this.#bulk?.size ?? 0), this.settings.maxCapacity);
+    return Math.min(this.#storageSize, this.settings.maxCapacity);
   }
 
-  /** What `maxCapacity` still allows. */
+  /** The bytes that `maxCapacity` still allows. */
   get headroom(): number {
     return this.settings.maxCapacity - this.length;
   }
 
-  /** All the bytes that it was ever given. */
+  /** The count of all bytes that were ever added. */
   get appendedBytes(): number {
     return this.length + this.#removedBytes;
   }
@@ -70,14 +79,28 @@ export class ByteQueue {
     return this.#removedBytes;
   }
 
+  /** Whether a stale view has transferred the tail's storage away. */
+  get isDetached(): boolean {
+    return this.#block?.data.length === 0;
+  }
+
+  get #storageSize(): number {
+    return (this.#block?.size ?? 0) + (this.#head?.size ?? 0);
+  }
+
+  get #reservedBytes(): number {
+    return Math.max(0, this.#reservedUntil - this.appendedBytes);
+  }
+
+  /** Whether bytes were removed since `mark` was taken. */
   isStale(mark: number): boolean {
     return mark !== this.#removedBytes;
   }
 
-  /** Leaves a bulk of many pieces to be checked where it is read. */
+  /** Throws if storage was detached. A chain's many blocks are checked only when they are read. */
   checkAttached(): void {
     if (this.data.length === 0) this.#block?.checkAttached();
-    if (this.#bulk?.isOnePiece) this.#bulk.checkAttached();
+    if (this.#head?.kind === "resizable") this.#head.checkAttached();
   }
 
   /** Throws unless the content may be `length` bytes long. */
@@ -91,117 +114,109 @@ export class ByteQueue {
     }
   }
 
-  /** Makes a block the tail, with its content at `start..end`. The caller sees to the one before. */
-  attach(block: Block, start: number = 0, end: number = 0): void {
-    this.start = start;
-    this.end = end;
-    const allowed = end + this.headroom;
-    this.#block = block;
-    this.words = block.words;
-    this.data = block.size <= allowed ? block.data : new Uint8Array(block.buffer, 0, allowed);
-  }
-
-  /** Gets the storage of `initialSize`, whose class is `stack`, for a queue that has none. */
+  /** Gets the storage of `initialSize`, whose size class is `stack`, for a queue that has none. */
   borrowFirst(stack: IdleStack<Block>): void {
     const { storage, initialSize, resizable } = this.settings;
     if (initialSize > LARGE_SIZE && resizable) return this.prepare(initialSize);
     const block = storage.borrowFrom(stack, initialSize);
-    if (block.size > this.settings.maxCapacity) return this.attach(block);
+    if (block.size > this.settings.maxCapacity) return this.#setTail(block, 0, 0);
     this.#block = block;
     this.words = block.words;
     this.data = block.data;
   }
 
-  /** Gets the storage for `size` more bytes, which need not be in one piece. */
+  /** Gets the storage for `size` more bytes, which may be spread over several blocks. */
   prepare(size: number): void {
-    if (this.end + size > this.data.length) this.#grow(size, []);
+    if (this.end + size > this.data.length) this.#giveBack(this.#grow(size, "anywhere"));
   }
 
-  /** The same, and keeps that storage through reads until it is filled. */
-  reserve(size: number): void {
-    if (this.end + size > this.data.length) this.#grow(size, [], true);
-    this.#reservedLength = Math.max(this.#reservedLength, this.length + size);
-  }
-
-  /** Makes room at `data[end]`. A large queue may give less than `size`, but at least 64 KiB. */
+  /** Makes room for `size` bytes at `data[end]`. */
   makeRoom(size: number): void {
-    this.prepare(size);
-    if (this.end + size > this.data.length) this.#startNewTail();
+    if (this.end + size > this.data.length) this.#giveBack(this.#grow(size, "at end"));
   }
 
-  /** Adds `size` bytes in all. The arrays may be views of this queue. */
+  /** Gets the storage for `size` more bytes, and keeps it through reads until it is filled. */
+  reserve(size: number): void {
+    if (this.end + size > this.data.length) this.#giveBack(this.#grow(size, "with content"));
+    this.#reservedUntil = Math.max(this.#reservedUntil, this.appendedBytes + size);
+  }
+
+  /** Adds arrays that have `size` bytes in all. They may be views of this queue. */
   append(arrays: readonly Uint8Array[], size: number): void {
-    if (this.end + size > this.data.length) this.#grow(size, arrays);
-    else if (size > 0) this.#copyIn(arrays);
+    if (size === 0) return;
+    const oldBlock = this.end + size > this.data.length ? this.#grow(size, "anywhere") : undefined;
+    for (let i = 0; i < arrays.length; i++) this.#copyIn(arrays[i]);
+    this.#giveBack(oldBlock);
   }
 
   /** Makes `data[start..end)` the whole content. */
   flatten(): void {
-    if (this.#bulk === undefined || this.#bulk.length === 0) return;
-    this.#moveTo(Math.max(this.length, this.#reservedLength), []);
-    this.staysFlat = true;
+    if (this.#head === undefined || this.#head.length === 0) return;
+    this.#giveBack(this.#moveToBlock(this.length + this.#reservedBytes));
+    this.#staysFlat = true;
   }
 
-  /** Lends the first `size` bytes. */
+  /** Lends the first `size` bytes in one piece. */
   view(size: number = this.length): Uint8Array<ArrayBuffer> {
-    if (this.#bulk?.isOnePiece) {
-      this.#startNewTail();
-      // The view's holder may transfer it, and the next append must find that out.
+    if (this.#head?.kind === "resizable") {
+      this.#moveTailTo(this.#head);
+      // The view's holder may transfer the head, and the next append must find that out.
       this.data = NO_BYTES;
-      return this.#bulk.front(size);
+      return this.#head.front(size);
     }
     this.flatten();
     return this.range(this.start, size);
   }
 
-  /** The same for a user, whose array `detachLent` can take away. */
+  /** Lends the content to a user, as an array that `detachLent` can take away. */
   lend(): Uint8Array<ArrayBuffer> {
     const view = this.view();
     if (this.#block?.loan?.isDebugged) this.#hasLentInDebug = true;
     return view;
   }
 
-  /** In debug mode, moves to new storage, because that mode detaches what is given back. */
+  /** In debug mode, moves to new storage, because that mode detaches the block that goes back. */
   detachLent(): void {
     if (!this.#hasLentInDebug) return;
     this.#hasLentInDebug = false;
-    // A resizable buffer is not pooled, and promises to stay the same one.
-    if (this.#block !== undefined && !this.#bulk?.isOnePiece) this.#moveTo(this.capacity, []);
+    // A resizable head is not pooled, and is promised to stay the same `ArrayBuffer`.
+    if (this.#block === undefined || this.#head?.kind === "resizable") return;
+    this.#giveBack(this.#moveToBlock(this.capacity));
   }
 
-  /** Lends up to `max` bytes from the start: as many as lie in one piece, and at least one. */
+  /** Lends up to `max` bytes from the start: as many as lie in one piece. */
   front(max: number = Infinity): Uint8Array<ArrayBuffer> {
-    if (this.#bulk !== undefined && this.#bulk.length > 0) return this.#bulk.front(max);
+    if (this.#head !== undefined && this.#head.length > 0) return this.#head.front(max);
     return this.range(this.start, Math.min(max, this.end - this.start));
   }
 
-  /** Lends the content as it lies. */
+  /** Lends the whole content, as one array for each piece. */
   pieces(): Uint8Array[] {
-    const pieces = this.#bulk?.pieces() ?? [];
+    const pieces = this.#head?.pieces() ?? [];
     if (this.end > this.start) pieces.push(this.range(this.start, this.end - this.start));
     return pieces;
   }
 
-  /** Lends a part of `data`. */
+  /** Lends a part of the tail's block. */
   range(offset: number, size: number): Uint8Array<ArrayBuffer> {
     // Faster than `subarray`, which looks up a species constructor.
     return new Uint8Array(this.#block?.buffer ?? new ArrayBuffer(0), offset, size);
   }
 
   copy(): Uint8Array<ArrayBuffer> {
-    return this.#bulk === undefined ? this.front().slice() : concat(this.pieces(), this.length);
+    return this.#head === undefined ? this.front().slice() : concat(this.pieces(), this.length);
   }
 
   /** Hands the content over, and gives the storage back. */
   take(): Uint8Array<ArrayBuffer> {
     const { length } = this;
-    this.#bulk?.checkAttached();
-    this.#removedBytes += length;
+    this.#head?.checkAttached();
     // Engines copy on any transfer that changes the size, so only a full block is worth one.
-    const full = this.#bulk === undefined && length === this.#block?.size;
-    const moved = full && length >= MIN_TRANSFER ? tryTransfer(this.#block!.buffer) : undefined;
+    const isFull = this.#head === undefined && length === this.#block?.size;
+    const moved = isFull && length >= MIN_TRANSFER ? tryTransfer(this.#block!.buffer) : undefined;
     const result = moved === undefined ? new Uint8Array(length) : new Uint8Array(moved);
     if (moved === undefined) this.#gather(result);
+    this.#removedBytes += length;
     this.release();
     return result;
   }
@@ -219,9 +234,10 @@ export class ByteQueue {
     return count;
   }
 
-  /** The queue must not be empty. */
+  /** Removes and returns the first byte. The queue must not be empty. */
   readByte(): number {
-    const byte = this.#bulk === undefined ? this.data[this.start] : this.front(1)[0];
+    const head = this.#head;
+    const byte = head !== undefined && head.length > 0 ? head.firstByte() : this.data[this.start];
     this.consume(1);
     return byte;
   }
@@ -229,154 +245,213 @@ export class ByteQueue {
   /** Removes `count` bytes from the start. A drained queue gives its storage back. */
   consume(count: number): void {
     this.#removedBytes += count;
-    if (this.#reservedLength > 0) this.#lowerReservation(count);
-    if (this.#bulk !== undefined) {
-      const inBulk = Math.min(count, this.#bulk.length);
-      this.#bulk.consume(inBulk);
-      count -= inBulk;
+    if (this.#head !== undefined && this.#head.length > 0) {
+      const inHead = Math.min(count, this.#head.length);
+      this.#head.consume(inHead);
+      count -= inHead;
     }
     this.start += count;
-    if (this.length === 0 && this.#reservedLength === 0 && !this.#block?.isPinned) this.release();
+    if (this.length === 0 && this.#reservedBytes === 0 && !this.#block?.isPinned) this.release();
   }
 
-  /** Keeps the first `length` bytes, at the user's wish. */
+  /** Keeps the first `length` bytes, and all the storage. */
   truncate(length: number): void {
-    if (this.#bulk === undefined && this.start === 0 && this.#reservedLength === 0) {
-      this.#removedBytes += this.end - length;
-      this.end = length;
-      return;
-    }
     this.#removedBytes += this.length - length;
-    this.rollBack(length);
+    if (this.#head === undefined && this.start === 0) this.end = length;
+    else this.rollBack(length);
   }
 
-  /** The same for a call that takes its own bytes back, which makes no position stale. */
+  /** Truncates for a call that takes its own bytes back, which makes no position stale. */
   rollBack(length: number): void {
-    this.#lowerReservation(this.length - length);
-    if (this.#bulk !== undefined && length <= this.#bulk.length) {
-      const { block, start, end } = this.#bulk.cutBack(this.#tail(), length);
-      this.attach(block, start, end);
+    const head = this.#head;
+    if (head?.kind === "resizable" && length <= head.length) {
+      head.truncate(length);
+      this.#setTail(this.#block!, 0, 0);
+    }
+    while (head?.kind === "chain" && head.length > 0 && length <= head.length) {
+      head.addSpare(this.#block!);
+      const { block, start, end } = head.pop();
+      this.#setTail(block, start, end);
     }
     this.end -= this.length - length;
-    if (length === 0 && this.start > 0) this.attach(this.#block!);
+    if (length === 0 && this.start > 0) this.#setTail(this.#block!, 0, 0);
   }
 
-  /** Moves a queue that is mostly read to smaller storage. */
+  /** Gives up storage if most of the content has been read. */
   shrink(): void {
     const { length } = this;
-    if (length === 0 || length < this.#reservedLength) return;
-    const isMostlyRead = this.start >= 3 * length;
-    if (this.#bulk?.shrinkOrGiveWay(length, isMostlyRead) ?? isMostlyRead) this.fit();
+    const head = this.#head;
+    const isMostlyRead = head?.kind === "resizable"
+      ? length <= LARGE_SIZE / 2 || head.size >= 4 * length
+      : this.start >= 3 * length;
+    if (!isMostlyRead || length === 0 || this.#reservedBytes > 0) return;
+    if (head?.kind === "resizable" && length > LARGE_SIZE / 2) head.shrinkTo(2 * length);
+    else this.fit();
   }
 
-  /** Moves the content to the class for twice its length, if that is less storage. */
+  /** Moves the content to a block of twice its length, if that is less storage. */
   fit(): void {
     const size = 2 * this.length;
-    if (this.settings.storage.capacityFor(size) < this.capacity) this.#moveTo(size, []);
+    if (this.settings.storage.capacityFor(size) >= this.capacity) return;
+    this.#giveBack(this.#moveToBlock(size));
   }
 
-  /** Leaves pinned storage to the I/O that nobody waits for any more. */
+  /** Moves the content out of blocks that abandoned I/O can still reach. */
   unpin(): void {
     const { start, end, settings: { storage, site } } = this;
-    const old = this.#block;
-    this.#bulk?.unpin(site);
-    if (!old?.isPinned) return;
-    if (this.length === 0) return this.release();
-    if (this.data.length === 0) return;
-    this.attach(storage.borrow(old.size, site), start, end);
-    this.data.set(old.data.subarray(start, end), start);
-    storage.abandon(old);
+    // Writes start at the front and reads fill the tail, so no other block can be pinned.
+    const first = this.#head?.kind === "chain" ? this.#head.segments[0] : undefined;
+    if (first?.block.isPinned) {
+      first.block = storage.replace(first.block, first.start, first.end, site);
+    }
+    if (!this.#block?.isPinned) return;
+    if (this.length === 0) this.release();
+    else if (!this.isDetached) {
+      this.#setTail(storage.replace(this.#block, start, end, site), start, end);
+    }
   }
 
   /** Empties the queue and gives its storage back. It can be used again. */
   release(): void {
     const block = this.#block;
-    const bulk = this.#bulk;
-    this.#block = this.#bulk = undefined;
+    const head = this.#head;
+    this.#block = this.#head = undefined;
     this.data = NO_BYTES;
     this.words = NO_WORDS;
-    this.start = this.end = this.#reservedLength = 0;
-    this.staysFlat = false;
-    bulk?.release();
-    if (block !== undefined) this.settings.storage.releaseUnlessPinned(block);
+    this.start = this.end = this.#reservedUntil = 0;
+    this.#staysFlat = false;
+    head?.release();
+    this.#giveBack(block);
   }
 
-  /** Gets the storage for `size` more bytes, case by case from the cheapest, and adds `arrays`. */
-  #grow(size: number, arrays: readonly Uint8Array[], inOnePiece: boolean = false): void {
-    this.checkAttached();
-    const { blockSize, length, start, end } = this;
+  /**
+   * Gets the storage for `size` more bytes, case by case from the cheapest. If the tail moves out of
+   * its block, this returns that block for the caller to give back.
+   */
+  #grow(size: number, placement: Placement): Block | undefined {
+    const { length, start, end, settings } = this;
+    const { storage, site, initialSize, maxCapacity, resizable } = settings;
     const needed = length + size;
+    this.checkAttached();
     this.checkLimit(needed);
-    // `data` may have ended at `maxCapacity`, which reads have moved on since.
-    if (blockSize > this.data.length) this.attach(this.#block!, start, end);
-    if (end + size <= blockSize) return this.#copyIn(arrays);
 
-    const bulk = this.#bulk ?? bulkFor(this, needed);
-    if (bulk === undefined || (inOnePiece && !bulk.isOnePiece)) {
-      const { staysFlat, settings } = this;
-      const whole = {
-        blockSize: blockSize + (bulk?.size ?? 0),
-        length,
-        start,
-        staysFlat,
-        settings,
-      };
-      return this.#moveTo(blockSizeFor(whole, needed), arrays);
+    // The block may have room that `data` did not show, as when reads have freed `maxCapacity`.
+    const block = this.#block;
+    const blockSize = block?.size ?? 0;
+    if (blockSize > this.data.length) this.#setTail(block!, start, end);
+    if (end + size <= blockSize) return undefined;
+
+    // A large resizable queue grows in place, and empties its tail into the head.
+    const mayResize = resizable && needed > LARGE_SIZE;
+    const head = this.#head ?? (mayResize ? ResizableHead.tryCreate(settings) : undefined);
+    if (head?.kind === "resizable") {
+      head.growTo(needed, site);
+      const tailSize = Math.max(RESIZABLE_TAIL_SIZE, placement === "at end" ? size : 0);
+      const keepsTail = head === this.#head && tailSize <= blockSize;
+      const tail = keepsTail ? block! : storage.borrow(tailSize, site);
+      this.#moveTailTo(this.#head = head);
+      this.#setTail(tail, 0, 0);
+      return keepsTail ? undefined : block;
     }
-    const tail = bulk.prepare(this.#tail(), size, this.settings.site);
-    this.#bulk = bulk;
-    this.#goOnIn(tail, arrays);
-  }
 
-  #startNewTail(): void {
-    this.attach(this.#bulk!.takeIn(this.#tail()));
-  }
-
-  /** The storage must be there. */
-  #copyIn(arrays: readonly Uint8Array[]): void {
-    for (let i = 0; i < arrays.length; i++) {
-      let array = arrays[i];
-      for (let room; array.length > (room = this.data.length - this.end); this.#startNewTail()) {
-        this.data.set(array.subarray(0, room), this.end);
-        this.end += room;
-        array = array.subarray(room);
+    // Any other large queue adds a block. But a content that is short beside the new bytes moves,
+    // because that copy is cheaper than one of everything later.
+    const isLarge = blockSize >= LARGE_SIZE && 2 * length >= Math.max(LARGE_SIZE, size);
+    if (placement !== "with content" && (head !== undefined || (isLarge && !this.#staysFlat))) {
+      const chain = this.#head = head ?? new Chain(storage);
+      if (placement === "at end") {
+        // The caller may use little of its room, and must not need a new block at every call.
+        const roomy = Math.max(LARGE_SIZE, Math.min(2 * size, this.headroom));
+        this.#chainTail(chain, chain.takeSpare(size) ?? storage.borrow(roomy, site));
+      } else {
+        const missing = end + size - blockSize - chain.spareBytes;
+        if (missing > 0) chain.addSpare(storage.borrow(Math.max(LARGE_SIZE, missing), site));
       }
-      this.data.set(array, this.end);
-      this.end += array.length;
+      return undefined;
     }
+
+    // Otherwise the content moves to a block of twice the size. The same size is enough if that
+    // leaves half of it free; any fuller, and the copies would add up. For the same reason, a queue
+    // that is being read may have twice the storage that it may fill.
+    const held = this.#storageSize;
+    const doubled = held === 0
+      ? initialSize
+      : needed <= held && 2 * length <= held
+      ? held
+      : 2 * held;
+    const longest = resizable && !mayResize ? Math.min(LARGE_SIZE, maxCapacity) : maxCapacity;
+    const wanted = Math.min(Math.max(needed, doubled), start > 0 ? 2 * longest : longest);
+    // The largest size class is better than an unpooled block with room to spare.
+    const { maxSize } = storage.classes;
+    return this.#moveToBlock(
+      needed <= maxSize && held < maxSize ? Math.min(wanted, maxSize) : wanted,
+    );
   }
 
-  #moveTo(size: number, arrays: readonly Uint8Array[]): void {
+  /** Adds bytes for which `#grow` has got the storage. */
+  #copyIn(bytes: Uint8Array): void {
+    for (let room; bytes.length > (room = this.data.length - this.end);) {
+      const head = this.#head!;
+      if (head.kind === "resizable") return this.#moveTailTo(head, bytes);
+      this.data.set(bytes.subarray(0, room), this.end);
+      this.end += room;
+      bytes = bytes.subarray(room);
+      this.#chainTail(head, head.takeSpare(1)!);
+    }
+    this.data.set(bytes, this.end);
+    this.end += bytes.length;
+  }
+
+  /** Makes the tail the last segment of the chain, and continues in the empty block `next`. */
+  #chainTail(chain: Chain, next: Block): void {
+    chain.push(this.#block!, this.start, this.end);
+    this.#setTail(next, 0, 0);
+  }
+
+  /** Copies the tail to the head, followed by `more`, and empties the tail. */
+  #moveTailTo(head: ResizableHead, more: Uint8Array = NO_BYTES): void {
+    head.append(this.range(this.start, this.end - this.start));
+    head.append(more);
+    if (this.#block !== undefined) this.#setTail(this.#block, 0, 0);
+  }
+
+  /** Moves the whole content to a new block, and returns the tail's old one to be given back. */
+  #moveToBlock(size: number): Block | undefined {
     const { length } = this;
-    this.#bulk?.checkAttached();
+    const oldBlock = this.#block;
+    this.#head?.checkAttached();
     const block = this.settings.storage.borrow(size, this.settings.site);
     this.#gather(block.data);
-    this.#goOnIn({ block, start: 0, end: length }, arrays);
+    this.#setTail(block, 0, length);
+    return oldBlock;
   }
 
-  #goOnIn({ block, start, end }: Segment, arrays: readonly Uint8Array[]): void {
-    const old = this.#block;
-    this.attach(block, start, end);
-    this.#copyIn(arrays);
-    if (old !== undefined && old !== block) this.settings.storage.releaseUnlessPinned(old);
-  }
-
-  /** Copies the content to `target`, and uses the bulk up, so that little exists twice. */
+  /** Copies the content to `target`. It releases the head as it goes, so that little exists twice. */
   #gather(target: Uint8Array): void {
-    const bulk = this.#bulk;
+    const head = this.#head;
     if (this.end > this.start) {
-      target.set(this.range(this.start, this.end - this.start), bulk?.length);
+      target.set(this.range(this.start, this.end - this.start), head?.length);
     }
-    bulk?.moveTo(target);
-    this.#bulk = undefined;
+    if (head === undefined) return;
+    for (let at = 0, size; head.length > 0; at += size) {
+      const piece = head.front(Infinity);
+      target.set(piece, at);
+      head.consume(size = piece.length);
+    }
+    head.release();
+    this.#head = undefined;
   }
 
-  #tail(): Segment {
-    return { block: this.#block!, start: this.start, end: this.end };
+  #setTail(block: Block, start: number, end: number): void {
+    this.start = start;
+    this.end = end;
+    const allowed = end + this.headroom;
+    this.#block = block;
+    this.words = block.words;
+    this.data = block.size <= allowed ? block.data : new Uint8Array(block.buffer, 0, allowed);
   }
 
-  /** Removing bytes leaves the reserved room as large as it was. */
-  #lowerReservation(count: number): void {
-    this.#reservedLength = this.#reservedLength > this.length ? this.#reservedLength - count : 0;
+  #giveBack(block: Block | undefined): void {
+    if (block !== undefined) this.settings.storage.releaseUnlessPinned(block);
   }
 }

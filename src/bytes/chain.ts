@@ -1,112 +1,103 @@
 import type { Block } from "./block.ts";
-import { type Bulk, bytesOf, LARGE_SIZE, type Segment } from "./bulk.ts";
 import type { Storage } from "./storage.ts";
 
+/** The bytes `start..end` of a block. */
+export interface Segment {
+  block: Block;
+  start: number;
+  end: number;
+}
+
 /**
- * A bulk of full blocks. Adding a block moves no bytes, so a content of any size is copied once at
- * most: when someone needs it in one piece.
+ * The head of a large queue as a list of pooled blocks. Adding a block moves no bytes, so the content
+ * is copied at most once: when somebody needs it in one piece.
  */
-export class Chain implements Bulk {
+export class Chain {
+  readonly kind = "chain";
   length: number = 0;
+  /** The bytes of storage, spare blocks included. */
   size: number = 0;
-  readonly isOnePiece: boolean = false;
-  readonly #storage: Storage;
-  /** None is empty. */
-  readonly #segments: Segment[] = [];
-  /** Empty blocks to go on in, the next one last. */
+  spareBytes: number = 0;
+  /** The content, oldest first. No segment is empty. */
+  readonly segments: Segment[] = [];
+  /** Empty blocks for the next tails. They let a buffer keep its storage through `truncate`. */
   readonly #spares: Block[] = [];
-  #spareBytes: number = 0;
+  readonly #storage: Storage;
 
   constructor(storage: Storage) {
     this.#storage = storage;
   }
 
-  prepare(tail: Segment, size: number, site: string | undefined): Segment {
-    const missing = size - (tail.block.size - tail.end) - this.#spareBytes;
-    if (missing > 0) this.#addSpare(this.#storage.borrow(Math.max(missing, LARGE_SIZE), site));
-    return tail;
+  push(block: Block, start: number, end: number): void {
+    if (start === end) return this.addSpare(block);
+    this.segments.push({ block, start, end });
+    this.length += end - start;
+    this.size += block.size;
   }
 
-  takeIn(tail: Segment): Block {
-    this.#spares.at(-1)!.checkAttached();
-    const next = this.#spares.pop()!;
-    this.#spareBytes -= next.size;
-    this.size -= next.size;
-    if (tail.start === tail.end) {
-      this.#addSpare(tail.block);
-    } else {
-      this.#segments.push(tail);
-      this.length += tail.end - tail.start;
-      this.size += tail.block.size;
-    }
-    return next;
+  pop(): Segment {
+    const last = this.segments.pop()!;
+    this.length -= last.end - last.start;
+    this.size -= last.block.size;
+    return last;
   }
 
-  cutBack(tail: Segment, length: number): Segment {
-    while (this.length > 0 && length <= this.length) {
-      this.#addSpare(tail.block);
-      tail = this.#segments.pop()!;
-      this.length -= tail.end - tail.start;
-      this.size -= tail.block.size;
-    }
-    return { ...tail, end: tail.start + length - this.length };
+  addSpare(block: Block): void {
+    this.#spares.push(block);
+    this.spareBytes += block.size;
+    this.size += block.size;
+  }
+
+  /** Removes and returns a spare block of at least `minSize` bytes, if there is one. */
+  takeSpare(minSize: number): Block | undefined {
+    const index = this.#spares.findLastIndex(({ size }) => size >= minSize);
+    if (index < 0) return undefined;
+    this.#spares[index].checkAttached();
+    const [block] = this.#spares.splice(index, 1);
+    this.spareBytes -= block.size;
+    this.size -= block.size;
+    return block;
+  }
+
+  firstByte(): number {
+    const { block, start } = this.segments[0];
+    block.checkAttached();
+    return block.data[start];
   }
 
   front(max: number): Uint8Array<ArrayBuffer> {
-    return bytesOf(this.#segments[0], max);
+    return bytesOf(this.segments[0], max);
   }
 
   pieces(): Uint8Array[] {
-    return this.#segments.map((segment) => bytesOf(segment));
+    return this.segments.map((segment) => bytesOf(segment, Infinity));
   }
 
+  /** Removes bytes from the start, and gives each block back as soon as it is empty. */
   consume(count: number): void {
     while (count > 0) {
-      const [first] = this.#segments;
+      const first = this.segments[0];
       const size = Math.min(count, first.end - first.start);
       this.length -= size;
       count -= size;
       if ((first.start += size) < first.end) return;
+      this.segments.shift();
       this.size -= first.block.size;
-      this.#storage.releaseUnlessPinned(this.#segments.shift()!.block);
+      this.#storage.releaseUnlessPinned(first.block);
     }
-  }
-
-  moveTo(target: Uint8Array): void {
-    for (let at = 0, size; this.length > 0; at += size) {
-      const piece = this.front(Infinity);
-      target.set(piece, at);
-      this.consume(size = piece.length);
-    }
-    this.release();
-  }
-
-  /** It returns each block once that is read. */
-  shrinkOrGiveWay(_length: number, isTailMostlyRead: boolean): boolean {
-    return isTailMostlyRead;
-  }
-
-  unpin(site: string | undefined): void {
-    const [first] = this.#segments;
-    if (!first?.block.isPinned || first.block.data.length === 0) return;
-    const block = this.#storage.borrow(first.block.size, site);
-    block.data.set(bytesOf(first), first.start);
-    this.#segments[0] = { ...first, block };
-    this.#storage.abandon(first.block);
   }
 
   checkAttached(): void {
-    for (const { block } of this.#segments) block.checkAttached();
+    for (const { block } of this.segments) block.checkAttached();
   }
 
   release(): void {
     this.consume(this.length);
     for (const block of this.#spares) this.#storage.releaseUnlessPinned(block);
   }
+}
 
-  #addSpare(block: Block): void {
-    this.#spares.push(block);
-    this.#spareBytes += block.size;
-    this.size += block.size;
-  }
+function bytesOf({ block, start, end }: Segment, max: number): Uint8Array<ArrayBuffer> {
+  block.checkAttached();
+  return new Uint8Array(block.buffer, start, Math.min(max, end - start));
 }

@@ -185,6 +185,16 @@ export class Storage {
     block.stack.countDrop();
   }
 
+  /** Abandons a pinned block, and lends another that has its bytes `start..end` in the same place. */
+  replace(pinned: Block, start: number, end: number, site: string | undefined): Block {
+    // A detached block has no bytes left to save, and stays so that its next reader finds out.
+    if (pinned.data.length === 0) return pinned;
+    const block = this.borrow(pinned.size, site);
+    block.data.set(pinned.data.subarray(start, end), start);
+    this.abandon(pinned);
+    return block;
+  }
+
   newBlock(stack: IdleStack<Block>, size: number): Block {
     const block = new Block(this, stack, new ArrayBuffer(size));
     block.pristine = true;

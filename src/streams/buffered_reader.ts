@@ -249,7 +249,7 @@ export class BufferedReader {
     this.#endLoan();
     const queue = this.#queue;
     const isKept = this.#inlet.takesBack && queue.length > 0 && !queue.settings.storage.wipe;
-    this.#inlet.close(isKept && queue.data.length > 0 ? queue.copy() : undefined);
+    this.#inlet.close(isKept && !queue.isDetached ? queue.copy() : undefined);
     this.#scanner.forget();
     queue.release();
     if (this.#turns.waiting > 0) this.#turns.rejectAll(freedError("reader"));

@@ -1,4 +1,4 @@
-import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/growth.ts";
+import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/queue_settings.ts";
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { checkInteger, checkLimit, checkOptions } from "../common/check.ts";
 

@@ -1,5 +1,5 @@
 import { ByteQueue } from "../bytes/byte_queue.ts";
-import type { QueueSettings } from "../bytes/growth.ts";
+import type { QueueSettings } from "../bytes/queue_settings.ts";
 import { FULL, WRITE_ACTION } from "../io/drain.ts";
 import { MAX_EMPTY_CALLS, stalled } from "../io/progress.ts";
 import type { Outlet } from "../io/sink.ts";
