@@ -27,6 +27,7 @@ import {
 } from "./append.ts";
 import { appendInRadix, base64For } from "./append_radix.ts";
 import { appendAnyTemplate, tryAppendTemplate } from "./append_template.ts";
+import { APPEND_WITH, commitRoom, lendRoom, revokeCopy } from "./append_with.ts";
 import { BufferIo, type ReadFromOptions } from "./buffer_io.ts";
 import {
   tryAppendArray,
@@ -57,7 +58,7 @@ export let currentQueue: (buffer: Buffer) => ByteQueue;
  * A call that fails leaves the content as it was, except that `readFrom` keeps what it has read, and
  * `writeTo` has removed what it has written. An argument of the wrong type throws `TypeError`.
  * A `PoolError` has the code `"limit"` if the content would pass `maxCapacity`, `"released"` after
- * `free()`, and `"overloaded"` while `readFrom` or `writeTo` is pending.
+ * `free()`, and `"overloaded"` while `readFrom`, `writeTo` or `appendWith` is under way.
  *
  * Indexing a buffer like an array throws. That guard makes the first assignment to a new property
  * slow, so a subclass should declare its properties as class fields, and not only assign them in its
@@ -81,6 +82,8 @@ export class Buffer {
   #freedAt: string | undefined;
   /** The greatest length before the content last got shorter. */
   #peak: number = 0;
+  /** Set while `appendWith` runs its function. A `free()` meanwhile waits until that returns. */
+  #writeState: "writing" | "freed" | undefined;
 
   static {
     supportUsing(this, "dispose");
@@ -284,7 +287,51 @@ export class Buffer {
     return this;
   }
 
-  /** Makes room, so that appending the next `size` bytes needs no new storage, even after reads. */
+  /**
+   * Lets `write` store bytes straight into the buffer, with no temporary array. It gets a
+   * `Uint8Array` of `size` bytes at the end of the content, and returns how many of them to append.
+   * The array is not zeroed, and is valid only during the call, so `write` must be synchronous. If
+   * `write` throws, the content stays as it was.
+   *
+   * @example
+   * ```ts
+   * import { Buffer } from "@x/pool";
+   *
+   * const out = new Buffer();
+   * out.appendWith(16, (target) => new TextEncoder().encodeInto("héllo", target).written);
+   * console.log(out.length, out.toString()); // 6 héllo
+   * out.free();
+   * ```
+   *
+   * @throws {TypeError | RangeError} If `write` returns anything but an integer from 0 to `size`.
+   * @throws {PoolError} `"limit"`, without calling `write`, if `size` more bytes would pass
+   * `maxCapacity`. `"released"` if `write` frees the buffer. Any other use of the buffer inside
+   * `write` throws `"overloaded"`.
+   */
+  appendWith(size: number, write: (target: Uint8Array<ArrayBuffer>) => number): this {
+    const queue = this.#open();
+    checkInteger(APPEND_WITH, "size", size);
+    if (typeof write !== "function") throw invalid(APPEND_WITH, "write", "a function", write);
+    const isDebug = queue.settings.storage.tracker.debug;
+    const target = lendRoom(queue, size, isDebug);
+    this.#queue = UNAVAILABLE;
+    this.#writeState = "writing";
+    try {
+      commitRoom(queue, size, write(target), isDebug ? target : undefined);
+    } finally {
+      if (isDebug) revokeCopy(target);
+      this.#endWrite(queue);
+    }
+    if (this.#queue === UNAVAILABLE) throw this.#unavailable();
+    return this;
+  }
+
+  /**
+   * Makes room, so that appending the next `size` bytes needs no new storage, even after reads. If
+   * it has to get storage, it moves the content there too, so that `bytes()` then needs no copy.
+   *
+   * @throws {PoolError} `"limit"` if `size` more bytes would pass `maxCapacity`.
+   */
   grow(size: number): this {
     this.#open().reserve(checkInteger("grow buffer", "size", size));
     return this;
@@ -452,7 +499,7 @@ export class Buffer {
   /** Gives the storage back, and rejects pending I/O with `"released"`. Safe to repeat. */
   free(): void {
     const queue = this.#queue;
-    if (queue === UNAVAILABLE) return this.#freeDuringIo();
+    if (queue === UNAVAILABLE) return this.#freeWhileBusy();
     this.#queue = UNAVAILABLE;
     this.#freedAt = queue.settings.storage.callSite();
     (queue.settings as BufferSettings).onFree?.(Math.max(this.#peak, queue.length));
@@ -497,6 +544,9 @@ export class Buffer {
   }
 
   #unavailable(): PoolError {
+    if (this.#writeState === "writing") {
+      return new PoolError("overloaded", "Cannot use buffer: its appendWith is still running");
+    }
     if (this.#io?.pending !== undefined) {
       return new PoolError(
         "overloaded",
@@ -515,7 +565,15 @@ export class Buffer {
     });
   }
 
-  #freeDuringIo(): void {
+  #endWrite(queue: ByteQueue): void {
+    const wasFreed = this.#writeState === "freed";
+    this.#writeState = undefined;
+    this.#queue = queue;
+    if (wasFreed) this.free();
+  }
+
+  #freeWhileBusy(): void {
+    if (this.#writeState !== undefined) this.#writeState = "freed";
     const transfer = this.#io?.giveUp();
     if (transfer === undefined) return;
     this.free();

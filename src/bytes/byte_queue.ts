@@ -311,6 +311,12 @@ export class ByteQueue {
     }
   }
 
+  /** Moves the tail to another block, and never reuses the one that it was in. */
+  abandonTail(): void {
+    this.#block!.isPinned = true;
+    this.unpin();
+  }
+
   /** Empties the queue and gives its storage back. It can be used again. */
   release(): void {
     const block = this.#block;

@@ -48,6 +48,15 @@ function stepsOn(buffer, maxCapacity, source) {
     },
     json: (content, n) =>
       addText(content, `"${"j".repeat(n)}"`, () => buffer.appendJsonString("j".repeat(n))),
+    inPlace(content, n) {
+      const count = n % 3 === 0 ? n : n >> 2;
+      const write = (target) => {
+        assertEquals([target.length, target.buffer.resizable], [n, false]);
+        return target.set(source.subarray(0, n)), count;
+      };
+      return adding(content, source.subarray(0, n), () => buffer.appendWith(n, write))
+        .subarray(0, content.length + count);
+    },
     int: (content, n) => addText(content, `${-n - 1}`, () => buffer.appendInt(-n - 1)),
     newline: (content) => addText(content, "\n", () => buffer.appendByte(10)),
     grow(content, n) {
@@ -105,7 +114,7 @@ function checkModel(
 ) {
   const source = pattern(Math.max(startLength, 4 * MiB));
   const names = Object.keys(stepsOn());
-  const name = fc.oneof(fc.constantFrom(...names), fc.constantFrom(...names.slice(0, 8)));
+  const name = fc.oneof(fc.constantFrom(...names), fc.constantFrom(...names.slice(0, 9)));
   const steps = fc.array(fc.tuple(name, size), { maxLength: maxSteps, size: "max" });
   check(
     fc.property(steps, maxCapacity, poolOptions, (steps, maxCapacity, poolOptions) => {
@@ -116,7 +125,7 @@ function checkModel(
       buffer.appendBytes(content);
       let [peak, wasRead] = [startLength, false];
       for (const [name, n] of steps) {
-        const wanted = content.length + (name.startsWith("grow") ? n : 0);
+        const wanted = content.length + (/^(grow|inPlace)/.test(name) ? n : 0);
         content = actions[name](content, n);
         peak = Math.max(peak, content.length, Math.min(wanted, maxCapacity));
         wasRead ||= /read|discard/.test(name);

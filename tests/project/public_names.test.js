@@ -90,7 +90,7 @@ const CLASSES = {
   },
   Buffer: {
     members: `appendByte appendBytes appendString appendJsonString appendBool appendInt appendUint
-      appendTemplate appendFixed appendHex appendBase64
+      appendTemplate appendFixed appendHex appendBase64 appendWith
       appendFloat appendTime length capacity grow truncate discard reset set trimNewline bytes toBytes take
       toString writeSync readSync readByte readFrom writeTo ${HANDLE}`,
     options: "bytes initialSize maxCapacity resizable",

@@ -1,0 +1,47 @@
+// The two halves of `Buffer.appendWith`, before and after the user's function.
+
+import { tryTransfer } from "../bytes/array_buffer.ts";
+import { detachedError } from "../bytes/block.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
+import { invalidNumber, isThenable } from "../common/check.ts";
+
+export const APPEND_WITH = "append with a function";
+
+/** Stands for an earlier borrower's bytes in debug mode, so that no test comes to rely on zeros. */
+const DEBUG_FILLER = 0xdb;
+
+/** Lends `size` bytes at the end of the queue. Debug mode lends a copy, which can be detached. */
+export function lendRoom(
+  queue: ByteQueue,
+  size: number,
+  isDebug: boolean,
+): Uint8Array<ArrayBuffer> {
+  queue.makeRoom(size);
+  return isDebug ? new Uint8Array(size).fill(DEBUG_FILLER) : queue.range(queue.end, size);
+}
+
+/** Appends the first `count` bytes of the room. In debug mode they come from `copy`. */
+export function commitRoom(
+  queue: ByteQueue,
+  size: number,
+  count: number,
+  copy: Uint8Array | undefined,
+): void {
+  if (!Number.isInteger(count) || count < 0 || count > size) {
+    // An async function goes on writing, so its room must never hold anything else.
+    if (isThenable(count) && size > 0) queue.abandonTail();
+    throw invalidNumber(APPEND_WITH, "the result of write", `an integer from 0 to ${size}`, count);
+  }
+  queue.checkAttached();
+  if (copy !== undefined) {
+    if (copy.length !== size) throw detachedError();
+    queue.data.set(copy.subarray(0, count), queue.end);
+  }
+  queue.end += count;
+}
+
+/** Zeroes and detaches the copy that debug mode has lent. */
+export function revokeCopy(copy: Uint8Array<ArrayBuffer>): void {
+  if (copy.length > 0) copy.fill(0);
+  tryTransfer(copy.buffer, 0);
+}
