@@ -1,7 +1,8 @@
 import { checkTextFits } from "../buffer/append.ts";
 import { type Buffer, checkBuffer, currentQueue, openQueue } from "../buffer/buffer.ts";
+import { asBytes } from "../bytes/array_buffer.ts";
 import type { ByteQueue } from "../bytes/byte_queue.ts";
-import { checkBytes, checkOptions, checkType, invalid, invalidNumber } from "../common/check.ts";
+import { checkOptions, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { PoolError } from "../common/pool_error.ts";
 import {
@@ -260,15 +261,15 @@ export class BinaryWriter {
     return this.text(text).uint8(0);
   }
 
-  /** Appends the array's length as a varint, and then its bytes. */
-  bytes(bytes: Uint8Array): this {
-    checkBytes("write bytes", "bytes", bytes);
-    appendPrefixedBytes(openQueue(this.#buffer), bytes);
+  /** Appends a length in bytes as a varint, and then the bytes of a typed array, `DataView` or `ArrayBuffer`. */
+  bytes(bytes: ArrayBufferView | ArrayBuffer): this {
+    const view = asBytes("write bytes", bytes);
+    appendPrefixedBytes(openQueue(this.#buffer), view);
     return this;
   }
 
-  /** Appends bytes without a length. */
-  raw(bytes: Uint8Array): this {
+  /** Appends the bytes of a typed array, `DataView` or `ArrayBuffer`, without a length. */
+  raw(bytes: ArrayBufferView | ArrayBuffer): this {
     this.#buffer.appendBytes(bytes);
     return this;
   }

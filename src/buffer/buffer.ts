@@ -1,6 +1,14 @@
+import { asBytes } from "../bytes/array_buffer.ts";
 import { ByteQueue } from "../bytes/byte_queue.ts";
 import type { WaitOptions } from "../common/abort.ts";
-import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../common/check.ts";
+import {
+  checkBytes,
+  checkInteger,
+  checkType,
+  invalid,
+  invalidNumber,
+  isLocalBytes,
+} from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
@@ -133,13 +141,16 @@ export class Buffer {
   }
 
   /**
-   * Appends all the arrays, or none if they do not all fit. They may be views of this buffer, or
-   * `Buffer`s, which are left unchanged.
+   * Appends the bytes of each argument: a typed array of any kind, a `DataView`, an `ArrayBuffer`, or
+   * a `Buffer`, which is left unchanged. An argument may be a view of this buffer. If they do not
+   * all fit, nothing is appended.
+   *
+   * @throws {TypeError} For a plain array, or data that is detached.
    */
-  appendBytes(...arrays: (Uint8Array | Buffer)[]): this {
+  appendBytes(...arrays: (ArrayBufferView | ArrayBuffer | Buffer)[]): this {
     if (arrays.length !== 1 || !tryAppendArray(this.#queue, arrays[0])) {
       const queue = this.#open();
-      appendArrays(queue, arrays.some(isBuffer) ? this.#piecesOf(arrays) : arrays as Uint8Array[]);
+      appendArrays(queue, arrays.every(isLocalBytes) ? arrays : this.#piecesOf(arrays));
     }
     return this;
   }
@@ -518,12 +529,16 @@ export class Buffer {
     return queue;
   }
 
-  #piecesOf(parts: (Uint8Array | Buffer)[]): Uint8Array[] {
-    // Only such a view of its own content stays valid while the buffer grows.
-    const own = parts.includes(this) ? [this.#open().view()] : [];
-    return parts.flatMap((part) =>
-      part === this ? own : isBuffer(part) ? part.#open().pieces() : [part]
-    );
+  #piecesOf(parts: (ArrayBufferView | ArrayBuffer | Buffer)[]): Uint8Array[] {
+    // Only a view in one piece of this buffer's own content stays valid while it grows.
+    const own = parts.includes(this) ? this.#open().view() : undefined;
+    const pieces: Uint8Array[] = [];
+    for (const part of parts) {
+      if (!isBuffer(part)) pieces.push(asBytes("append bytes", part));
+      else if (part === this) pieces.push(own!);
+      else for (const piece of part.#open().pieces()) pieces.push(piece);
+    }
+    return pieces;
   }
 
   #empty(): ByteQueue {

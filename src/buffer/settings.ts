@@ -62,7 +62,7 @@ export class BufferSettings implements QueueSettings {
   static fromUser(options: BufferOptions): BufferSettings {
     const isBytes = ArrayBuffer.isView(options) || isArrayBuffer(options) || Array.isArray(options);
     const remedy = isBytes
-      ? "new Buffer().appendBytes(bytes), with a Uint8Array"
+      ? "new Buffer().appendBytes(bytes), with a typed array or an ArrayBuffer"
       : typeof options === "string"
       ? "new Buffer().appendString(text)"
       : typeof options === "number"

@@ -1,4 +1,6 @@
-// The `ArrayBuffer` features that older runtimes lack, each with its way of saying so.
+// Helpers for `ArrayBuffer`s, including the features that older runtimes lack.
+
+import { checkBytes, detached, invalid, isBytes } from "../common/check.ts";
 
 export function canTransfer(): boolean {
   return typeof ArrayBuffer.prototype.transferToFixedLength === "function";
@@ -29,6 +31,26 @@ export function tryTransferByCloning(buffer: ArrayBuffer): ArrayBuffer | undefin
 /** True for an `ArrayBuffer` of any realm, and false for a shared one. */
 export function isArrayBuffer(value: unknown): value is ArrayBuffer {
   return Object.prototype.toString.call(value) === "[object ArrayBuffer]";
+}
+
+/** Checks any binary data, and returns a view of its present bytes. */
+export function asBytes(action: string, data: ArrayBufferView | ArrayBuffer): Uint8Array {
+  if (!ArrayBuffer.isView(data) && !isArrayBuffer(data)) {
+    const expected = "a Uint8Array, another typed array, a DataView or an ArrayBuffer";
+    throw invalid(action, "bytes", expected, data);
+  }
+  if (isBytes(data)) {
+    checkBytes(action, "bytes", data);
+    return data;
+  }
+  try {
+    const view = ArrayBuffer.isView(data) ? data : new DataView(data);
+    // A typed array that has lost its bytes looks empty, but its methods throw.
+    (view as Partial<Uint8Array>).at?.(0);
+    return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+  } catch (cause) {
+    throw detached(action, "bytes", cause);
+  }
 }
 
 /** Joins arrays that have `length` bytes in all. */

@@ -144,6 +144,10 @@ function checkAttached(action: string, name: string, value: Uint8Array): void {
   try {
     value.at(0);
   } catch (cause) {
-    throw new TypeError(`Cannot ${action}: ${name} must not be detached`, { cause });
+    throw detached(action, name, cause);
   }
+}
+
+export function detached(action: string, name: string, cause: unknown): TypeError {
+  return new TypeError(`Cannot ${action}: ${name} must not be detached`, { cause });
 }

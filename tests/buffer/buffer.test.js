@@ -4,7 +4,9 @@ import fc from "fast-check";
 import { Buffer as NodeBuffer } from "node:buffer";
 import { runInNewContext } from "node:vm";
 import { Buffer, BytePool } from "../../mod.ts";
+import { BinaryWriter } from "../../src/binary/mod.ts";
 import {
+  ARRAY_TYPES,
   assertBytes,
   assertCode,
   assertOwned,
@@ -340,7 +342,7 @@ describe("Buffer", () => {
     };
     const wrongType = {
       appendByte: [["1"], [1n]],
-      appendBytes: [[encode("a"), [1]], [new Uint16Array(1)], [encode("a"), detached]],
+      appendBytes: [[encode("a"), [1]], [[1, 2]], [encode("a"), detached]],
       appendString: [[1], [null]],
       appendJsonString: [[undefined]],
       appendBool: [[1]],
@@ -373,5 +375,68 @@ describe("Buffer", () => {
     }
     assertThrows(() => new Buffer("text"), TypeError, "new Buffer().appendString(text)");
     assertCode(() => new Buffer().grow(2 ** 30 + 1), "limit", "maxCapacity (1073741824)");
+  });
+});
+
+describe("Any binary data", () => {
+  const memory = pattern(64).buffer;
+  const expected = pattern(64).subarray(16, 48);
+  const inputs = [
+    ...ARRAY_TYPES.map((type) => new type(memory, 16, 32 / type.BYTES_PER_ELEMENT)),
+    new DataView(memory, 16, 32),
+    memory.slice(16, 48),
+    ...runInNewContext(
+      "[new Uint32Array(copy), new DataView(copy), new Uint8Array(new Uint8Array(copy)).buffer]",
+      {
+        copy: memory.slice(16, 48),
+      },
+    ),
+  ];
+  const APPENDS = [
+    [(buffer, data) => buffer.appendBytes(data), []],
+    [(buffer, data) => buffer.appendBytes(Uint8Array.of(1), new Buffer(), data), [1]],
+    [(buffer, data) => new BinaryWriter(buffer).raw(data), []],
+    [(buffer, data) => new BinaryWriter(buffer).bytes(data), [32]],
+  ];
+
+  it("is appended as its bytes, with room or without", () => {
+    for (const [append, prefix] of APPENDS) {
+      for (const data of inputs) {
+        for (const initialSize of [0, 100]) {
+          using buffer = new Buffer({ initialSize });
+          append(buffer, data);
+          assertBytes(buffer.bytes(), concat([prefix, expected]));
+        }
+      }
+    }
+  });
+
+  itOnEachPool("may be the buffer's own storage, which grows meanwhile", (bytes) => {
+    for (const [size, resizable] of [[64, false], [2 * MiB, true]]) {
+      using buffer = new Buffer({ bytes, resizable }).appendBytes(pattern(size));
+      const { buffer: own } = buffer.bytes();
+      buffer.appendBytes(own, new Float64Array(own), new DataView(own));
+      assertBytes(buffer.bytes(), concat(Array(4).fill(pattern(size))));
+    }
+  });
+
+  it("is refused if it is detached or out of bounds, as is anything else", () => {
+    const [gone, shrunk] = [new ArrayBuffer(8), new ArrayBuffer(8, { maxByteLength: 8 })];
+    const lost = [gone, shrunk].flatMap((
+      from,
+    ) => [new Int16Array(from, 0, 4), new DataView(from, 0, 8)]);
+    detach(gone);
+    shrunk.resize(4);
+    const lookalike = { byteLength: 2, [Symbol.toStringTag]: "ArrayBuffer" };
+    using buffer = new Buffer({ initialSize: 100 });
+    for (const [append] of APPENDS) {
+      for (const data of [gone, ...lost, lookalike]) {
+        assertThrows(() => append(buffer, data), TypeError, "must not be detached");
+      }
+      for (const data of [[1], "a", 1, undefined, { length: 1 }]) {
+        assertThrows(() => append(buffer, data), TypeError, "another typed array");
+      }
+    }
+    assertEquals(buffer.appendBytes(new ArrayBuffer(0), new Float32Array(0)).length, 0);
   });
 });
