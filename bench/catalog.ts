@@ -63,6 +63,9 @@ export const GROWTHS = [2, 16, 17, 100].flatMap((size) =>
 
 export const BREAK_EVEN_SIZES: number[] = [64, 256, 1000, 1024, 2048];
 
+/** The features in a small vector tile, of about 2 KB, and in a large one, of about 200 KB. */
+export const TILE_SIZES: number[] = [20, 2000];
+
 /** Each with its targets for one line to a message, and for a hundred. */
 export const TEXT_LINES: [id: string, title: string, one: number, hundred?: number][] = [
   ["metrics", "A metrics line", 2, 1.5],
@@ -342,6 +345,20 @@ export const CATALOG: Entry[] = [
     table("Writing a log record as protobuf", "ns"),
     table("Reading a log record from protobuf", "ns"),
   ]),
+  entry(
+    "vector-tile",
+    "vector_tile",
+    "compare",
+    TILE_SIZES.flatMap((features, index) => [
+      table(
+        `A vector tile of ${features} features, with appendWith`,
+        "ns",
+        target(/pbf$/, [1.1, 1][index]),
+      ),
+      table("The same with BinaryWriter alone", "ns"),
+      table("The same with pbf on storage from a BytePool", "ns"),
+    ]),
+  ),
   entry("fixed-widths", "binary", "fixedWidths", [
     table("Writing four fixed-width numbers", "ns"),
   ]),
