@@ -5,6 +5,7 @@ import { resolveSizes } from "./bytes/size_classes.ts";
 import type { BytePoolOptions } from "./bytes/storage.ts";
 import { checkLimit, checkOptions, checkType, invalid, show } from "./common/check.ts";
 import { showAs } from "./common/inspect.ts";
+import { setUpClass } from "./common/set_up_class.ts";
 import { PoolError } from "./common/pool_error.ts";
 import type { PoolStats } from "./pools/idle_store.ts";
 
@@ -50,9 +51,9 @@ export class PoolRegistry<
   readonly #pools = new Map<string, AnyPool>();
   readonly #maxTags: number;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     showAs(this, "PoolRegistry", (registry) => ({ tags: registry.#pools.size }));
-  }
+  });
 
   /** Creates an empty registry. */
   constructor(options: PoolRegistryOptions = {}) {

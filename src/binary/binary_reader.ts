@@ -1,5 +1,6 @@
 import { checkBytes, checkInteger } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { readUint } from "../format/length_prefix.ts";
 import { MAX_VARINT_LENGTH, varintEnd, varintValue } from "../format/varint.ts";
 import { type BinaryOptions, isLittleEndian } from "./options.ts";
@@ -27,9 +28,9 @@ export class BinaryReader {
   readonly #littleEndian: boolean;
   #position: number = 0;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     showAs(this, "BinaryReader", ({ position, remaining }) => ({ position, remaining }));
-  }
+  });
 
   /** Creates a reader of `bytes`, which it does not copy. */
   constructor(bytes: Uint8Array, options?: BinaryOptions) {

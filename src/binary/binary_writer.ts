@@ -4,6 +4,7 @@ import { asBytes } from "../bytes/array_buffer.ts";
 import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkOptions, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { PoolError } from "../common/pool_error.ts";
 import {
   checkAdjustment,
@@ -58,13 +59,13 @@ export class BinaryWriter {
   /** The queue's mark for those positions. */
   #mark: number = 0;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     showAs(
       this,
       "BinaryWriter",
       (writer) => ({ length: writer.#buffer.length, open: writer.#openEnd / 3 }),
     );
-  }
+  });
 
   /** Creates a writer that appends to `buffer`. Other appends may come between its calls. */
   constructor(buffer: Buffer, options?: BinaryOptions) {

@@ -11,6 +11,7 @@ import {
 } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { preview, showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { freedError } from "../common/lease.ts";
 import { refuseIndexing } from "../common/no_array.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -93,7 +94,7 @@ export class Buffer {
   /** Set while `appendWith` runs its function. A `free()` meanwhile waits until that returns. */
   #writeState: "writing" | "freed" | undefined;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose");
     refuseIndexing(this, "Buffer of @x/pool", "bytes() or toBytes()");
     openQueue = (buffer) => buffer.#open();
@@ -105,7 +106,7 @@ export class Buffer {
       const text = settings.storage.wipe ? undefined : preview(decodeAll(queue.front(128)));
       return { length, capacity, preview: text };
     });
-  }
+  });
 
   /**
    * Creates an empty buffer.

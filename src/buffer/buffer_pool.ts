@@ -1,6 +1,7 @@
 import { type BytePool, defaultBytePool } from "../bytes/byte_pool.ts";
 import { checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { useLoan } from "../common/lease.ts";
 import type { PoolStats } from "../pools/idle_store.ts";
 import { Buffer } from "./buffer.ts";
@@ -46,7 +47,7 @@ export class BufferPool {
   #puts: number = 0;
   #inUseAtReset: number = 0;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     bufferOptionsOf = (pool) => ({
       bytes: pool.#bytes,
       maxCapacity: pool.#settings.maxCapacity,
@@ -57,7 +58,7 @@ export class BufferPool {
       const { inUse, initialSize } = pool.stats();
       return { inUse, initialSize };
     });
-  }
+  });
 
   /**
    * Creates a pool. It borrows all storage from its `BytePool`.

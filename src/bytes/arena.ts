@@ -1,6 +1,7 @@
 import { checkInteger, checkLimit, checkOptions, invalid, isThenable } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { Block } from "./block.ts";
@@ -67,13 +68,13 @@ export class Arena {
   #isInScope: boolean = false;
   #isFreed: boolean = false;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose");
     showAs(this, "Arena", (arena) => {
       arena.#checkNotFreed();
       return { blocks: arena.#blocks.length };
     });
-  }
+  });
 
   /**
    * Creates an arena that holds no storage yet.

@@ -1,5 +1,6 @@
 import { checkInteger, checkOptions, checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { type Lease, type Lender, SimpleLease, useLoan } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { type PoolStats, statsOf } from "../pools/idle_store.ts";
@@ -66,13 +67,13 @@ export class BytePool {
     end: (view) => void (isOnLoan(view) && this.put(view)),
   };
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     storageIn = (pool) => #storage in pool ? pool.#storage : undefined;
     showAs(this, "BytePool", (pool) => {
       const { idle, inUse, idleBytes, inUseBytes } = pool.stats();
       return { idle, inUse, idleBytes, inUseBytes };
     });
-  }
+  });
 
   /**
    * Creates an empty pool.

@@ -1,6 +1,7 @@
 import { isThenable } from "./check.ts";
 import { supportUsing } from "./dispose.ts";
 import { showAs } from "./inspect.ts";
+import { setUpClass } from "./set_up_class.ts";
 import { PoolError } from "./pool_error.ts";
 
 /** A loan that `using` or `free()` ends. */
@@ -30,10 +31,10 @@ export class SimpleLease<T> implements Lease<T> {
   readonly #lender: Lender<T>;
   readonly #ticket: number;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose");
     showAs(this, "Lease", (lease) => ({ freed: lease.value === undefined }));
-  }
+  });
 
   constructor(value: T, lender: Lender<T>, ticket: number) {
     this.#value = value;

@@ -2,6 +2,7 @@ import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkDelay, checkType } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { timeoutError } from "../common/pool_error.ts";
 import type { CloseOptions } from "../waiting/shutdown.ts";
 import { Waiter } from "../waiting/wait_queue.ts";
@@ -62,13 +63,13 @@ export interface ConnectionPoolStats extends HostStats {
 export class ConnectionPool<T> {
   readonly #dispatcher: Dispatcher<T>;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "asyncDispose");
     showAs(this, "ConnectionPool", (pool) => {
       const { idle, inUse, waiting } = pool.stats();
       return { idle, inUse, waiting };
     });
-  }
+  });
 
   /**
    * Creates a pool. It opens nothing before the first `acquire`.

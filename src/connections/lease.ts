@@ -1,5 +1,6 @@
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { freedError, type Lease } from "../common/lease.ts";
 import { closedError } from "../waiting/shutdown.ts";
 import type { Connection } from "./connection.ts";
@@ -14,10 +15,10 @@ export class Loan<T, H> implements ConnectionLease<T> {
   #connection: Connection<T, H> | undefined;
   readonly #giveBack: (connection: Connection<T, H>, reusable: boolean) => void;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose");
     showAs(this, "ConnectionLease", (lease) => ({ freed: lease.#connection === undefined }));
-  }
+  });
 
   constructor(
     connection: Connection<T, H>,

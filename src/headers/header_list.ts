@@ -2,6 +2,7 @@ import { Buffer } from "../buffer/buffer.ts";
 import { invalid, isObject } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { preview, showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { freedError } from "../common/lease.ts";
 import { HeaderSlots, SLOTS } from "./header_slots.ts";
 import { cleanValue, joinValues, keyOf } from "./header_syntax.ts";
@@ -36,14 +37,14 @@ export class HeaderList {
   /** Undefined once freed. */
   #store: HeaderSlots | undefined;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose");
     showAs(this, "HeaderList", (list) => ({
       // The values may be secrets.
       size: list.size,
       names: preview(Array.from(list, ([name]) => name).join(", ")),
     }));
-  }
+  });
 
   /** Creates a list that belongs to no pool. */
   constructor(init?: HeaderListInit) {

@@ -1,5 +1,6 @@
 import { checkOptions } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import type { PoolLimits, PoolStats } from "../pools/idle_store.ts";
 import { DEBUG_OPTIONS, type DebugOptions, type LoanInfo } from "../pools/loan_tracker.ts";
 import { Pool } from "../pools/pool.ts";
@@ -28,9 +29,9 @@ const MAX_KEPT_HEADERS = 128;
 export class HeaderPool {
   readonly #pool: Pool<HeaderSlots>;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     showAs(this, "HeaderPool", (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }));
-  }
+  });
 
   /**
    * Creates an empty pool.

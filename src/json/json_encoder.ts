@@ -1,6 +1,7 @@
 import { type Buffer, checkBuffer, openQueue } from "../buffer/buffer.ts";
 import { checkOptions, checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { tryGenerate } from "./code.ts";
 import { generateCopier } from "./generate_copier.ts";
 import { generateWriter, interpret } from "./generate_writer.ts";
@@ -62,9 +63,9 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
   readonly #codec: Codec;
   readonly #mayCompile: boolean;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     showAs(this, "JsonEncoder", () => ({}));
-  }
+  });
 
   /**
    * Creates an encoder. That is slow next to using one, so make it once for each shape.

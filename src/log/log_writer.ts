@@ -2,6 +2,7 @@ import { Buffer } from "../buffer/buffer.ts";
 import { checkCallback } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { JsonEncoder, type JsonEncoderOptions } from "../json/json_encoder.ts";
 import type { JsonRecord, JsonShape } from "../json/shape.ts";
@@ -67,10 +68,10 @@ export class LogWriter {
     if (this.#state === "hurried" || this.#state === "ending") this.#state = "open";
   });
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose");
     showAs(this, "LogWriter", (writer) => ({ ...writer.stats() }));
-  }
+  });
 
   /**
    * Opens the file, and starts to listen for the end of the process.

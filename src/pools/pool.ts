@@ -9,6 +9,7 @@ import {
 } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { type Lease, useLoan } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -85,10 +86,10 @@ export class Pool<T extends object> {
   #droppedAt: WeakMap<T, number> = new WeakMap();
   #isClosed: boolean = false;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose");
     showAs(this, "Pool", (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }));
-  }
+  });
 
   /**
    * Creates an empty pool.

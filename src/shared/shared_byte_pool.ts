@@ -23,6 +23,7 @@
 
 import { checkInteger, invalidNumber } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { Allocator } from "./allocator.ts";
 import {
@@ -88,9 +89,9 @@ export class SharedBytePool {
   readonly #salt: number;
   readonly #allocator: Allocator;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     showAs(this, "SharedBytePool", (pool) => ({ ...pool.stats() }));
-  }
+  });
 
   /**
    * Creates a pool, and allocates all its memory.

@@ -4,6 +4,7 @@ import { isAbortOf, signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { LengthPrefix } from "../format/length_prefix.ts";
@@ -57,7 +58,7 @@ export class BufferedReader {
   #freed = false;
   #failure: { cause: unknown } | undefined;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose");
     showAs(
       this,
@@ -67,7 +68,7 @@ export class BufferedReader {
           ? { freed: true }
           : { unread: reader.#queue.length - reader.#lent, ended: reader.#ended },
     );
-  }
+  });
 
   /**
    * Creates a reader. It takes nothing from the source before the first read.

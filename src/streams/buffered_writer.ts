@@ -12,6 +12,7 @@ import {
 } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { freedError } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -81,7 +82,7 @@ export class BufferedWriter {
   #state: "open" | "closing" | "closed" | "freed" = "open";
   #failure: { cause: unknown } | undefined;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "asyncDispose");
     // Without the symbols, the later of the two methods has replaced the earlier.
     supportUsing(this, "dispose", function (): void {
@@ -92,7 +93,7 @@ export class BufferedWriter {
       "BufferedWriter",
       (writer) => ({ unsent: writer.#unsent.length, state: writer.#state }),
     );
-  }
+  });
 
   /**
    * Creates a writer. It does not lock the sink or write to it before the first flush.

@@ -3,6 +3,7 @@ import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkOptions } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { freedError } from "../common/lease.ts";
 import { refuseIndexing } from "../common/no_array.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -49,11 +50,11 @@ export class RingBuffer {
   /** Undefined once freed. */
   #life: Life | undefined = { closed: false };
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose");
     refuseIndexing(this, "RingBuffer", "read() or readSync()");
     showAs(this, "RingBuffer", ({ length, capacity }) => ({ length, capacity }));
-  }
+  });
 
   /** Creates an empty pipe that holds up to `capacity` bytes. */
   constructor(capacity: number, options: StorageOptions = {}) {

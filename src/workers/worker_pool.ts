@@ -2,6 +2,7 @@ import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { invalid } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { CloseOptions } from "../waiting/shutdown.ts";
 import { checkCapacity, resolveOptions, type WorkerPoolOptions } from "./options.ts";
@@ -50,13 +51,13 @@ const RUN_OPTIONS = ["transfer", "signal"];
 export class WorkerPool<Input = unknown, Output = unknown> {
   readonly #scheduler: Scheduler;
 
-  static {
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "asyncDispose");
     showAs(this, "WorkerPool", (pool) => {
       const { workers, running, waiting } = pool.stats();
       return { workers, running, waiting };
     });
-  }
+  });
 
   /**
    * Creates a pool, and starts `minWorkers`.
