@@ -57,7 +57,7 @@ function jsonTables(what: string, many: Target, one: Target, uncompiled?: Target
   ];
 }
 
-export const GROWTHS = [2, 16, 17, 100].flatMap((size) =>
+export const GROWTHS = [1, 2, 16, 17, 100].flatMap((size) =>
   (["bytes", "take", "writeTo"] as const).map((ending) => ({ size, ending }))
 );
 

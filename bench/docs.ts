@@ -28,7 +28,7 @@ function renderSummary(results: Results): string {
   ) => [
     `### ${title}`,
     markdownTable([
-      ["Work", "Rival", ...runtimes.map((runtime) => NAMES[runtime])],
+      ["Work", "Compared with", ...runtimes.map((runtime) => NAMES[runtime])],
       ...rows.map(({ work, rival, unit, ours, ratios }) => [
         work,
         rival,
@@ -66,7 +66,7 @@ function renderChart(results: Results): string {
     text(
       16,
       26,
-      "The pools and Buffer: the rival's cost divided by ours",
+      "How many times as fast as the alternative",
       'font-size="16" font-weight="bold"',
     ),
     text(16, bottom + 22, `Logarithmic axis. Left of 1× is a loss. ${hardware}`, 'fill="#666"'),
@@ -85,7 +85,7 @@ function renderChart(results: Results): string {
     const y = top + index * step;
     parts.push(
       text(16, y + 15, work, 'font-size="13"'),
-      text(16, y + 31, rival, 'fill="#666"'),
+      text(16, y + 31, `Compared with: ${rival}`, 'fill="#666"'),
     );
     runtimes.forEach((runtime, row) => {
       const ratio = ratios[runtime];

@@ -1,5 +1,6 @@
 // Every way to borrow that the manual shows.
 
+import { Buffer as NodeBuffer } from "node:buffer";
 import reusify from "reusify";
 import { Arena, BufferPool, BytePool, Pool, type PoolOptions } from "../../mod.ts";
 import { BREAK_EVEN_SIZES, US } from "../catalog.ts";
@@ -168,5 +169,10 @@ export function buffers(job: Job): Promise<Figures[]> {
   const work = "sum += (escaped[0] = item).appendByte(i & 3).length * (i & 3);";
   const ours = [`const item = pool.get(); ${work} item.free();`, withUse("", work)]
     .map((way) => loopOf(new BufferPool({ bytes: new BytePool(), initialSize: 4096 }), way));
-  return raceEach(ours, allocating("Uint8Array", 4096), job);
+  // A Buffer's storage is not zeroed, so neither is that of the first alternative.
+  const unzeroed = loopOf(
+    NodeBuffer,
+    "const item = escaped[0] = pool.allocUnsafe(4096); sum += item[0] = i & 3;",
+  );
+  return raceEach(ours, { "Buffer.allocUnsafe": unzeroed, ...allocating("Uint8Array", 4096) }, job);
 }
