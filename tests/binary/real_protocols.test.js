@@ -348,13 +348,13 @@ describe("PostgreSQL", () => {
         user: "ada",
         database: "test",
       });
-      for (let round = 0; round < 5; round++) {
+      for (let round = 0; round < 5 || mostRunning === 0; round++) {
         await Promise.all(
           times(4, () => assertRejects(() => db.query("slow", 60), Error, "timeout")),
         );
       }
       await db.close();
-      assertEquals([running.size, mostRunning > 0, mostRunning <= 4], [0, true, true]);
+      assertEquals([running.size, mostRunning <= 4], [0, true]);
     }));
 
   it("is spoken by the example, which keeps its connection after an error", () =>

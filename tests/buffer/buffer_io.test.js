@@ -222,7 +222,7 @@ describe("A Buffer after a write", () => {
     const writing = buffer.writeTo(sink, { signal: controller.signal });
     await until(() => sink.calls.length > count);
     controller.abort();
-    await assertRejects(() => writing);
+    await assertRejectsWith(writing, controller.signal.reason);
     return sink.calls.at(-1);
   }
 

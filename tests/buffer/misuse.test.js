@@ -8,7 +8,15 @@ import { inspect } from "node:util";
 import { Buffer, BytePool } from "../../mod.ts";
 import { JsonEncoder } from "../../src/json/mod.ts";
 import { RingBuffer } from "../../src/streams/mod.ts";
-import { assertBytes, decode, encode, MiB, pattern, withoutTransfer } from "../support/helpers.js";
+import {
+  assertBytes,
+  assertCode,
+  decode,
+  encode,
+  MiB,
+  pattern,
+  withoutTransfer,
+} from "../support/helpers.js";
 
 describe("A handle that is taken for an array", () => {
   const conversions = [
@@ -107,8 +115,8 @@ describe("In debug mode, what bytes() has lent", () => {
   it("stays through a call that fails or removes nothing", () => {
     using buffer = new Buffer({ bytes: new BytePool({ debug: true }), maxCapacity: 4 });
     const view = buffer.set("one").bytes();
-    assertThrows(() => buffer.set("three"));
-    assertThrows(() => buffer.truncate(4));
+    assertCode(() => buffer.set("three"), "limit");
+    assertThrows(() => buffer.truncate(4), RangeError);
     buffer.truncate(3);
     assertEquals(decode(view), "one");
   });

@@ -2,7 +2,7 @@ import { assert, assertEquals, assertRejects } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import process from "node:process";
 import { startEchoServer } from "../../examples/echo_server.ts";
-import { sleep, times, until } from "../support/helpers.js";
+import { assertRejectsCode, sleep, times, until } from "../support/helpers.js";
 import { runScript, startScript } from "../support/process.js";
 import { echo, socketPool } from "../support/tcp.js";
 
@@ -27,19 +27,18 @@ describe("ConnectionPool on real sockets", () => {
 
   it("loses only the call in flight when the server is restarted", async () => {
     const first = await startEchoServer();
-    const pool = socketPool({ maxPerHost: 4 });
+    const sockets = [];
+    const pool = socketPool({ maxPerHost: 4 }, (socket) => sockets.push(socket));
     await assertEchoes(pool, [first], 20);
     // Without a line feed no reply is complete, so this call stays in flight.
-    const inFlight = assertRejects(() =>
-      pool.use(String(first.port), async ({ socket, reader }) => {
-        socket.write("x");
-        await reader.readExactly(2);
-      })
-    );
-    await sleep(20);
-    await first.close();
-    await inFlight;
-    await sleep(100);
+    const echoed = Promise.withResolvers();
+    const inFlight = pool.use(String(first.port), async ({ socket, reader }) => {
+      socket.write("x");
+      echoed.resolve(await reader.peek(1));
+      await reader.readExactly(2);
+    });
+    await Promise.all([assertRejectsCode(inFlight, "closed"), echoed.promise.then(first.close)]);
+    await until(() => sockets.every((socket) => socket.readyState !== "open"));
     assertEquals((await assertRejects(() => echo(pool, first, "down"))).code, "ECONNREFUSED");
     const second = await startEchoServer(first.port);
     await assertEchoes(pool, [second], 20);
@@ -77,13 +76,17 @@ describe("ConnectionPool on real sockets", () => {
             ({ reader }) => reader.readLine({ signal: AbortSignal.timeout(50) }),
           ),
       );
-      await Promise.all(frozen.map((call) => assertRejects(() => call)));
+      // A call waits for a connection that passes its check, or for the reply.
+      for (const { reason } of await Promise.allSettled(frozen)) {
+        assert(reason?.code === "timeout" || reason?.name === "TimeoutError", reason?.stack);
+      }
       server.child.kill("SIGKILL");
       await server.ended;
       await until(() => pool.stats().idle === 0);
       connects = 0;
       await sleep(1500);
-      assert(connects >= 1 && connects <= 6, `${connects} connects while it was down`);
+      await until(() => connects >= 1);
+      assert(connects <= 6, `${connects} connects while it was down`);
 
       server = await start(server.port);
       await until(() => pool.stats().idle === 3);

@@ -99,11 +99,15 @@ describe("The proxy", () => {
   }
   const outcomeOf = (socket) => Array.fromAsync(socket).then(String, ({ code }) => code);
 
-  it("passes a reset on as a reset", () =>
-    withProxy(
-      (socket) => socket.write("part", () => setTimeout(() => socket.resetAndDestroy(), 50)),
-      async (dial) => assertEquals(await outcomeOf(dial()), "ECONNRESET"),
-    ));
+  it("passes a reset on as a reset", () => {
+    let origin;
+    return withProxy((socket) => (origin = socket).write("part"), async (dial) => {
+      const client = dial();
+      await once(client, "readable");
+      origin.resetAndDestroy();
+      assertEquals(await outcomeOf(client), "ECONNRESET");
+    });
+  });
 
   it("needs no permission but that for the network", () =>
     withProxy(
@@ -115,7 +119,7 @@ describe("The proxy", () => {
   it("goes on after it has run out of file descriptors", () =>
     withProxy((socket) => socket.once("data", () => socket.end("reply")), async (dial) => {
       const crowd = times(150, dial);
-      await sleep(300);
+      await until(() => crowd.some((socket) => socket.destroyed));
       crowd.forEach((socket) => socket.destroy());
       await until(async () => {
         const socket = dial();

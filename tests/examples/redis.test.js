@@ -5,6 +5,7 @@ import { describe, it } from "@std/testing/bdd";
 import { Buffer } from "node:buffer";
 import { createServer } from "node:net";
 import { Redis } from "../../examples/redis.ts";
+import { PoolError } from "../../mod.ts";
 import { listening } from "../io/conformance/network.js";
 import { assertRejectsCode, sleep, times, withCleanup } from "../support/helpers.js";
 
@@ -43,7 +44,8 @@ describe("The Redis example", () => {
     withRedis(async (redis) => {
       const texts = times(3000, (n) => `\ufeffé\r\n${n}`.repeat(n % 5));
       assertEquals(await Promise.all(texts.map((text) => redis.command("ECHO", text))), texts);
-      assertEquals(await redis.command("WRONG"), new Error("ERR unknown"));
+      const refusal = await redis.command("WRONG");
+      assertEquals([refusal instanceof Error, refusal.message], [true, "ERR unknown"]);
       assertEquals(await redis.command("NESTED"), [1, null, ["OK"]]);
       assertEquals(await redis.command("LARGE"), [2 ** 53 - 1, 2n ** 53n + 1n, -(2n ** 63n)]);
     }));
@@ -73,8 +75,16 @@ describe("The Redis example", () => {
         await assertRejects(() => redis.command(...line.match(/\S+/g) ?? []), TypeError);
         assertEquals(await redis.command("ECHO", "mine"), "mine");
       }
-      for (const word of ["MAP", "BINARY", "CUT", "CUT_LINE", "CUT_START"]) {
-        await assertRejects(() => redis.command(word));
+      for (
+        const [word, kind, text] of [
+          ["MAP", Error, "unknown type"],
+          ["BINARY", TypeError],
+          ["CUT", PoolError, "ended"],
+          ["CUT_LINE", Error, "closed the connection"],
+          ["CUT_START", Error, "closed the connection"],
+        ]
+      ) {
+        await assertRejects(() => redis.command(word), kind, text);
         assertEquals(await redis.command("ECHO", "again"), "again");
       }
     }));

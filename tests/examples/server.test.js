@@ -3,7 +3,7 @@ import { describe, it } from "@std/testing/bdd";
 import { once } from "node:events";
 import { connect } from "node:net";
 import { Buffer } from "../../mod.ts";
-import { longRun, MiB, pattern, seededRandom, sleep, times, until } from "../support/helpers.js";
+import { longRun, MiB, pattern, seededRandom, times, until } from "../support/helpers.js";
 import { firstLine, startScript } from "../support/process.js";
 
 const urlOf = async (output) => new URL(/http:\S+/.exec(await firstLine(output, "stderr"))[0]);
@@ -41,10 +41,11 @@ async function assertDescribed(url, path, body) {
 async function cutOff(url) {
   const socket = connect({ host: url.hostname, port: Number(url.port) }).on("error", () => {});
   await once(socket, "connect");
-  socket.write(
-    `POST /cut HTTP/1.1\r\nHost: ${url.host}\r\nContent-Length: 9000\r\n\r\n${"x".repeat(3000)}`,
-  );
-  await sleep(20);
+  socket.write(`POST /cut HTTP/1.1\r\nHost: ${url.host}\r\nContent-Length: 9000\r\n`);
+  // The interim reply shows that the server has taken the request.
+  socket.write("Expect: 100-continue\r\n\r\n");
+  await once(socket, "data");
+  await new Promise((resolve) => socket.write("x".repeat(3000), resolve));
   socket.destroy();
 }
 

@@ -1,12 +1,21 @@
 // Every kind of sink, crossed with every event and every way to write.
 
-import { assert, assertEquals, assertRejects } from "@std/assert";
+import { assertEquals, assertRejects } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { existsSync } from "node:fs";
 import { Readable } from "node:stream";
 import { Buffer, BytePool } from "../../mod.ts";
 import { BufferedWriter, copy } from "../../src/streams/mod.ts";
-import { assertSame, breakOffBefore, inEachWay, POOLS, runCell } from "./conformance/cell.js";
+import {
+  assertBreaksOff,
+  assertSame,
+  breakOff,
+  breakOffBetweenCalls,
+  inEachWay,
+  isSilentAbout,
+  POOLS,
+  runCell,
+} from "./conformance/cell.js";
 import { FILE_SINKS, SINKS } from "./conformance/sinks.js";
 import { assertRejectsWith, concat, MiB, never, pattern, sleep } from "../support/helpers.js";
 import { cut, sources } from "../support/io.js";
@@ -63,27 +72,28 @@ const delivering = (content, delay) => (endpoint, way, bytes) =>
     assertEquals(await way(endpoint.sink, content, bytes)(), content.length);
   }, delay);
 
+/** Resolves when the other end has got its first chunk. */
+const firstArrival = ({ chunks }) => chunks()[Symbol.asyncIterator]().next().catch(() => {});
+
 const breaks = (manner) => ({
   async [`${manner}s before the first byte`](endpoint, way, bytes) {
     if (!endpoint[manner]) return;
-    await breakOffBefore(endpoint.sink, endpoint[manner]);
-    await assertRejects(way(endpoint.sink, flood, bytes));
+    await breakOffBetweenCalls(endpoint, manner);
+    await assertBreaksOff(way(endpoint.sink, flood, bytes));
   },
   async [`${manner}s in mid-transfer`](endpoint, way, bytes) {
     if (!endpoint[manner] || endpoint.isEager) return;
-    const refused = assertRejects(way(endpoint.sink, flood, bytes));
-    await sleep(15);
-    await Promise.all([refused, endpoint[manner]()]);
+    const refused = assertBreaksOff(way(endpoint.sink, flood, bytes));
+    await Promise.all([refused, firstArrival(endpoint).then(endpoint[manner])]);
   },
   async [`${manner}s after the last byte`](endpoint, way, bytes) {
     if (!endpoint[manner]) return;
     const content = data.subarray(0, 1000);
-    const iterator = endpoint.chunks()[Symbol.asyncIterator]();
-    // A compressor holds bytes back.
-    const first = Promise.race([iterator.next().catch(() => {}), sleep(50)]);
+    const arrival = firstArrival(endpoint);
     assertEquals(await way(endpoint.sink, content, bytes)(), content.length);
-    await first;
-    await breakOffBefore(endpoint.sink, endpoint[manner]);
+    if (!endpoint.holdsBack) await arrival;
+    endpoint.sink.on?.("error", () => {});
+    await breakOff(endpoint, manner);
   },
 });
 
@@ -95,13 +105,14 @@ const EVENTS = {
   ...breaks("leave"),
   async "half-closes"(endpoint, way, bytes) {
     if (!endpoint.halfClose) return;
-    await sleep(10, endpoint.halfClose());
+    await endpoint.halfClose().then(() => sleep());
     await delivering(data)(endpoint, way, bytes);
   },
   async "stalls until we abort"(endpoint, way, bytes) {
     if (endpoint.isFile || endpoint.isEager) return;
     const call = way(endpoint.sink, flood, bytes);
     const controller = new AbortController();
+    // An abort must work at any moment. Most sinks have stalled by this one.
     setTimeout(() => controller.abort(cause), 30);
     await assertRejectsWith(call({ signal: controller.signal }), cause);
     // A writer ends with its abort, and so does a source that is an iterator.
@@ -114,16 +125,18 @@ const EVENTS = {
 /** Events that have calls of their own. */
 const idle = (manner) => ({
   async [`${manner}s while copy's source is idle`](endpoint, bytes) {
-    if (!endpoint[manner] || [true, manner].includes(endpoint.isSilent)) return;
-    const refused = assertRejects(() => copy(sources.stream([never()]), endpoint.sink, { bytes }));
-    await sleep(5);
+    if (!endpoint[manner] || isSilentAbout(endpoint, manner)) return;
+    const refused = assertBreaksOff(() =>
+      copy(sources.stream([never()]), endpoint.sink, { bytes })
+    );
+    await sleep();
     await Promise.all([refused, endpoint[manner]()]);
   },
   async [`${manner}s while a writer is idle`](endpoint, bytes) {
     if (!endpoint[manner]) return;
     using writer = new BufferedWriter(endpoint.sink, { bytes, onError() {} });
-    await sleep(20, await endpoint[manner]());
-    await assertRejects(() => writer.write(flood).then(() => writer.close()));
+    await breakOff(endpoint, manner);
+    await assertBreaksOff(() => writer.write(flood).then(() => writer.close()));
   },
 });
 const OTHER_EVENTS = {
@@ -164,7 +177,7 @@ if (existsSync("/dev/full")) {
           const bytes = new BytePool(options);
           for (const way of Object.values(WAYS)) {
             const [sink, close] = await open("/dev/full");
-            assert(await assertRejects(way(sink, data, bytes)) instanceof Error);
+            await assertRejects(way(sink, data, bytes), Error, "o space left on device");
             await close();
           }
           assertEquals(bytes.stats().inUse, 0);

@@ -1,23 +1,37 @@
 // Every kind of source, crossed with every event and every way to read.
 
-import { assertEquals, assertRejects } from "@std/assert";
+import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Writable } from "node:stream";
 import { Buffer } from "../../mod.ts";
 import { BufferedReader, copy } from "../../src/streams/mod.ts";
-import { assertSame, breakOffBefore, inEachWay, POOLS, runCell } from "./conformance/cell.js";
+import {
+  assertBreaksOff,
+  assertSame,
+  breakOff,
+  breakOffBetweenCalls,
+  inEachWay,
+  POOLS,
+  runCell,
+} from "./conformance/cell.js";
 import { SOURCES } from "./conformance/sources.js";
-import { assertRejectsWith, concat, pattern, sleep } from "../support/helpers.js";
+import { assertRejectsWith, concat, pattern, sleep, until } from "../support/helpers.js";
 
 const cause = new Error("from the caller");
 const data = pattern(600_003);
 const [head, rest] = [data.subarray(0, 3), data.subarray(3)];
+
+/** The buffer that `readFrom` fills for a list of chunks, which gets its content only at the end. */
+const bufferFor = new WeakMap();
+const firstBytesIn = (chunks) =>
+  until(() => chunks.length > 0 || bufferFor.get(chunks)?.length > 0);
 
 /** Each adds what it reads to `chunks`, and resolves to the count. */
 const WAYS = {
   async readFrom(source, chunks, options) {
     using buffer = new Buffer({ bytes: options.bytes });
     const { signal } = options;
+    bufferFor.set(chunks, buffer);
     return await buffer.readFrom(source, { signal }).finally(() => chunks.push(buffer.take()));
   },
   "copy to a Web stream": (source, chunks, options) =>
@@ -55,7 +69,7 @@ const delivering = (content, send) => async (endpoint, way, bytes) => {
 
 /** The call must reject, unless a break looks like an end. Either way it has no wrong byte. */
 async function assertCutOff(endpoint, manner, reading, chunks) {
-  await (endpoint.cannotTell === manner ? reading.catch(() => {}) : assertRejects(() => reading));
+  await (endpoint.cannotTell === manner ? reading.catch(() => {}) : assertBreaksOff(() => reading));
   assertSame(chunks, data.subarray(0, concat(chunks).length));
 }
 
@@ -64,13 +78,23 @@ const cutOffAfter = (manner, sent) => async (endpoint, way, bytes) => {
   const chunks = [];
   const done = assertCutOff(endpoint, manner, way(endpoint.source, chunks, { bytes }), chunks);
   if (sent !== undefined) endpoint.send(sent);
-  await Promise.all([done, sleep(30).then(endpoint[manner])]);
+  await Promise.all([done, (sent ? firstBytesIn(chunks) : sleep()).then(endpoint[manner])]);
 };
+
+/** Aborts a call that has read the first bytes and waits for more. */
+async function abortAfterHead(endpoint, way, chunks, bytes) {
+  const controller = new AbortController();
+  endpoint.send(head);
+  await Promise.all([
+    assertRejectsWith(way(endpoint.source, chunks, { bytes, signal: controller.signal }), cause),
+    firstBytesIn(chunks).then(() => sleep()).then(() => controller.abort(cause)),
+  ]);
+}
 
 const breaks = (manner) => ({
   async [`${manner}s before the first byte`](endpoint, way, bytes) {
     if (!endpoint[manner]) return;
-    await breakOffBefore(endpoint.source, endpoint[manner]);
+    await breakOffBetweenCalls(endpoint, manner);
     const chunks = [];
     await assertCutOff(endpoint, manner, way(endpoint.source, chunks, { bytes }), chunks);
   },
@@ -79,23 +103,23 @@ const breaks = (manner) => ({
   async [`${manner}s, and we call again`](endpoint, way, bytes) {
     if (!endpoint[manner] || endpoint.cannotTell === manner) return;
     await cutOffAfter(manner, head)(endpoint, way, bytes);
-    for (let i = 0; i < 2; i++) await assertRejects(() => way(endpoint.source, [], { bytes }));
+    for (let i = 0; i < 2; i++) await assertBreaksOff(() => way(endpoint.source, [], { bytes }));
   },
   async [`${manner}s after we abort`](endpoint, way, bytes) {
     if (!endpoint[manner] || endpoint.cannotTell === manner) return;
     // Between our calls, errors are the owner's to hear.
     endpoint.source.on?.("error", () => {});
-    endpoint.send(head);
-    const controller = new AbortController();
-    setTimeout(() => controller.abort(cause), 30);
-    await assertRejectsWith(way(endpoint.source, [], { bytes, signal: controller.signal }), cause);
-    const refused = assertRejects(() => way(endpoint.source, [], { bytes }));
-    await Promise.all([refused, sleep(10).then(endpoint[manner])]);
+    await abortAfterHead(endpoint, way, [], bytes);
+    const refused = assertBreaksOff(() => way(endpoint.source, [], { bytes }));
+    await Promise.all([refused, sleep().then(endpoint[manner])]);
   },
   async [`${manner}s after the last byte`](endpoint, way, bytes) {
     if (!endpoint[manner]) return;
     await EVENTS["gives its content"](endpoint, way, bytes);
-    await breakOffBefore(endpoint.source, () => Promise.try(endpoint[manner]).catch(() => {}));
+    endpoint.source.on?.("error", () => {});
+    await Promise.try(endpoint[manner]).catch(() => {});
+    // Nothing may come of it.
+    await sleep(20);
   },
 });
 
@@ -113,13 +137,7 @@ const EVENTS = {
   async "stalls until we abort"(endpoint, way, bytes) {
     if (endpoint.isFile) return;
     const chunks = [];
-    const controller = new AbortController();
-    endpoint.send(head);
-    setTimeout(() => controller.abort(cause), 30);
-    await assertRejectsWith(
-      way(endpoint.source, chunks, { bytes, signal: controller.signal }),
-      cause,
-    );
+    await abortAfterHead(endpoint, way, chunks, bytes);
     if (!endpoint.resumes) return;
     endpoint.send(rest);
     await Promise.all([way(endpoint.source, chunks, { bytes }), endpoint.end()]);
@@ -136,11 +154,11 @@ const OTHER_EVENTS = {
     assertSame([first, second], data);
     assertEquals(last, null);
   },
-  async "fails before a reader's first read"({ source, fail }, bytes) {
-    if (!fail) return;
-    using reader = new BufferedReader(source, { bytes });
-    await sleep(20, fail());
-    await assertRejects(() => reader.readByte());
+  async "fails before a reader's first read"(endpoint, bytes) {
+    if (!endpoint.fail) return;
+    using reader = new BufferedReader(endpoint.source, { bytes });
+    await breakOff(endpoint, "fail");
+    await assertBreaksOff(() => reader.readByte());
   },
 };
 

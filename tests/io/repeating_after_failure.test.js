@@ -17,6 +17,7 @@ import {
   itOnEachPool,
   pattern,
   sleep,
+  until,
 } from "../support/helpers.js";
 import {
   chunkSizes,
@@ -44,11 +45,12 @@ const resumable = {
   },
 };
 
-/** Starts a call, and aborts it once it has had time to get stuck. */
-async function interrupt(call) {
+/** Starts a call, and aborts it once it is stuck: by default, at its first wait. */
+async function interrupt(call, isStuck = () => true) {
   const controller = new AbortController();
   const pending = call({ signal: controller.signal });
-  await sleep(2);
+  await sleep();
+  await until(isStuck);
   controller.abort(cause);
   await assertRejectsWith(pending, cause);
 }
@@ -87,7 +89,7 @@ describe("A source", () => {
         const late = Promise.withResolvers();
         const source = from([encode("ab"), late.promise, encode("ef")]);
         using buffer = new Buffer({ bytes });
-        await interrupt((options) => buffer.readFrom(source, options));
+        await interrupt((options) => buffer.readFrom(source, options), () => buffer.length === 2);
         await interrupt((options) => copy(source, buffer, { bytes, ...options }));
         if (comesFirst) await sleep(late.resolve(encode("cd")));
         const reading = buffer.readFrom(source);
@@ -225,7 +227,7 @@ describe("A sink", () => {
           way === "copy"
             ? copy(source, sink, { bytes, ...options })
             : buffer.writeTo(sink, options);
-        await interrupt(call);
+        await interrupt(call, () => chunks.length >= 2);
         await interrupt(call);
         assertEquals(chunks.length, 2);
         await Promise.all([call(), gate.resolve()]);
@@ -239,12 +241,12 @@ describe("A sink", () => {
     async (bytes) => {
       const sink = manualEndpoint();
       using buffer = new Buffer({ bytes }).appendString("abcdef");
-      await interrupt((options) => buffer.writeTo(sink, options));
+      await interrupt((options) => buffer.writeTo(sink, options), () => sink.calls.length === 1);
       sink.calls[0].resolve(3);
       buffer.readByte();
       await assertRejectsCode(buffer.writeTo(sink), "closed", "cannot be known");
       const writing = buffer.set("new").writeTo(sink);
-      await sleep();
+      await until(() => sink.calls.length === 2);
       assertEquals(decode(sink.calls[1].bytes), "new");
       sink.calls[1].resolve(3);
       await writing;

@@ -16,6 +16,7 @@ import { BufferedReader, BufferedWriter, copy } from "../../src/streams/mod.ts";
 import {
   assertBytes,
   assertRejectsCode,
+  assertRejectsWith,
   concat,
   itOnEachPool,
   pattern,
@@ -23,6 +24,7 @@ import {
   times,
   until,
 } from "../support/helpers.js";
+import { assertBreaksOff } from "./conformance/cell.js";
 import { cut, endless, keepingSink, sources } from "../support/io.js";
 import { inTemporaryFolder, runScript } from "../support/process.js";
 import { withSockets } from "../support/tcp.js";
@@ -109,9 +111,9 @@ describe("A Node stream", () => {
         ]
       ) {
         const stream = new PassThrough();
-        setTimeout(() => stream.destroy(error), 5);
+        setTimeout(() => stream.destroy(error));
         const failure = await assertRejects(() => write(stream, { bytes, lend: true }));
-        assert(error === undefined || failure === error, failure.stack);
+        assert(error ? failure === error : failure.code === "closed", failure.stack);
       }
     }
   });
@@ -175,12 +177,12 @@ describe("An HTTP response", () => {
   it("that waits behind another fails its copy when the client leaves", async () => {
     const copies = [];
     const endlessly = () => sources.reader(endless(data));
-    const handler = (_, response) => copies.push(assertRejects(() => copy(endlessly(), response)));
+    const handler = (_, response) =>
+      copies.push(assertBreaksOff(() => copy(endlessly(), response)));
     await withServer(handler, async (port) => {
       const client = connect({ host: "127.0.0.1", port }).on("error", () => {});
       client.write("GET / HTTP/1.1\r\nHost: localhost\r\n\r\n".repeat(15));
-      await until(() => copies.length > 0);
-      await sleep(50);
+      await once(client, "readable");
       client.destroy();
       await Promise.all(copies);
     });
@@ -195,7 +197,8 @@ describe("A child's output", () => {
     reader.free();
     const exited = once(child, "exit");
     child.stdin.end();
-    await sleep(20, await exited);
+    // Node throws the unread output away in the tick after the exit.
+    await exited.then(() => sleep());
     using buffer = new Buffer();
     const rest = await buffer.readFrom(child.stdout).then(() => `${buffer}`, ({ code }) => code);
     assert(rest === "two\n" || rest === "closed", rest);
@@ -207,9 +210,8 @@ describe("An array or a Buffer", () => {
     using source = new Buffer({ bytes }).appendString("abcdef");
     using buffer = new Buffer({ bytes });
     await assertRejectsCode(buffer.readFrom(source, { limit: 2 }), "limit");
-    await assertRejects(() =>
-      copy(source, { write: () => Promise.reject(new Error()) }, { bytes })
-    );
+    const cause = new Error("from the sink");
+    await assertRejectsWith(copy(source, { write: () => Promise.reject(cause) }, { bytes }), cause);
     assertEquals([`${buffer}`, `${source}`], ["ab", "cdef"]);
     await buffer.readFrom(buffer.bytes());
     assertEquals([await copy(source, buffer, { bytes }), `${buffer}`, source.length], [
@@ -240,7 +242,8 @@ describe("A sink that keeps its chunks", () => {
     const bytes = new BytePool();
     const chunks = [];
     const buffer = new Buffer({ bytes }).appendString("hello");
-    await assertRejects(() => buffer.writeTo({ write: (chunk) => chunks.push(chunk) > 0 }));
+    const sink = { write: (chunk) => chunks.push(chunk) > 0 };
+    await assertRejects(() => buffer.writeTo(sink), TypeError, "true");
     buffer.set("other").free();
     using _next = new Buffer({ bytes }).appendString("token");
     assertEquals(chunks.map((chunk) => new TextDecoder().decode(chunk)), ["hello"]);

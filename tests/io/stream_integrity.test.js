@@ -97,6 +97,7 @@ for (const [sinkKind, sinkFor] of Object.entries(SINKS)) {
         const source = sourceFor(() => ++count < 500 ? new Uint8Array(64 * KiB) : undefined);
         const controller = new AbortController();
         const copying = copy(source, sinkFor(never), { signal: controller.signal });
+        await until(() => count >= 1);
         await sleep(30);
         controller.abort(cause);
         await assertRejectsWith(copying, cause);
@@ -113,16 +114,14 @@ describe("A userland stream", () => {
       using buffer = new Buffer();
       const whole = new PassThrough();
       whole.end(NodeBuffer.from("abc"));
-      assertEquals([await buffer.readFrom(whole), await sleep(5), await buffer.readFrom(whole)], [
-        3,
-        undefined,
-        0,
-      ]);
+      assertEquals(await buffer.readFrom(whole), 3);
+      await sleep();
+      assertEquals(await buffer.readFrom(whole), 0);
       for (const error of [cause, undefined]) {
         const broken = new PassThrough();
-        setTimeout(() => broken.destroy(error), 5);
+        setTimeout(() => broken.destroy(error));
         const reason = await assertRejects(() => buffer.readFrom(broken));
-        assert(error === undefined || reason === error, reason.stack);
+        assert(error ? reason === error : reason.code === "closed", reason.stack);
       }
     });
   }
@@ -130,7 +129,7 @@ describe("A userland stream", () => {
   it("that is too old to be iterable is not taken for an empty { read }", async () => {
     const source = new userland.Readable({ read() {} });
     source[Symbol.asyncIterator] = undefined;
-    setTimeout(() => (source.push(NodeBuffer.from("abc")), source.push(null)), 5);
+    setTimeout(() => (source.push(NodeBuffer.from("abc")), source.push(null)));
     using buffer = new Buffer();
     assertEquals([await buffer.readFrom(source), `${buffer}`], [3, "abc"]);
   });
@@ -143,7 +142,7 @@ describe("Calls on one WritableStream", () => {
       const { promise: late, resolve } = Promise.withResolvers();
       using first = new Buffer().appendString("a"), second = new Buffer().appendString("b");
       const calls = [first.writeTo(sink), copy(sources.stream([late]), sink)];
-      if (isIdle) await sleep(5);
+      if (isIdle) await calls[0].then(() => sleep());
       await second.writeTo(sink);
       resolve(encode("c"));
       assertEquals([await Promise.all(calls), decode(received()), sink.locked], [
@@ -213,8 +212,7 @@ describe("Piped standard input", () => {
         const args = ["process", next, delay];
         const { child, output, ended } = startScript("tests/fixtures/first_line.js", args);
         child.stdin.write("one\ntwo\n");
-        await until(() => output.stdout.includes("one"));
-        await sleep(100);
+        await until(() => output.stdout.includes("two"));
         child.stdin.end("three\n");
         assertEquals(await ended, { code: 0, stdout: "one\ntwo\nthree\n", stderr: "" });
       });

@@ -390,8 +390,10 @@ describe("JsonEncoder", () => {
           ) {
             textOf((out) => encoder[name](out, wrap({ a, b: [a] })), { bytes });
             assertWiped();
-            assertThrows(() =>
-              textOf((out) => encoder[name](out, wrap({ a, b: [1n] })), { bytes })
+            assertThrows(
+              () => textOf((out) => encoder[name](out, wrap({ a, b: [1n] })), { bytes }),
+              TypeError,
+              "BigInt",
             );
             assertWiped();
           }

@@ -67,7 +67,8 @@ const assertRestarts = (mode) =>
     }
     await sleep(200);
     assertEquals([mode, starts() >= 3, isOver()], [mode, true, false]);
-    if (mode !== "none") assertEquals(read(join(folder, "log")), "one\n".repeat(starts()));
+    const log = () => read(join(folder, "log"));
+    if (mode !== "none") await until(() => log() === "one\n".repeat(starts()), log);
     // Node's watcher must pass the signal on to its child.
     child.kill(Deno ? "SIGKILL" : "SIGTERM");
     const { status } = await ended;

@@ -197,7 +197,6 @@ describe("LogWriter", () => {
       out.write("a\n");
       Object.assign(globalThis, real);
       out.write("b\n");
-      await sleep(150);
       await until(() => text() === "a\nb\n");
       out.close();
     }

@@ -226,14 +226,16 @@ describe("A SharedBytePool on real threads", () => {
       await Promise.all(doomed);
     }
     await workers.close();
+    // Deno lets a terminated thread finish its round, and does not say when it has.
+    let corrupt = 0;
+    await until(() => {
+      corrupt += emptyMailboxes(pool, mailboxes);
+      // Each thread holds two loans at most, and is inside one call at most.
+      const { inUse, inUseBytes } = pool.stats();
+      return inUse <= 20 * 2 && inUseBytes <= 20 * 3 * 8 * KiB;
+    }, () => `too much is lent: ${JSON.stringify(pool.stats())}`);
     await sleep(200);
-    assertEquals([counts[1], emptyMailboxes(pool, mailboxes)], [0, 0]);
-    // Each thread holds two loans at most, and is inside one call at most.
-    const { inUse, inUseBytes } = pool.stats();
-    assert(
-      inUse <= 20 * 2 && inUseBytes <= 20 * 3 * 8 * KiB,
-      `${inUse} loans, ${inUseBytes} bytes`,
-    );
+    assertEquals([counts[1], corrupt + emptyMailboxes(pool, mailboxes)], [0, 0]);
   });
 
   it("is right for seeded interleavings of its atomic steps, also if a thread dies at any", async () => {

@@ -18,6 +18,7 @@ import {
   pattern,
   sleep,
   times,
+  until,
 } from "../support/helpers.js";
 import { chunkSizes, cut, sourceKinds, sources } from "../support/io.js";
 
@@ -140,7 +141,7 @@ describe("The frames of a BufferedReader", () => {
     const reads = readers.map((reader) =>
       assertRejectsCode(reader.readFrame("uint32"), "released")
     );
-    await sleep(5);
+    await until(() => bytes.stats().inUse >= 100).then(() => sleep());
     assert(bytes.stats().inUseBytes === 100 * 64, `${bytes.stats().inUseBytes} bytes`);
     readers.forEach((reader) => reader.free());
     await Promise.all(reads);

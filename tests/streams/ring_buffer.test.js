@@ -143,7 +143,7 @@ describe("RingBuffer", () => {
       const writer = ring.writable.getWriter();
       await writer.write(encode("ab"));
       await ring.readable.cancel();
-      await assertRejects(() => writer.close());
+      await assertRejects(() => writer.close(), TypeError);
 
       ring.reset();
       const { closed } = ring.readable.getReader();

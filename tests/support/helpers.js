@@ -34,6 +34,10 @@ export const LENDERS = [
 
 export const encode = (text) => new TextEncoder().encode(text);
 export const decode = (bytes) => new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes);
+/**
+ * Never stands for an event: use `until` for that. It slows a peer down, or gives a thing that must
+ * not happen the time to happen. Without a delay, it lets all promises and ticks run first.
+ */
 export const sleep = (ms = 0) => new Promise((resolve) => setTimeout(resolve, ms));
 export const never = () => new Promise(() => {});
 export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
@@ -86,9 +90,10 @@ export async function assertRejectsWith(promise, cause) {
   assert(error === cause, `rejected with ${error?.stack}`);
 }
 
-export async function until(isDone) {
+/** Polls for a state. It counts tries and not time, so that a busy machine gets longer. */
+export async function until(isDone, explain = () => `still not true: ${isDone}`) {
   for (let tries = 0; !await isDone(); tries++) {
-    assert(tries < 4000, `still not true: ${isDone}`);
+    if (tries === 4000) throw new Error(explain());
     await sleep(5);
   }
 }

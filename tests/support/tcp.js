@@ -7,11 +7,11 @@ import { BufferedReader } from "../../src/streams/mod.ts";
 export function socketPool(options, onConnect = () => {}) {
   return new ConnectionPool({
     async connect(port, signal) {
-      onConnect();
       const socket = connect({ host: "127.0.0.1", port: Number(port), signal }).on(
         "error",
         () => {},
       );
+      onConnect(socket);
       await once(socket, "connect");
       return { socket, reader: new BufferedReader(socket) };
     },

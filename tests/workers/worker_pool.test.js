@@ -51,7 +51,7 @@ describe("WorkerPool", () => {
 
   it("keeps an error's name, message, stack, fields and cause, and its worker", async () => {
     await using pool = poolOf({ capacity: 1 });
-    await assertRejects(() => pool.run(["echo", () => {}]));
+    assertEquals((await assertRejects(() => pool.run(["echo", () => {}]))).name, "DataCloneError");
     const error = await assertRejects(() => pool.run(["throw"]), Error, "bad input");
     assertEquals([error.name, error.code, error.cause.message], [
       "ParseError",

@@ -170,13 +170,14 @@ describe("A WorkerPool with maxBatch", () => {
       ];
     };
     const cases = times(30, round).flat();
+    const runs = new Int32Array(new SharedArrayBuffer(4));
     cases.push(
-      [pool.run(["sleep", 60_000], { signal: controller.signal }), "aborted"],
+      [pool.run(["count", [runs, 0, "sleep", 60_000]], { signal: controller.signal }), "aborted"],
       ...round(99),
     );
     const outcomes = cases.map(([promise]) => outcome(promise));
     await outcomes[299];
-    await sleep(20);
+    await until(() => Atomics.load(runs, 0) === 1);
     controller.abort(cause);
     assertEquals(await Promise.all(outcomes), cases.map(([, expected]) => expected));
     assert(Math.max(...pool.sizes) > 1);
@@ -193,6 +194,7 @@ describe("A WorkerPool with maxBatch", () => {
           (n) => pool.run(["count", [runs, n, ...n === 6 ? [name, argument] : ["echo", n]]]),
         ),
       );
+      // Deno lets the old thread spin to its end, and it must not go on with its batch then.
       if (name === "spin") await sleep(600);
       assertEquals([...runs], times(40, () => 1));
       assertEquals(outcomes.slice(6).map(({ value }) => value), [

@@ -1,8 +1,8 @@
-import { assertEquals } from "@std/assert";
+import { assert, assertEquals, assertRejects } from "@std/assert";
 import { existsSync, readdirSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
 import { BytePool } from "../../../mod.ts";
-import { assertBytes, concat, sleep } from "../../support/helpers.js";
+import { assertBytes, concat, until } from "../../support/helpers.js";
 import { inTemporaryFolder } from "../../support/process.js";
 
 const EVENTS = ["error", "close", "finish", "readable", "end", "drain"];
@@ -37,8 +37,7 @@ function openFilesIn(folder) {
 }
 
 async function assertSoonEmpty(what, list) {
-  for (let tries = 0; list().length > 0 && tries < 400; tries++) await sleep(5);
-  assertEquals([what, list()], [what, []]);
+  await until(() => list().length === 0, () => `${what} are left: ${list()}`);
 }
 
 /**
@@ -75,12 +74,49 @@ export function runCell(name, openEndpoint, event, { pool = { debug: true }, con
   });
 }
 
-/** Lets the other end break off before our call begins. Until then, errors are the owner's to hear. */
-export async function breakOffBefore(ours, breakOff) {
+/** The error with which the test's other end fails. */
+export const peerError = new Error("from the other end");
+
+/** What the library and the runtimes call a connection that has broken off. */
+const BREAK_CODES = [
+  ...["closed", "ECONNRESET", "ECANCELED", "EPIPE"],
+  ...["ERR_HTTP2_STREAM_ERROR", "ERR_STREAM_DESTROYED", "Z_DATA_ERROR"],
+];
+
+export async function assertBreaksOff(call) {
+  const error = await assertRejects(call, Error);
+  assert(error === peerError || BREAK_CODES.includes(error.code), `${error.code}: ${error.stack}`);
+}
+
+/** Whether a Node stream or an HTTP message has learned that its other end is gone. */
+const hasSeenBreak = ({ destroyed, socket, stream }) =>
+  destroyed || socket?.destroyed || stream?.destroyed;
+
+/**
+ * Lets the other end `fail` or `leave`, and waits until our end has seen that. An end that is no
+ * Node stream learns of it at once, or only in its next call.
+ */
+export async function breakOff(endpoint, manner) {
+  const ours = endpoint.sink ?? endpoint.source;
+  const canSee = ours.on !== undefined && !isSilentAbout(endpoint, manner);
+  await endpoint[manner]();
+  if (canSee) await until(() => hasSeenBreak(ours));
+}
+
+/** Whether our end stays open after a break, until it next writes or has read to the end. */
+export const isSilentAbout = ({ isSilent, cannotTell }, manner) =>
+  [true, manner].includes(isSilent ?? cannotTell);
+
+/** Lets the other end break off between our calls, when errors are the owner's to handle. */
+export async function breakOffBetweenCalls(endpoint, manner) {
+  const ours = endpoint.sink ?? endpoint.source;
   const listener = () => {};
   ours.on?.("error", listener);
-  await breakOff();
-  await sleep(20);
+  await breakOff(endpoint, manner);
+  // A stream is destroyed at once, but emits its error later.
+  await until(() =>
+    !ours.errored || (ours._writableState ?? ours._readableState)?.errorEmitted !== false
+  );
   ours.off?.("error", listener);
 }
 

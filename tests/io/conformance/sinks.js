@@ -7,6 +7,7 @@
 //   halfClose()     the other end says that it will send no more
 //   isSilent        it does not tell of its end before the next write
 //   isEager         its other end cannot be made to stall
+//   holdsBack       it compresses, so a small write does not arrive before the end
 //   isFile          its content is read at the end
 
 import { spawn } from "node:child_process";
@@ -16,7 +17,7 @@ import { open } from "node:fs/promises";
 import { createServer } from "node:net";
 import { createGunzip, createGzip } from "node:zlib";
 import { RingBuffer } from "../../../src/streams/mod.ts";
-import { closing } from "./cell.js";
+import { closing, peerError } from "./cell.js";
 import {
   expressExchange,
   http1Exchange,
@@ -29,7 +30,6 @@ import {
 } from "./network.js";
 
 const { Deno, Bun } = globalThis;
-const cause = new Error("from the other end");
 
 /** Each opens a path, and gives the object and the way to close it. */
 export const FILE_SINKS = {
@@ -59,7 +59,8 @@ const fileRow = (openIt) => async (defer, path) => {
 };
 
 function socketRow({ ours, theirs, fail, leave }) {
-  return { sink: ours, chunks: () => theirs, fail, leave, halfClose: () => theirs.end() };
+  const halfClose = () => new Promise((resolve) => theirs.end(resolve));
+  return { sink: ours, chunks: () => theirs, fail, leave, halfClose };
 }
 
 function responseRow({ client, reply, response }, decode = (stream) => stream) {
@@ -120,13 +121,15 @@ export const SINKS = {
   async "HTTP/2 request"(defer) {
     const { client, request } = await http2Exchange(defer, "stream");
     quiet(request);
-    return { sink: client, chunks: () => request, fail: () => request.destroy(cause) };
+    return { sink: client, chunks: () => request, fail: () => request.destroy(peerError) };
   },
-  "Express with compression": async (defer) =>
-    responseRow(
+  "Express with compression": async (defer) => ({
+    ...responseRow(
       await expressExchange(defer, "compression"),
       (reply) => reply.headers["content-encoding"] ? reply.pipe(createGunzip()) : reply,
     ),
+    holdsBack: true,
+  }),
   "Express with express-session": async (defer) =>
     responseRow(await expressExchange(defer, "session")),
   "a child's input"(defer) {
@@ -141,13 +144,14 @@ export const SINKS = {
     const gunzip = quiet(createGunzip());
     defer(() => [quiet(sink).destroy(), gunzip.destroy()]);
     const chunks = () => sink.pipe(gunzip);
-    return { sink, chunks, fail: () => sink.destroy(cause), leave: () => sink.destroy() };
+    const [fail, leave] = [() => sink.destroy(peerError), () => sink.destroy()];
+    return { sink, chunks, fail, leave, holdsBack: true };
   },
   "Web stream"() {
     const { readable, writable: sink } = new TransformStream();
     const reader = readable.getReader();
     const chunks = () => ({ [Symbol.asyncIterator]: () => ({ next: () => reader.read() }) });
-    return { sink, chunks, finish: () => sink.close(), fail: () => reader.cancel(cause) };
+    return { sink, chunks, finish: () => sink.close(), fail: () => reader.cancel(peerError) };
   },
   RingBuffer(defer) {
     const sink = new RingBuffer(50_000);
@@ -157,7 +161,7 @@ export const SINKS = {
       sink,
       chunks: () => sink.readable,
       finish: close(),
-      fail: close(cause),
+      fail: close(peerError),
       leave: close(),
     };
   },

@@ -14,7 +14,7 @@ import { createServer } from "node:net";
 import { createGunzip, createGzip } from "node:zlib";
 import { Buffer } from "../../../mod.ts";
 import { RingBuffer } from "../../../src/streams/mod.ts";
-import { closing } from "./cell.js";
+import { closing, peerError } from "./cell.js";
 import {
   denoTlsPair,
   http1Exchange,
@@ -27,7 +27,6 @@ import {
 } from "./network.js";
 
 const { Deno, Bun } = globalThis;
-const cause = new Error("from the other end");
 
 const FILE_SOURCES = {
   FileHandle: async (path) => closing(await open(path)),
@@ -92,7 +91,7 @@ export const SOURCES = {
     return {
       source: client,
       ...sentBy(request),
-      fail: () => request.destroy(cause),
+      fail: () => request.destroy(peerError),
       resumes: true,
     };
   },
@@ -117,7 +116,7 @@ export const SOURCES = {
     let sender;
     const source = new ReadableStream({ start: (controller) => void (sender = controller) });
     const [send, end] = [(bytes) => sender.enqueue(bytes), () => sender.close()];
-    return { source, send, end, fail: () => sender.error(cause), resumes: true };
+    return { source, send, end, fail: () => sender.error(peerError), resumes: true };
   },
   generator() {
     const { source: stream, ...otherEnd } = SOURCES["Web stream"]();
@@ -132,7 +131,7 @@ export const SOURCES = {
     let written;
     const send = (bytes) => written = source.write(bytes).catch(() => {});
     const end = () => Promise.resolve(written).then(() => source.close()).catch(() => {});
-    return { source, send, end, fail: () => source.close(cause), resumes: true };
+    return { source, send, end, fail: () => source.close(peerError), resumes: true };
   },
   ...Deno && {
     async "Deno.Conn"(defer) {
