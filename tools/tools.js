@@ -20,6 +20,13 @@ export const root = fileURLToPath(new URL("..", import.meta.url));
 /** npm moves to the project's root, but the user's paths are relative to where they typed. */
 export const userFolder = process.env.INIT_CWD ?? process.cwd();
 
+export const readJson = (path) => JSON.parse(readFileSync(join(root, path), "utf8"));
+
+export function fail(message) {
+  console.error(message);
+  process.exit(1);
+}
+
 /** Runs a command to its end, and returns its exit code. */
 export function run(command, args, options = {}) {
   const { status, error } = spawnSync(command, args, { cwd: root, stdio: "inherit", ...options });

@@ -10,6 +10,7 @@ describe("The manifests", () => {
   it("agree on name, version, licence and exports", () => {
     for (const key of Object.keys(jsr)) assertEquals(deno[key], jsr[key]);
     for (const key of ["name", "version", "license"]) assertEquals(npm[key], jsr[key]);
+    assertEquals(read("bench/package.json").version, jsr.version);
     const built = Object.entries(jsr.exports).map((
       [name, path],
     ) => [name, { bun: path, default: path.replace(/^\.(.*)\.ts$/, "./dist$1.js") }]);

@@ -8,3 +8,4 @@ import "./browser.js";
 import "./engines.js";
 import "./edge.js";
 import "./bench_tool.js";
+import "./publishing.js";

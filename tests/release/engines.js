@@ -26,7 +26,7 @@ async function compileScripts() {
     name: "external",
     setup: (build) =>
       build.onResolve(
-        { filter: /^@x\/pool/ },
+        { filter: new RegExp("^@x/pool") },
         ({ path }) => ({ path: urlOf(path), external: true }),
       ),
   };

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { copyFileSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { describe, it } from "node:test";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
@@ -27,7 +27,7 @@ function runEveryEntryPoint(project) {
     .map((runtime) => run(project, runtime, "entry_points.js").stdout.trim());
   assert.deepEqual(reports, ["ok on Node 20", "ok on Node 26", "ok on Bun"]);
   const installed = readdirSync(join(project, "node_modules")).filter((name) => name[0] !== ".");
-  assert.deepEqual(installed, ["@x"]);
+  assert.deepEqual(installed, [dirname("@x/pool")]);
 }
 
 /** Also that Web APIs take our bytes without a cast. */
