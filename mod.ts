@@ -65,9 +65,9 @@ export type { BytePoolLimits, BytePoolOptions } from "./src/bytes/storage.ts";
 export type { TypedArrayConstructor } from "./src/bytes/typed_array.ts";
 export { Arena, type ArenaOptions } from "./src/bytes/arena.ts";
 
-export { Pool, type PoolOptions } from "./src/pools/pool.ts";
-export type { PoolLimits, PoolStats } from "./src/pools/idle_store.ts";
-export type { DebugOptions, LoanInfo } from "./src/pools/loan_tracker.ts";
+export { Pool, type PoolOptions } from "./src/object_pool/pool.ts";
+export type { PoolLimits, PoolStats } from "./src/bookkeeping/idle_store.ts";
+export type { DebugOptions, LoanInfo } from "./src/bookkeeping/loan_tracker.ts";
 export { PoolRegistry, type PoolRegistryOptions, type RetainingPool } from "./src/registry.ts";
 
 export type { WaitOptions } from "./src/common/abort.ts";

@@ -1,13 +1,13 @@
-import type { BufferOptions } from "./buffer/settings.ts";
+import type { PoolStats } from "./bookkeeping/idle_store.ts";
 import { bufferOptionsOf, BufferPool } from "./buffer/buffer_pool.ts";
+import type { BufferOptions } from "./buffer/settings.ts";
 import { BytePool, type BytePoolStats, storageOf } from "./bytes/byte_pool.ts";
 import { resolveSizes } from "./bytes/size_classes.ts";
 import type { BytePoolOptions } from "./bytes/storage.ts";
 import { checkLimit, checkOptions, checkType, invalid, show } from "./common/check.ts";
 import { showAs } from "./common/inspect.ts";
-import { setUpClass } from "./common/set_up_class.ts";
 import { PoolError } from "./common/pool_error.ts";
-import type { PoolStats } from "./pools/idle_store.ts";
+import { setUpClass } from "./common/set_up_class.ts";
 
 /** The options of a {@linkcode PoolRegistry}. */
 export interface PoolRegistryOptions {

@@ -3,8 +3,8 @@ import { showAs } from "../common/inspect.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import { readUint } from "../format/length_prefix.ts";
 import { MAX_VARINT_LENGTH, varintEnd, varintValue } from "../format/varint.ts";
-import { type BinaryOptions, isLittleEndian } from "./options.ts";
 import { decodeRange } from "./decode.ts";
+import { type BinaryOptions, isLittleEndian } from "./options.ts";
 
 /** Floats pass through here, since a `DataView` of each input would cost more than its reads. */
 const wide = /* @__PURE__ */ new DataView(new ArrayBuffer(8));

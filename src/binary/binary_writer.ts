@@ -1,11 +1,10 @@
 import { checkTextFits } from "../buffer/append.ts";
 import { type Buffer, checkBuffer, currentQueue, openQueue } from "../buffer/buffer.ts";
 import { asBytes } from "../bytes/array_buffer.ts";
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkOptions, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import {
   checkAdjustment,
   type LengthPrefix,
@@ -13,6 +12,8 @@ import {
   writeUint,
 } from "../format/length_prefix.ts";
 import { MAX_VARINT_LENGTH, varintLength, writeVarint } from "../format/varint.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
+import { type BinaryOptions, isLittleEndian } from "./options.ts";
 import {
   appendPrefixedBytes,
   appendPrefixedText,
@@ -20,7 +21,6 @@ import {
   fillInVarint,
   tryAppendPrefixedText,
 } from "./prefixed.ts";
-import { type BinaryOptions, isLittleEndian } from "./options.ts";
 
 const { MAX_SAFE_INTEGER } = Number;
 /** From here on, the nearest float of four bytes is infinite. */

@@ -1,10 +1,10 @@
 // Content with its length in front. A call that fails leaves the queue as it was.
 
 import { appendText } from "../buffer/append.ts";
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { writeUint } from "../format/length_prefix.ts";
 import { encoder, SHORT_TEXT, tryWriteAscii, utf8Length } from "../format/text.ts";
 import { MAX_VARINT_LENGTH, varintLength, writeVarint } from "../format/varint.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 
 const prefix = /* @__PURE__ */ new Uint8Array(MAX_VARINT_LENGTH);
 

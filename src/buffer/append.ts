@@ -1,7 +1,6 @@
 // The general ways to add values to a queue. They grow it by no more than they need, and leave
 // the content as it was if they fail. `Buffer` tries its fast paths first.
 
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { MAX_FLOAT32_LENGTH, writeFloat32 } from "../format/float32.ts";
 import { MAX_SCANNED_TEXT, tryQuote } from "../format/json.ts";
@@ -9,6 +8,7 @@ import { compileLayout, type TimeFields } from "../format/layout_compiler.ts";
 import { scratch, scratchWords } from "../format/scratch.ts";
 import { encoder, tryEncode, utf8Length, writeUtf8 } from "../format/text.ts";
 import { writeTime } from "../format/time.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 
 /** The most code units that go through `JSON.stringify` at once. */
 const JSON_PIECE = 256 * 1024;

@@ -1,7 +1,7 @@
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkBytes, checkOptions, checkType, invalid } from "../common/check.ts";
 import { BASE64, type Base64Options, type Radix } from "../format/radix.ts";
 import { scratch } from "../format/scratch.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 import { appendFromScratch, appendText } from "./append.ts";
 
 const OPTIONS = ["alphabet", "omitPadding"];

@@ -1,8 +1,8 @@
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkBytes, invalid, isBytes } from "../common/check.ts";
 import { scratch, scratchWords } from "../format/scratch.ts";
 import { encodeLiterals, hasText, type Literal, tryWriteTemplate } from "../format/template.ts";
 import { encoder } from "../format/text.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 
 const ACTION = "append template";
 

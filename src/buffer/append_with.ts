@@ -2,8 +2,8 @@
 
 import { tryTransfer } from "../bytes/array_buffer.ts";
 import { detachedError } from "../bytes/block.ts";
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { invalidNumber, isThenable } from "../common/check.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 
 export const APPEND_WITH = "append with a function";
 

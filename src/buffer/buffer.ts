@@ -1,5 +1,5 @@
+import { captureCallSite } from "../bookkeeping/call_site.ts";
 import { asBytes } from "../bytes/array_buffer.ts";
-import { ByteQueue } from "../bytes/byte_queue.ts";
 import type { WaitOptions } from "../common/abort.ts";
 import {
   checkBytes,
@@ -11,10 +11,10 @@ import {
 } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { preview, showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
 import { freedError } from "../common/lease.ts";
 import { refuseIndexing } from "../common/no_array.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { formatFloat } from "../format/float.ts";
 import { type Base64Options, HEXADECIMAL } from "../format/radix.ts";
 import { decodeAll } from "../format/text.ts";
@@ -22,7 +22,7 @@ import { splitTime, type Time } from "../format/time.ts";
 import { TimeLayout } from "../format/time_layout.ts";
 import type { Sink, Source } from "../io/shapes.ts";
 import type { LendOptions } from "../io/sink.ts";
-import { captureCallSite } from "../pools/call_site.ts";
+import { ByteQueue } from "../queue/byte_queue.ts";
 import {
   appendAnyBool,
   appendAnyByte,

@@ -1,4 +1,3 @@
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkLimit } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -6,6 +5,7 @@ import type { Sink, Source } from "../io/shapes.ts";
 import { type LendOptions, Outlet } from "../io/sink.ts";
 import { Inlet, readUpTo } from "../io/source.ts";
 import { Transfer } from "../io/transfer.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 
 /** The options of `Buffer.readFrom`. */
 export interface ReadFromOptions extends WaitOptions {

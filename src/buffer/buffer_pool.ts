@@ -1,9 +1,9 @@
+import type { PoolStats } from "../bookkeeping/idle_store.ts";
 import { type BytePool, defaultBytePool } from "../bytes/byte_pool.ts";
 import { checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
 import { useLoan } from "../common/lease.ts";
-import type { PoolStats } from "../pools/idle_store.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { Buffer } from "./buffer.ts";
 import { Calibrator } from "./calibrator.ts";
 import { type BufferOptions, BufferSettings } from "./settings.ts";

@@ -13,7 +13,7 @@ import { ISO_TIME_LENGTH, MAX_ISO_TIME, MIN_ISO_TIME, writeIsoTime } from "../fo
 import { tryQuoteAscii } from "../format/json.ts";
 import { SHORT_TEXT, tryWriteAscii } from "../format/text.ts";
 import { plainMillisOf } from "../format/time.ts";
-import type { ByteQueue } from "../bytes/byte_queue.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 
 export function tryAppendByte(queue: ByteQueue, byte: number): boolean {
   const { data, end } = queue;

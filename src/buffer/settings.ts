@@ -1,10 +1,10 @@
+import type { IdleStack } from "../bookkeeping/idle_stack.ts";
 import { isArrayBuffer } from "../bytes/array_buffer.ts";
 import type { Block } from "../bytes/block.ts";
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
-import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/queue_settings.ts";
 import type { Storage } from "../bytes/storage.ts";
 import { checkInteger, checkLimit, checkOptions, checkType, invalid } from "../common/check.ts";
-import type { IdleStack } from "../pools/idle_stack.ts";
+import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../queue/queue_settings.ts";
 
 /** The options of a `Buffer` or a `BufferPool`. */
 export interface BufferOptions extends StorageOptions {

@@ -1,9 +1,9 @@
 import { checkInteger, checkLimit, checkOptions, invalid, isThenable } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import type { Block } from "./block.ts";
 import { storageOf, type StorageOptions } from "./byte_pool.ts";
 import type { Storage } from "./storage.ts";

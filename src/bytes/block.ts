@@ -1,6 +1,6 @@
+import type { IdleStack } from "../bookkeeping/idle_stack.ts";
+import type { Loan } from "../bookkeeping/loan_tracker.ts";
 import { PoolError } from "../common/pool_error.ts";
-import type { IdleStack } from "../pools/idle_stack.ts";
-import type { Loan } from "../pools/loan_tracker.ts";
 import type { ViewType } from "./typed_array.ts";
 import type { ViewCache } from "./view_cache.ts";
 

@@ -1,4 +1,4 @@
-import type { IdleStack } from "../pools/idle_stack.ts";
+import type { IdleStack } from "../bookkeeping/idle_stack.ts";
 import { type Block, BLOCK_OVERHEAD } from "./block.ts";
 
 /** Lets a few large blocks, or a tiny budget, be used to the last byte. */

@@ -1,5 +1,5 @@
-import type { IdleStack } from "../pools/idle_stack.ts";
-import type { IdleStore } from "../pools/idle_store.ts";
+import type { IdleStack } from "../bookkeeping/idle_stack.ts";
+import type { IdleStore } from "../bookkeeping/idle_store.ts";
 import type { Block } from "./block.ts";
 import type { Budget } from "./budget.ts";
 

@@ -1,15 +1,15 @@
-import { checkInteger, checkOptions, checkType, invalid } from "../common/check.ts";
-import { showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
-import { type Lease, type Lender, SimpleLease, useLoan } from "../common/lease.ts";
-import { PoolError } from "../common/pool_error.ts";
-import { type PoolStats, statsOf } from "../pools/idle_store.ts";
+import { type PoolStats, statsOf } from "../bookkeeping/idle_store.ts";
 import {
   DEBUG_OPTIONS,
   type DebugOptions,
   historyOf,
   type LoanInfo,
-} from "../pools/loan_tracker.ts";
+} from "../bookkeeping/loan_tracker.ts";
+import { checkInteger, checkOptions, checkType, invalid } from "../common/check.ts";
+import { showAs } from "../common/inspect.ts";
+import { type Lease, type Lender, SimpleLease, useLoan } from "../common/lease.ts";
+import { PoolError } from "../common/pool_error.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { canTransfer, isArrayBuffer, tryTransfer, tryTransferByCloning } from "./array_buffer.ts";
 import { Block, BufferStamp, ViewStamp } from "./block.ts";
 import { type BytePoolLimits, type BytePoolOptions, Storage } from "./storage.ts";

@@ -1,5 +1,5 @@
+import { IdleStack } from "../bookkeeping/idle_stack.ts";
 import { checkInteger, invalid } from "../common/check.ts";
-import { IdleStack } from "../pools/idle_stack.ts";
 
 /** How a `BytePool` rounds sizes up: either `sizes`, or any of the other three. */
 export interface SizeClassOptions {

@@ -1,13 +1,13 @@
+import { captureCallSite } from "../bookkeeping/call_site.ts";
+import { IdleStack } from "../bookkeeping/idle_stack.ts";
+import { IdleStore, type PoolLimits } from "../bookkeeping/idle_store.ts";
+import { type DebugOptions, historyOf, LoanTracker } from "../bookkeeping/loan_tracker.ts";
 import { checkLimit, checkType } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { captureCallSite } from "../pools/call_site.ts";
-import { IdleStack } from "../pools/idle_stack.ts";
-import { IdleStore, type PoolLimits } from "../pools/idle_store.ts";
-import { type DebugOptions, historyOf, LoanTracker } from "../pools/loan_tracker.ts";
-import { Budget } from "./budget.ts";
-import { BudgetPolicy, MIN_DISCARD } from "./budget_policy.ts";
 import { tryTransfer } from "./array_buffer.ts";
 import { Block, BLOCK_OVERHEAD, BufferStamp } from "./block.ts";
+import { Budget } from "./budget.ts";
+import { BudgetPolicy, MIN_DISCARD } from "./budget_policy.ts";
 import { resolveSizes, SizeClasses, type SizeClassOptions } from "./size_classes.ts";
 
 /** The limits that `configure()` can change on a `BytePool`. */

@@ -1,8 +1,8 @@
 import { isThenable } from "./check.ts";
 import { supportUsing } from "./dispose.ts";
 import { showAs } from "./inspect.ts";
-import { setUpClass } from "./set_up_class.ts";
 import { PoolError } from "./pool_error.ts";
+import { setUpClass } from "./set_up_class.ts";
 
 /** A loan that `using` or `free()` ends. */
 export interface Lease<T> {

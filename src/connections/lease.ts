@@ -1,7 +1,7 @@
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
 import { freedError, type Lease } from "../common/lease.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { closedError } from "../waiting/shutdown.ts";
 import type { Connection } from "./connection.ts";
 

@@ -2,8 +2,8 @@ import { Buffer } from "../buffer/buffer.ts";
 import { invalid, isObject } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { preview, showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
 import { freedError } from "../common/lease.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { HeaderSlots, SLOTS } from "./header_slots.ts";
 import { cleanValue, joinValues, keyOf } from "./header_syntax.ts";
 

@@ -1,9 +1,9 @@
+import type { PoolLimits, PoolStats } from "../bookkeeping/idle_store.ts";
+import { DEBUG_OPTIONS, type DebugOptions, type LoanInfo } from "../bookkeeping/loan_tracker.ts";
 import { checkOptions } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { setUpClass } from "../common/set_up_class.ts";
-import type { PoolLimits, PoolStats } from "../pools/idle_store.ts";
-import { DEBUG_OPTIONS, type DebugOptions, type LoanInfo } from "../pools/loan_tracker.ts";
-import { Pool } from "../pools/pool.ts";
+import { Pool } from "../object_pool/pool.ts";
 import { type HeaderList, listOn } from "./header_list.ts";
 import { HeaderSlots, SLOTS } from "./header_slots.ts";
 

@@ -1,4 +1,4 @@
-import type { Pool } from "../pools/pool.ts";
+import type { Pool } from "../object_pool/pool.ts";
 
 /** Each header takes three slots: its lower-case key, its name as given, and its value. */
 export const SLOTS = 3;

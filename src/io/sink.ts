@@ -1,10 +1,10 @@
 import { isArrayBuffer } from "../bytes/array_buffer.ts";
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkType } from "../common/check.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 import { type Drain, FULL, WRITE_ACTION } from "./drain.ts";
-import { drainFor } from "./sink_kinds.ts";
 import { backoff, MAX_EMPTY_CALLS, Pacer, pause, stalled } from "./progress.ts";
 import type { Sink } from "./shapes.ts";
+import { drainFor } from "./sink_kinds.ts";
 import { passTurn, takeTurn } from "./sink_turns.ts";
 
 /** The option of everything that writes to a sink. */

@@ -1,13 +1,13 @@
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { isAbortOf } from "../common/abort.ts";
 import { checkBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 import { type ChunkFeed, READ_ACTION, type ReadFeed } from "./feed.ts";
-import { feedFor } from "./source_kinds.ts";
 import { isNodeReadable } from "./node_feed.ts";
 import { StreamWatch } from "./node_stream.ts";
 import { MAX_EMPTY_CALLS, Pacer, stalled } from "./progress.ts";
 import type { Source } from "./shapes.ts";
+import { feedFor } from "./source_kinds.ts";
 
 /** What was taken from a source and not used, in order. The source's next inlet starts with it. */
 interface Backlog {

@@ -1,9 +1,9 @@
 import { appendJsonText, appendText } from "../buffer/append.ts";
 import { type Buffer, currentQueue, openQueue } from "../buffer/buffer.ts";
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { MAX_ESCAPE_LENGTH, QUOTE, tryQuoteAscii } from "../format/json.ts";
 import { SHORT_TEXT, writeUtf8 } from "../format/text.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 import { Batch } from "./batch.ts";
 import { STAGE_SIZE, Workspace } from "./workspace.ts";
 

@@ -1,6 +1,6 @@
 import { type Buffer, currentQueue } from "../buffer/buffer.ts";
 import { concat } from "../bytes/array_buffer.ts";
-import type { ByteQueue } from "../bytes/byte_queue.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 
 /** The unsent writes of a log, and where each ends, so that they are sent and counted whole. */
 export class Lines {

@@ -23,8 +23,8 @@
 
 import { checkInteger, invalidNumber } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { Allocator } from "./allocator.ts";
 import {
   createMemory,

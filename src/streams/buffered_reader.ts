@@ -1,16 +1,16 @@
 import { tryTransfer } from "../bytes/array_buffer.ts";
-import { ByteQueue } from "../bytes/byte_queue.ts";
 import { isAbortOf, signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import type { LengthPrefix } from "../format/length_prefix.ts";
 import { abortableReaders } from "../io/feed.ts";
 import type { Source } from "../io/shapes.ts";
 import { Inlet } from "../io/source.ts";
+import { ByteQueue } from "../queue/byte_queue.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { type FrameOptions, Framer } from "./framer.ts";
 import { delimiterOf, LF, Scanner } from "./scanner.ts";

@@ -12,15 +12,15 @@ import {
 } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
 import { freedError } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { sleepSync, type Timer } from "../common/timer.ts";
-import { isSyncOnly, syncDrain } from "../io/sink_kinds.ts";
 import { backoff } from "../io/progress.ts";
 import { hasMethod, type Sink, type SyncWriter } from "../io/shapes.ts";
 import { type LendOptions, Outlet } from "../io/sink.ts";
+import { isSyncOnly, syncDrain } from "../io/sink_kinds.ts";
 import { NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
 import { Unsent } from "./unsent.ts";

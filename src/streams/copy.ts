@@ -1,13 +1,13 @@
-import { ByteQueue } from "../bytes/byte_queue.ts";
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkInteger, checkLimit } from "../common/check.ts";
 import type { Timer } from "../common/timer.ts";
-import { isOwnBuffer } from "../io/source_kinds.ts";
 import type { Sink, Source } from "../io/shapes.ts";
 import { type LendOptions, Outlet } from "../io/sink.ts";
 import { Inlet, readUpTo } from "../io/source.ts";
+import { isOwnBuffer } from "../io/source_kinds.ts";
 import { Transfer } from "../io/transfer.ts";
+import { ByteQueue } from "../queue/byte_queue.ts";
 
 /** The options of {@linkcode copy}. */
 export interface CopyOptions extends StorageOptions, LendOptions, WaitOptions {

@@ -1,4 +1,3 @@
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import type { WaitOptions } from "../common/abort.ts";
 import { checkInteger, checkLimit, checkOptions, checkType } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -9,6 +8,7 @@ import {
   readUint,
 } from "../format/length_prefix.ts";
 import { MAX_VARINT_LENGTH, varintEnd, varintValue } from "../format/varint.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 
 /** The options of `readFrame` and `frames`. */
 export interface FrameOptions extends WaitOptions {

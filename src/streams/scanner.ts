@@ -1,7 +1,7 @@
-import type { ByteQueue } from "../bytes/byte_queue.ts";
 import { checkInteger, invalid, isBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { decodeAll, encoder } from "../format/text.ts";
+import type { ByteQueue } from "../queue/byte_queue.ts";
 import { NOT_YET } from "../waiting/turns.ts";
 
 export const LF = 0x0a;

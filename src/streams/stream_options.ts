@@ -1,6 +1,6 @@
-import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../bytes/queue_settings.ts";
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { checkInteger, checkLimit, checkOptions } from "../common/check.ts";
+import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../queue/queue_settings.ts";
 
 /** The options that the reader and the writer share. */
 export interface BufferingOptions extends StorageOptions {

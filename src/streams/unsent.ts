@@ -1,8 +1,8 @@
-import { ByteQueue } from "../bytes/byte_queue.ts";
-import type { QueueSettings } from "../bytes/queue_settings.ts";
 import { FULL, WRITE_ACTION } from "../io/drain.ts";
 import { MAX_EMPTY_CALLS, stalled } from "../io/progress.ts";
 import type { Outlet } from "../io/sink.ts";
+import { ByteQueue } from "../queue/byte_queue.ts";
+import type { QueueSettings } from "../queue/queue_settings.ts";
 
 /** A writer's unsent bytes. Two queues take turns, so new bytes never move those that a sink has. */
 export class Unsent {

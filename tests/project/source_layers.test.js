@@ -7,8 +7,9 @@ import { projectPath } from "../support/process.js";
 /** From the bottom up. A folder may use only those in an earlier layer. */
 const LAYERS = [
   "common",
-  "pools format waiting",
-  "bytes",
+  "bookkeeping format waiting",
+  "bytes object_pool",
+  "queue",
   "io",
   "buffer",
   "registry.ts json binary streams headers shared connections workers",

@@ -1,5 +1,5 @@
+import { historyOf, type Loan, type LoanTracker } from "../bookkeeping/loan_tracker.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { historyOf, type Loan, type LoanTracker } from "./loan_tracker.ts";
 
 interface ItemRecord {
   /** The latest loan, if that was tracked. */

@@ -1,8 +1,8 @@
-import type { Loan } from "../pools/loan_tracker.ts";
-import { canTransfer, tryTransfer } from "./array_buffer.ts";
-import { detachedError } from "./block.ts";
+import type { Loan } from "../bookkeeping/loan_tracker.ts";
+import { canTransfer, tryTransfer } from "../bytes/array_buffer.ts";
+import { detachedError } from "../bytes/block.ts";
+import type { Storage } from "../bytes/storage.ts";
 import type { QueueSettings } from "./queue_settings.ts";
-import type { Storage } from "./storage.ts";
 
 /** The most consumed bytes to leave in front of the content. */
 const MAX_CONSUMED = 2 ** 30;

@@ -1,4 +1,4 @@
-import type { Storage } from "./storage.ts";
+import type { Storage } from "../bytes/storage.ts";
 
 export const DEFAULT_MAX_CAPACITY: number = 2 ** 30;
 

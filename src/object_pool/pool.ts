@@ -1,3 +1,11 @@
+import { IdleStack } from "../bookkeeping/idle_stack.ts";
+import { IdleStore, type PoolLimits, type PoolStats, statsOf } from "../bookkeeping/idle_store.ts";
+import {
+  DEBUG_OPTIONS,
+  type DebugOptions,
+  type LoanInfo,
+  LoanTracker,
+} from "../bookkeeping/loan_tracker.ts";
 import {
   checkCallback,
   checkInteger,
@@ -9,15 +17,12 @@ import {
 } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
 import { type Lease, useLoan } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { IdleStack } from "./idle_stack.ts";
-import { IdleStore, type PoolLimits, type PoolStats, statsOf } from "./idle_store.ts";
+import { setUpClass } from "../common/set_up_class.ts";
 import { ItemLeases } from "./item_leases.ts";
 import { alreadyBack, ItemLedger } from "./item_ledger.ts";
-import { DEBUG_OPTIONS, type DebugOptions, type LoanInfo, LoanTracker } from "./loan_tracker.ts";
 
 /** The options of a {@linkcode Pool}. */
 export interface PoolOptions<T> extends PoolLimits, DebugOptions {

@@ -1,7 +1,7 @@
+import type { IdleStack } from "../bookkeeping/idle_stack.ts";
+import { concat, tryTransfer } from "../bytes/array_buffer.ts";
+import type { Block } from "../bytes/block.ts";
 import { PoolError } from "../common/pool_error.ts";
-import type { IdleStack } from "../pools/idle_stack.ts";
-import { concat, tryTransfer } from "./array_buffer.ts";
-import type { Block } from "./block.ts";
 import { Chain } from "./chain.ts";
 import type { QueueSettings } from "./queue_settings.ts";
 import { ResizableHead } from "./resizable_head.ts";

@@ -19,7 +19,7 @@ export function markCallSite(): Error {
 export function formatCallSite({ stack = "" }: Error): string {
   const frames = stack.split("\n").filter((frame) => /:\d/.test(frame));
   // In a bundle this file has no name of its own, and every frame stays.
-  const root = /([^\s(@]*[\\/])pools[\\/]call_site\.[jt]s/.exec(frames[0])?.[1] ?? "";
+  const root = /([^\s(@]*[\\/])bookkeeping[\\/]call_site\.[jt]s/.exec(frames[0])?.[1] ?? "";
   const users = frames.filter((frame) => !frame.includes(root));
   return (users.length > 0 ? users : frames).join("\n");
 }

@@ -1,5 +1,5 @@
-import type { Block } from "./block.ts";
-import type { Storage } from "./storage.ts";
+import type { Block } from "../bytes/block.ts";
+import type { Storage } from "../bytes/storage.ts";
 
 /** The bytes `start..end` of a block. */
 export interface Segment {
