@@ -50,8 +50,8 @@ export type { Base64Options } from "./src/format/radix.ts";
 export { utf8Length } from "./src/format/text.ts";
 export type { Time } from "./src/format/time.ts";
 export { TimeLayout } from "./src/format/time_layout.ts";
-export type { Reader, Sink, Source, SyncWriter, Writer } from "./src/io/shapes.ts";
-export type { LendOptions } from "./src/io/sink.ts";
+export type { Reader, Sink, Source, SyncWriter, Writer } from "./src/io/source_and_sink.ts";
+export type { LendOptions } from "./src/io/sink_writer.ts";
 
 export {
   BytePool,

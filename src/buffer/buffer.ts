@@ -20,8 +20,8 @@ import { type Base64Options, HEXADECIMAL } from "../format/radix.ts";
 import { decodeAll } from "../format/text.ts";
 import { splitTime, type Time } from "../format/time.ts";
 import { TimeLayout } from "../format/time_layout.ts";
-import type { Sink, Source } from "../io/shapes.ts";
-import type { LendOptions } from "../io/sink.ts";
+import type { LendOptions } from "../io/sink_writer.ts";
+import type { Sink, Source } from "../io/source_and_sink.ts";
 import { ByteQueue } from "../queue/byte_queue.ts";
 import {
   appendAnyBool,
@@ -590,10 +590,10 @@ export class Buffer {
 
   #freeWhileBusy(): void {
     if (this.#writeState !== undefined) this.#writeState = "freed";
-    const transfer = this.#io?.giveUp();
-    if (transfer === undefined) return;
+    const operation = this.#io?.giveUp();
+    if (operation === undefined) return;
     this.free();
-    transfer.cancel(this.#unavailable());
+    operation.cancel(this.#unavailable());
   }
 }
 

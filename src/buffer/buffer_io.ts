@@ -1,10 +1,10 @@
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkLimit } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
-import type { Sink, Source } from "../io/shapes.ts";
-import { type LendOptions, Outlet } from "../io/sink.ts";
-import { Inlet, readUpTo } from "../io/source.ts";
-import { Transfer } from "../io/transfer.ts";
+import { IoOperation } from "../io/io_operation.ts";
+import { type LendOptions, SinkWriter } from "../io/sink_writer.ts";
+import type { Sink, Source } from "../io/source_and_sink.ts";
+import { readUpTo, SourceReader } from "../io/source_reader.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
 
 /** The options of `Buffer.readFrom`. */
@@ -19,9 +19,9 @@ const READ_SIZE = 16 * 1024;
 /** A buffer's `readFrom` and `writeTo`. The call that is pending has the queue until it settles. */
 export class BufferIo {
   readonly queue: ByteQueue;
-  pending: Transfer | undefined;
+  pending: IoOperation | undefined;
   /** Where a `writeTo` that did not finish has left its sink. */
-  interruption: { sink: Sink; outlet: Outlet; mark: number } | undefined;
+  interruption: { sink: Sink; sinkWriter: SinkWriter; mark: number } | undefined;
   readonly #setBusy: (isBusy: boolean) => void;
 
   constructor(queue: ByteQueue, setBusy: (isBusy: boolean) => void) {
@@ -37,33 +37,38 @@ export class BufferIo {
     const bound = allowed === limit
       ? `limit (${limit})`
       : `maxCapacity (${queue.settings.maxCapacity})`;
-    const inlet = new Inlet(source, READ_SIZE);
-    const step = (max: number): Promise<number> => inlet.fill(queue, max);
-    return this.#run(inlet, () => readUpTo(inlet, allowed, bound, signal, step), signal);
+    const sourceReader = new SourceReader(source, READ_SIZE);
+    const step = (max: number): Promise<number> => sourceReader.fill(queue, max);
+    return this.#run(
+      sourceReader,
+      () => readUpTo(sourceReader, allowed, bound, signal, step),
+      signal,
+    );
   }
 
   async writeTo(sink: Sink, options: WaitOptions & LendOptions | undefined): Promise<number> {
     const signal = signalOf("write to sink", options, ["lend", "signal"]);
-    const outlet = new Outlet(sink, options);
+    const sinkWriter = new SinkWriter(sink, options);
     if (this.interruption?.sink !== sink) this.interruption = undefined;
     const work = async (): Promise<number> => {
       const taken = this.interruption === undefined ? 0 : await this.#takenSinceInterruption();
-      if (outlet.isClosed) return 0;
+      if (sinkWriter.isClosed) return 0;
       this.interruption = undefined;
       if (taken > 0) this.queue.consume(taken);
-      return taken + await outlet.send(this.queue, signal, true);
+      return taken + await sinkWriter.send(this.queue, signal, true);
     };
     try {
-      return await this.#run(outlet, work, signal);
+      return await this.#run(sinkWriter, work, signal);
     } catch (error) {
-      const matters = outlet.lateCount !== undefined || (outlet.replaces && outlet.hasWritten);
-      if (matters) this.interruption ??= { sink, outlet, mark: this.queue.mark };
+      const matters = sinkWriter.lateByteCount !== undefined ||
+        (sinkWriter.replacesContent && sinkWriter.hasWritten);
+      if (matters) this.interruption ??= { sink, sinkWriter, mark: this.queue.mark };
       throw error;
     }
   }
 
   /** Gives the queue back to the buffer, and returns the call that had it, if there is one. */
-  giveUp(): Transfer | undefined {
+  giveUp(): IoOperation | undefined {
     const { pending } = this;
     this.pending = undefined;
     if (pending !== undefined) this.#setBusy(false);
@@ -77,15 +82,15 @@ export class BufferIo {
   ): Promise<number> {
     const { queue, queue: { settings } } = this;
     const site = settings.storage.callSite();
-    const transfer = new Transfer(() => {
+    const operation = new IoOperation(() => {
       endpoint.close();
       queue.unpin();
     });
     this.#setBusy(true);
-    this.pending = transfer;
+    this.pending = operation;
     if (site !== undefined) queue.settings = { ...settings, site };
     try {
-      return await transfer.run(work, signal);
+      return await operation.run(work, signal);
     } finally {
       queue.settings = settings;
       this.giveUp();
@@ -94,10 +99,10 @@ export class BufferIo {
 
   /** Waits for the write that was under way, and resolves to the bytes that the sink took of it. */
   async #takenSinceInterruption(): Promise<number> {
-    const { outlet, mark } = this.interruption!;
-    const count = await outlet.lateCount ?? 0;
-    if (!outlet.replaces && !(count > 0 && this.queue.isStale(mark))) return count;
-    const reason = outlet.replaces
+    const { sinkWriter, mark } = this.interruption!;
+    const count = await sinkWriter.lateByteCount ?? 0;
+    if (!sinkWriter.replacesContent && !(count > 0 && this.queue.isStale(mark))) return count;
+    const reason = sinkWriter.replacesContent
       ? "an earlier write failed, and a second would replace the file with the rest"
       : "the buffer was read after a failed write, so it cannot be known which bytes the sink has";
     throw new PoolError("closed", `Cannot write to sink: ${reason}`);

@@ -149,17 +149,17 @@ export class Storage {
 
   /**
    * Runs I/O on a view of a held block. Until it settles, that block goes to no other borrower.
-   * With `outlivesFailure`, it never does after a failure, which may come before the I/O has stopped.
+   * With `staysPinnedOnFailure`, it never does after a failure, which may come before the I/O has stopped.
    */
   async whilePinned<T>(
     view: Uint8Array,
     io: () => Promise<T>,
-    outlivesFailure: boolean = false,
+    staysPinnedOnFailure: boolean = false,
   ): Promise<T> {
     const block = BufferStamp.get(view.buffer)!;
     block.isPinned = true;
     block.pendingIo = view;
-    let isOver = !outlivesFailure;
+    let isOver = !staysPinnedOnFailure;
     try {
       const result = await io();
       isOver = true;

@@ -10,9 +10,9 @@ export interface NodeStream {
   _readableState?: { errorEmitted: boolean; endEmitted?: boolean; ended?: boolean };
 }
 
-const ENDINGS = ["error", "close", "finish"] as const;
+const END_EVENTS = ["error", "close", "finish"] as const;
 
-export type Ending = typeof ENDINGS[number];
+export type EndEvent = typeof END_EVENTS[number];
 
 /** One listener for each event serves all our watches, or Node would warn at the eleventh. */
 const watchesOf = /* @__PURE__ */ new WeakMap<
@@ -22,18 +22,18 @@ const watchesOf = /* @__PURE__ */ new WeakMap<
 
 export class StreamWatch {
   readonly #stream: NodeStream;
-  #onEnding: ((ending: Ending, error: unknown) => void) | undefined;
+  #listener: ((event: EndEvent, error: unknown) => void) | undefined;
   #isOver: boolean = false;
 
-  constructor(stream: NodeStream, onEnding: (ending: Ending, error: unknown) => void) {
+  constructor(stream: NodeStream, listener: (event: EndEvent, error: unknown) => void) {
     this.#stream = stream;
-    this.#onEnding = onEnding;
+    this.#listener = listener;
     if (!watchesOf.has(stream)) {
       const watches = new Set<StreamWatch>();
-      const listeners = ENDINGS.map((ending) => (error?: unknown) => {
-        for (const watch of [...watches]) watch.#hear(ending, error);
+      const listeners = END_EVENTS.map((event) => (error?: unknown) => {
+        for (const watch of [...watches]) watch.#onEndEvent(event, error);
       });
-      ENDINGS.forEach((ending, i) => stream.on(ending, listeners[i]));
+      END_EVENTS.forEach((event, i) => stream.on(event, listeners[i]));
       watchesOf.set(stream, { watches, listeners });
     }
     watchesOf.get(stream)!.watches.add(this);
@@ -43,20 +43,20 @@ export class StreamWatch {
   stop(expected: boolean = false): void {
     const { errored, _writableState, _readableState } = this.#stream;
     const isSure = errored && (_writableState ?? _readableState)?.errorEmitted === false;
-    this.#onEnding = undefined;
-    if (this.#isOver || !(isSure || expected)) this.#leave();
+    this.#listener = undefined;
+    if (this.#isOver || !(isSure || expected)) this.#unsubscribe();
   }
 
-  #hear(ending: Ending, error: unknown): void {
-    this.#isOver ||= ending !== "finish";
-    if (this.#onEnding !== undefined) this.#onEnding(ending, error);
-    else if (this.#isOver) this.#leave();
+  #onEndEvent(event: EndEvent, error: unknown): void {
+    this.#isOver ||= event !== "finish";
+    if (this.#listener !== undefined) this.#listener(event, error);
+    else if (this.#isOver) this.#unsubscribe();
   }
 
-  #leave(): void {
+  #unsubscribe(): void {
     const shared = watchesOf.get(this.#stream);
     if (!shared?.watches.delete(this) || shared.watches.size > 0) return;
     watchesOf.delete(this.#stream);
-    ENDINGS.forEach((ending, i) => this.#stream.off(ending, shared.listeners[i]));
+    END_EVENTS.forEach((event, i) => this.#stream.off(event, shared.listeners[i]));
   }
 }

@@ -5,11 +5,11 @@ import type { Timer } from "../common/timer.ts";
 /** Empty results in a row that count as a stall. A spin on them would starve timers and aborts. */
 export const MAX_EMPTY_CALLS = 100;
 
-export function stalled(action: string, what: string): PoolError {
+export function stalledError(action: string, what: string): PoolError {
   return new PoolError("limit", `Cannot ${action}: the ${what} keeps moving 0 bytes`);
 }
 
-export function closedEarly(action: string): PoolError {
+export function closedEarlyError(action: string): PoolError {
   return new PoolError("closed", `Cannot ${action}: the stream was closed before its end`);
 }
 
@@ -33,11 +33,11 @@ export function backoff(tries: number): number {
   return Math.min(2 ** (tries >> 1), 16);
 }
 
-const CALLS_PER_LOOK = 16;
+const CALLS_PER_CLOCK_READ = 16;
 const MAX_BUSY_MS = 8;
 
 /** Lets timers run between the calls to an end that is always ready. Real I/O never waits for it. */
-export class Pacer {
+export class EventLoopYielder {
   #calls: number = 0;
   #since: number = NaN;
   /** Set while a timer waits to prove that the event loop still turns. */
@@ -46,12 +46,12 @@ export class Pacer {
   #endProbe: (() => void) | undefined;
 
   /** To be awaited before each call, if it gives a promise. */
-  step(): Promise<void> | undefined {
-    if (++this.#calls % CALLS_PER_LOOK !== 0) return undefined;
+  yieldIfDue(): Promise<void> | undefined {
+    if (++this.#calls % CALLS_PER_CLOCK_READ !== 0) return undefined;
     const now = performance.now();
     if (now - this.#since < MAX_BUSY_MS) return undefined;
     const starved = this.#probe;
-    if (starved === undefined && this.#calls > CALLS_PER_LOOK) {
+    if (starved === undefined && this.#calls > CALLS_PER_CLOCK_READ) {
       this.#probe = new Promise((resolve) => this.#endProbe = resolve);
       this.#timer = setTimeout(() => this.stop(), 0);
     }

@@ -1,5 +1,5 @@
-import { FULL } from "../io/drain.ts";
-import { syncDrain } from "../io/sink_kinds.ts";
+import { syncSinkAdapter } from "../io/adapt_sink.ts";
+import { FULL } from "../io/sink_adapter.ts";
 import { folderOf } from "./paths.ts";
 import { isDeno, isLinux, type LogFs, type LogProcess, mayWrite } from "./runtime.ts";
 
@@ -48,7 +48,7 @@ export class LogFile {
     this.#expectedSize = stats.size;
     this.pieceSize = this.isFile ? FILE_PIECE : PIPE_PIECE[isLinux(process) ? "linux" : "other"];
     this.#hidesParts = this.isFile && isDeno(process);
-    this.#write = syncDrain({ writeSync: (bytes) => fs.writeSync(fd, bytes) }).write;
+    this.#write = syncSinkAdapter({ writeSync: (bytes) => fs.writeSync(fd, bytes) }).write;
   }
 
   /** Returns the count of bytes written, or `FULL`. */

@@ -7,7 +7,7 @@ import {
   checkType,
   invalid,
 } from "../common/check.ts";
-import { hasMethod } from "../io/shapes.ts";
+import { hasMethod } from "../io/source_and_sink.ts";
 import { END_OF_TURN } from "./alarm.ts";
 import type { Destination } from "./log_file.ts";
 import { absolute } from "./paths.ts";

@@ -7,9 +7,9 @@ import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import type { LengthPrefix } from "../format/length_prefix.ts";
-import { abortableReaders } from "../io/feed.ts";
-import type { Source } from "../io/shapes.ts";
-import { Inlet } from "../io/source.ts";
+import { abortableReaders } from "../io/source_adapter.ts";
+import type { Source } from "../io/source_and_sink.ts";
+import { SourceReader } from "../io/source_reader.ts";
 import { ByteQueue } from "../queue/byte_queue.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { type FrameOptions, Framer } from "./framer.ts";
@@ -45,7 +45,7 @@ const TRICKLE = 256;
  */
 export class BufferedReader {
   readonly #queue: ByteQueue;
-  readonly #inlet: Inlet;
+  readonly #sourceReader: SourceReader;
   readonly #scanner: Scanner;
   readonly #turns = new Turns();
   /** The bytes of a frame that `frames` has lent. They stay in the queue until the next call. */
@@ -81,8 +81,8 @@ export class BufferedReader {
     checkLimit("create reader", "maxLineLength", maxLineLength);
     this.#queue = new ByteQueue(settings);
     this.#scanner = new Scanner(this.#queue, maxLineLength);
-    this.#inlet = new Inlet(source, settings.initialSize);
-    this.#inlet.watch();
+    this.#sourceReader = new SourceReader(source, settings.initialSize);
+    this.#sourceReader.watch();
     abortableReaders.add(this);
   }
 
@@ -249,8 +249,9 @@ export class BufferedReader {
     this.#freed = true;
     this.#endLoan();
     const queue = this.#queue;
-    const isKept = this.#inlet.takesBack && queue.length > 0 && !queue.settings.storage.wipe;
-    this.#inlet.close(isKept && !queue.isDetached ? queue.copy() : undefined);
+    const isKept = this.#sourceReader.acceptsUnusedBytes && queue.length > 0 &&
+      !queue.settings.storage.wipe;
+    this.#sourceReader.close(isKept && !queue.isDetached ? queue.copy() : undefined);
     this.#scanner.forget();
     queue.release();
     if (this.#turns.waiting > 0) this.#turns.rejectAll(freedError("reader"));
@@ -277,7 +278,7 @@ export class BufferedReader {
       this.#needed = framer.size;
       // A peer that announces much and sends little must not hold a whole block either.
       const isTrickle = queue.length < TRICKLE && framer.size > queue.capacity;
-      if (isTrickle && !this.#filling && this.#inlet.givesChunks) queue.fit();
+      if (isTrickle && !this.#filling && this.#sourceReader.givesChunks) queue.fit();
       return NOT_YET;
     });
   }
@@ -355,7 +356,7 @@ export class BufferedReader {
   async #fill(signal: AbortSignal | undefined): Promise<void> {
     const queue = this.#queue;
     this.#filling = true;
-    this.#inlet.signal = signal;
+    this.#sourceReader.signal = signal;
     try {
       // The source's code must not run in the middle of a turn, where it could call back.
       await undefined;
@@ -363,16 +364,16 @@ export class BufferedReader {
       if (this.#freed) return;
       do {
         const wanted = queue.length <= size / 2 ? size - queue.length : size;
-        this.#ended = await this.#inlet.fill(queue, Math.min(wanted, queue.headroom)) === 0;
+        this.#ended = await this.#sourceReader.fill(queue, Math.min(wanted, queue.headroom)) === 0;
       } while (
         !this.#ended && queue.length >= TRICKLE && queue.length < this.#needed &&
         this.#turns.waiting > 0
       );
     } catch (cause) {
       // A stream or an iterator has ended with any error, but a `{ read }` outlasts an abort.
-      if (this.#inlet.givesChunks || !isAbortOf(signal, cause)) {
+      if (this.#sourceReader.givesChunks || !isAbortOf(signal, cause)) {
         this.#failure = { cause };
-        this.#inlet.close();
+        this.#sourceReader.close();
       }
     }
     this.#filling = false;

@@ -17,10 +17,10 @@ import { notify } from "../common/notify.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import { sleepSync, type Timer } from "../common/timer.ts";
+import { isSyncOnly, syncSinkAdapter } from "../io/adapt_sink.ts";
 import { backoff } from "../io/progress.ts";
-import { hasMethod, type Sink, type SyncWriter } from "../io/shapes.ts";
-import { type LendOptions, Outlet } from "../io/sink.ts";
-import { isSyncOnly, syncDrain } from "../io/sink_kinds.ts";
+import { type LendOptions, SinkWriter } from "../io/sink_writer.ts";
+import { hasMethod, type Sink, type SyncWriter } from "../io/source_and_sink.ts";
 import { NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
 import { Unsent } from "./unsent.ts";
@@ -62,14 +62,14 @@ const OPTIONS = ["lend", "flushInterval", "onError", "sync"];
  * ```
  */
 export class BufferedWriter {
-  readonly #outlet: Outlet;
+  readonly #sinkWriter: SinkWriter;
   readonly #writeSync: ((bytes: Uint8Array) => number) | undefined;
   readonly #size: number;
   readonly #flushInterval: number;
   readonly #onError: (error: unknown) => void;
   readonly #unsent: Unsent;
   readonly #turns = new Turns((reason) => {
-    this.#outlet.abort(reason);
+    this.#sinkWriter.abort(reason);
     this.#fail(reason);
   });
   /** While `collecting` ends below this, the writer is open and has room. Otherwise it is 0. */
@@ -109,15 +109,15 @@ export class BufferedWriter {
     if (checkType(action, "sync", sync, "boolean") && !hasMethod(sink, "writeSync")) {
       throw invalid(action, "sink", "one with writeSync, as sync is set", sink);
     }
-    this.#writeSync = sync ? syncDrain(sink as SyncWriter).write : undefined;
+    this.#writeSync = sync ? syncSinkAdapter(sink as SyncWriter).write : undefined;
     // A sync writer uses nothing else of its sink, so there is no stream to end either.
-    this.#outlet = new Outlet(sync ? { writeSync: this.#writeSync! } : sink, options);
+    this.#sinkWriter = new SinkWriter(sync ? { writeSync: this.#writeSync! } : sink, options);
     this.#size = settings.initialSize;
     // Room for the write that passes `size`.
     settings.initialSize += Math.floor(this.#size / 4);
     this.#unsent = new Unsent(settings);
     // While it sends, the failed write tells.
-    this.#outlet.watch((cause, isFailure) => {
+    this.#sinkWriter.watch((cause, isFailure) => {
       if (isFailure && !this.#isSending) this.#fail(cause, this.#onError);
     }, false);
   }
@@ -316,11 +316,11 @@ export class BufferedWriter {
     this.#isSending = true;
     try {
       while (unsent.sent < unsent.due) {
-        await unsent.send(this.#outlet);
+        await unsent.send(this.#sinkWriter);
         this.#checkSound();
         this.#turns.advance();
       }
-      if (this.#state === "closing") await this.#outlet.end();
+      if (this.#state === "closing") await this.#sinkWriter.end();
       this.#finishSending();
     } catch (cause) {
       this.#fail(cause, this.#onError);
@@ -375,7 +375,7 @@ export class BufferedWriter {
 
   #letGo(): void {
     this.#stopTimers();
-    this.#outlet.close();
+    this.#sinkWriter.close();
     this.#unsent.release();
   }
 }

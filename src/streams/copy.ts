@@ -2,11 +2,11 @@ import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkInteger, checkLimit } from "../common/check.ts";
 import type { Timer } from "../common/timer.ts";
-import type { Sink, Source } from "../io/shapes.ts";
-import { type LendOptions, Outlet } from "../io/sink.ts";
-import { Inlet, readUpTo } from "../io/source.ts";
-import { isOwnBuffer } from "../io/source_kinds.ts";
-import { Transfer } from "../io/transfer.ts";
+import { isOwnBuffer } from "../io/adapt_source.ts";
+import { IoOperation } from "../io/io_operation.ts";
+import { type LendOptions, SinkWriter } from "../io/sink_writer.ts";
+import type { Sink, Source } from "../io/source_and_sink.ts";
+import { readUpTo, SourceReader } from "../io/source_reader.ts";
 import { ByteQueue } from "../queue/byte_queue.ts";
 
 /** The options of {@linkcode copy}. */
@@ -57,38 +57,40 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
     resizable: false,
     site: storage.callSite(),
   });
-  const inlet = new Inlet(source, size);
-  const outlet = new Outlet(sink, options);
+  const sourceReader = new SourceReader(source, size);
+  const sinkWriter = new SinkWriter(sink, options);
 
   let gone: { reason: unknown; isFailure: boolean } | undefined;
   let deadline: Timer | undefined;
 
-  const transfer = new Transfer(() => {
+  const operation = new IoOperation(() => {
     clearTimeout(deadline);
-    outlet.close();
+    sinkWriter.close();
     try {
-      const unsent = queue.length > 0 && inlet.leavesRest ? queue.copy() : undefined;
-      inlet.close(unsent && (outlet.lateCount?.then((count) => unsent.subarray(count)) ?? unsent));
+      const unsent = queue.length > 0 && sourceReader.isResumable ? queue.copy() : undefined;
+      sourceReader.close(
+        unsent && (sinkWriter.lateByteCount?.then((count) => unsent.subarray(count)) ?? unsent),
+      );
     } finally {
-      inlet.close();
+      sourceReader.close();
       queue.release();
     }
   });
 
-  return await transfer.run(async () => {
-    outlet.watch((reason, isFailure) => {
+  return await operation.run(async () => {
+    sinkWriter.watch((reason, isFailure) => {
       gone = { reason, isFailure };
-      deadline = setTimeout(() => transfer.cancel(reason), isFailure ? 0 : LAST_READ_TIME);
+      deadline = setTimeout(() => operation.cancel(reason), isFailure ? 0 : LAST_READ_TIME);
     }, true);
-    const total = await readUpTo(inlet, limit, `limit (${limit})`, signal, async (max) => {
-      const count = await inlet.fill(queue, Math.min(max, size));
-      if (count > 0) await outlet.send(queue, signal);
+    const total = await readUpTo(sourceReader, limit, `limit (${limit})`, signal, async (max) => {
+      const count = await sourceReader.fill(queue, Math.min(max, size));
+      if (count > 0) await sinkWriter.send(queue, signal);
       return count;
     });
     // A socket that is its own source closes because that has ended.
     const wasTooEarly = total === 0 && source !== sink as unknown;
     if (gone !== undefined && (gone.isFailure || wasTooEarly)) throw gone.reason;
-    await outlet.create();
+    await sinkWriter.create();
     return total;
   }, signal);
 }

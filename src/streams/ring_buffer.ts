@@ -7,8 +7,8 @@ import { freedError } from "../common/lease.ts";
 import { refuseIndexing } from "../common/no_array.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
-import { type Drain, ownDrains } from "../io/drain.ts";
-import { abortableReaders } from "../io/feed.ts";
+import { ownSinkAdapters, type SinkAdapter } from "../io/sink_adapter.ts";
+import { abortableReaders } from "../io/source_adapter.ts";
 import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
 import { Ring } from "./ring.ts";
 
@@ -63,7 +63,7 @@ export class RingBuffer {
     checkInteger(action, "capacity", capacity, 1);
     this.#ring = new Ring(storageOf(action, options.bytes), capacity);
     abortableReaders.add(this);
-    ownDrains.set(this, () => this.#asDrain());
+    ownSinkAdapters.set(this, () => this.#asSinkAdapter());
   }
 
   /** The bytes that wait for a reader. */
@@ -211,7 +211,7 @@ export class RingBuffer {
     this.free();
   }
 
-  #asDrain(): Drain {
+  #asSinkAdapter(): SinkAdapter {
     const life = this.#life;
     let watcher: (reason: unknown) => void;
     const close = (error?: unknown): void => void (this.#life === life && this.close(error));

@@ -1,6 +1,6 @@
-import { FULL, WRITE_ACTION } from "../io/drain.ts";
-import { MAX_EMPTY_CALLS, stalled } from "../io/progress.ts";
-import type { Outlet } from "../io/sink.ts";
+import { MAX_EMPTY_CALLS, stalledError } from "../io/progress.ts";
+import { FULL, WRITE_ACTION } from "../io/sink_adapter.ts";
+import type { SinkWriter } from "../io/sink_writer.ts";
 import { ByteQueue } from "../queue/byte_queue.ts";
 import type { QueueSettings } from "../queue/queue_settings.ts";
 
@@ -27,8 +27,8 @@ export class Unsent {
   }
 
   /** Sends the next batch. */
-  async send(outlet: Outlet): Promise<void> {
-    const count = await outlet.send(this.#nextBatch());
+  async send(sinkWriter: SinkWriter): Promise<void> {
+    const count = await sinkWriter.send(this.#nextBatch());
     this.sent += count;
   }
 
@@ -42,7 +42,7 @@ export class Unsent {
       if (queue.length === 0) break;
       if (count === FULL) return false;
       empty = count === 0 ? empty + 1 : 0;
-      if (empty === MAX_EMPTY_CALLS) throw stalled(WRITE_ACTION, "sink");
+      if (empty === MAX_EMPTY_CALLS) throw stalledError(WRITE_ACTION, "sink");
       queue.consume(count);
       this.sent += count;
     }

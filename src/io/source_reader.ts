@@ -2,12 +2,17 @@ import { isAbortOf } from "../common/abort.ts";
 import { checkBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
-import { type ChunkFeed, READ_ACTION, type ReadFeed } from "./feed.ts";
-import { isNodeReadable } from "./node_feed.ts";
+import { adaptSource } from "./adapt_source.ts";
+import { isNodeReadable } from "./node_source_adapter.ts";
 import { StreamWatch } from "./node_stream.ts";
-import { MAX_EMPTY_CALLS, Pacer, stalled } from "./progress.ts";
-import type { Source } from "./shapes.ts";
-import { feedFor } from "./source_kinds.ts";
+import { EventLoopYielder, MAX_EMPTY_CALLS, stalledError } from "./progress.ts";
+import {
+  type ChunkSourceAdapter,
+  READ_ACTION,
+  type ReadIntoSourceAdapter,
+  type SourceAdapter,
+} from "./source_adapter.ts";
+import type { Source } from "./source_and_sink.ts";
 
 /** What was taken from a source and not used, in order. The source's next inlet starts with it. */
 interface Backlog {
@@ -19,13 +24,13 @@ interface Backlog {
 const backlogs = /* @__PURE__ */ new WeakMap<Source, Backlog>();
 
 /** Any source, in one shape. Its calls must not overlap. */
-export class Inlet {
+export class SourceReader {
   /** The signal of the call that is reading. The source may share it, and reject with its reason. */
   signal: AbortSignal | undefined;
   readonly #source: Source;
-  readonly #feed: ChunkFeed | ReadFeed;
+  readonly #adapter: SourceAdapter;
   readonly #readSize: number;
-  readonly #pacer = new Pacer();
+  readonly #yielder = new EventLoopYielder();
   /** Undefined until the first call. */
   #backlog: Backlog | undefined;
   /** Whether the source has ended or failed, and so has no more to lose. */
@@ -39,23 +44,23 @@ export class Inlet {
   /** `readSize` is the room to make for a source that reads into the queue, once that has none. */
   constructor(source: Source, readSize: number) {
     this.#source = source;
-    this.#feed = feedFor(source, (error) => isAbortOf(this.signal, error));
+    this.#adapter = adaptSource(source, (error) => isAbortOf(this.signal, error));
     this.#readSize = readSize;
   }
 
   /** Whether the next call on the source goes on where this one stops. */
-  get leavesRest(): boolean {
-    return "read" in this.#feed || this.#feed.leaves === "rest";
+  get isResumable(): boolean {
+    return "read" in this.#adapter || this.#adapter.isResumable;
   }
 
   /** Whether it gives chunks, and bytes that `close` is given can go back to it. */
-  get takesBack(): boolean {
-    return "next" in this.#feed && this.#feed.leaves === "rest";
+  get acceptsUnusedBytes(): boolean {
+    return "next" in this.#adapter && this.#adapter.isResumable;
   }
 
   /** Whether the source gives chunks, and so needs no room in the queue while we wait. */
   get givesChunks(): boolean {
-    return "next" in this.#feed;
+    return "next" in this.#adapter;
   }
 
   /** Keeps a Node stream that fails before the first read from ending the process. */
@@ -73,25 +78,25 @@ export class Inlet {
    * queue, it only waits until the backlog has a chunk.
    */
   async #fill(queue: ByteQueue | undefined, max: number): Promise<number> {
-    const { chunks, pending } = this.#open();
-    const wait = pending ?? this.#pacer.step();
+    const { chunks, pending } = this.#takeBacklog();
+    const wait = pending ?? this.#yielder.yieldIfDue();
     if (wait !== undefined) await wait;
-    const feed = this.#feed;
+    const adapter = this.#adapter;
     for (let empty = 0; chunks.length === 0 && !this.#isClosed && !this.#isFinished; empty++) {
-      if ("read" in feed) return await this.#readInto(queue!, max, feed);
+      if ("read" in adapter) return await this.#readInto(queue!, max, adapter);
       // Empty chunks are legal and cheap, so more are allowed than empty reads.
-      if (empty === 100 * MAX_EMPTY_CALLS) throw stalled(READ_ACTION, "source");
+      if (empty === 100 * MAX_EMPTY_CALLS) throw stalledError(READ_ACTION, "source");
       let step;
       try {
         this.#isReading = true;
-        step = await feed.next();
+        step = await adapter.next();
       } catch (error) {
-        this.#finish(feed);
+        this.#finish(adapter);
         throw error;
       } finally {
         this.#isReading = false;
       }
-      if (step.done) this.#finish(feed);
+      if (step.done) this.#finish(adapter);
       else checkBytes(READ_ACTION, "each chunk", step.value!);
       if (!step.done && step.value!.length > 0) chunks.push(step.value!);
     }
@@ -108,16 +113,16 @@ export class Inlet {
 
   /** Says whether the source goes on. What it takes to find out is kept for the next call. */
   async hasMore(): Promise<boolean> {
-    const { chunks, pending } = this.#open();
+    const { chunks, pending } = this.#takeBacklog();
     if (pending !== undefined) await pending;
-    const feed = this.#feed;
+    const adapter = this.#adapter;
     if (chunks.length > 0 || this.#isClosed) return chunks.length > 0;
-    if ("next" in feed) {
+    if ("next" in adapter) {
       await (this.#inFlight = this.#fill(undefined, 0));
-    } else if (feed.hasMore !== undefined) {
-      return await feed.hasMore();
+    } else if (adapter.hasMore !== undefined) {
+      return await adapter.hasMore();
     } else {
-      await (this.#inFlight = this.#probe(feed));
+      await (this.#inFlight = this.#probe(adapter));
     }
     return chunks.length > 0;
   }
@@ -130,29 +135,29 @@ export class Inlet {
     if (this.#isClosed) return;
     this.#isClosed = true;
     this.#watch?.stop();
-    this.#pacer.stop();
+    this.#yielder.stop();
     const backlog = this.#backlog;
-    const feed = this.#feed;
+    const adapter = this.#adapter;
     if (backlog === undefined) return;
-    if (this.leavesRest) this.#leave(backlog, unused);
+    if (this.isResumable) this.#saveUnused(backlog, unused);
     else backlog.chunks.length = 0;
     const { chunks, pending } = backlog;
-    while (pending === undefined && chunks.length > 0 && feed.unread?.(chunks.at(-1)!)) {
+    while (pending === undefined && chunks.length > 0 && adapter.unread?.(chunks.at(-1)!)) {
       chunks.pop();
     }
-    if (!this.#isFinished || "read" in feed) feed.release(false);
+    if (!this.#isFinished || "read" in adapter) adapter.release(false);
     const isWorthKeeping = backlog.chunks.length > 0 || backlog.pending;
-    if (this.leavesRest && isWorthKeeping) backlogs.set(this.#source, backlog);
+    if (this.isResumable && isWorthKeeping) backlogs.set(this.#source, backlog);
   }
 
-  #open(): Backlog {
+  #takeBacklog(): Backlog {
     if (this.#backlog !== undefined) return this.#backlog;
     const backlog = backlogs.get(this.#source) ?? { chunks: [], pending: undefined };
     backlogs.delete(this.#source);
     return this.#backlog = backlog;
   }
 
-  #leave(backlog: Backlog, unused: Uint8Array | Promise<Uint8Array> | undefined): void {
+  #saveUnused(backlog: Backlog, unused: Uint8Array | Promise<Uint8Array> | undefined): void {
     const putFirst = (bytes: Uint8Array): unknown =>
       bytes.length > 0 && backlog.chunks.unshift(bytes);
     if (unused instanceof Uint8Array) putFirst(unused);
@@ -169,25 +174,25 @@ export class Inlet {
     });
   }
 
-  async #probe(feed: ReadFeed): Promise<void> {
+  async #probe(adapter: ReadIntoSourceAdapter): Promise<void> {
     const byte = new Uint8Array(1);
     this.#isReading = true;
     try {
-      if (await feed.read(byte) > 0) this.#backlog!.chunks.push(byte);
+      if (await adapter.read(byte) > 0) this.#backlog!.chunks.push(byte);
     } finally {
       this.#isReading = false;
     }
   }
 
-  #finish(feed: ChunkFeed): void {
+  #finish(adapter: ChunkSourceAdapter): void {
     if (this.#isClosed) return;
     this.#isFinished = true;
     this.#watch?.stop();
-    this.#pacer.stop();
-    feed.release(true);
+    this.#yielder.stop();
+    adapter.release(true);
   }
 
-  async #readInto(queue: ByteQueue, max: number, feed: ReadFeed): Promise<number> {
+  async #readInto(queue: ByteQueue, max: number, adapter: ReadIntoSourceAdapter): Promise<number> {
     queue.checkAttached();
     if (queue.end === queue.data.length) queue.makeRoom(Math.min(max, this.#readSize));
     const { data } = queue;
@@ -196,11 +201,11 @@ export class Inlet {
       let count: number;
       try {
         this.#isReading = true;
-        count = await feed.read(target);
+        count = await adapter.read(target);
       } finally {
         this.#isReading = false;
       }
-      if (count === 0) this.#pacer.stop();
+      if (count === 0) this.#yielder.stop();
       if (this.#isClosed) {
         if (count > 0) this.#backlog!.chunks.push(target.slice(0, count));
         return 0;
@@ -219,13 +224,13 @@ export class Inlet {
  * if the source has more than that. `bound` names the limit.
  */
 export async function readUpTo(
-  inlet: Inlet,
+  sourceReader: SourceReader,
   allowed: number,
   bound: string,
   signal: AbortSignal | undefined,
   step: (max: number) => Promise<number>,
 ): Promise<number> {
-  inlet.signal = signal;
+  sourceReader.signal = signal;
   for (let total = 0;;) {
     if (signal?.aborted) throw signal.reason;
     if (total === allowed) break;
@@ -233,6 +238,6 @@ export async function readUpTo(
     if (count === 0) return total;
     total += count;
   }
-  if (!await inlet.hasMore()) return allowed;
+  if (!await sourceReader.hasMore()) return allowed;
   throw new PoolError("limit", `Cannot ${READ_ACTION}: it has more bytes than ${bound} allows`);
 }

@@ -1,47 +1,47 @@
 // Tells the kinds of sink apart, and has the drains of those that need little.
 
 import { invalid } from "../common/check.ts";
-import { bunDrainFor } from "./bun_drains.ts";
-import { type Drain, FULL, ownDrains, WRITE_ACTION } from "./drain.ts";
-import { NodeDrain } from "./node_drain.ts";
+import { adaptBunSink } from "./bun_sink_adapters.ts";
+import { NodeSinkAdapter } from "./node_sink_adapter.ts";
 import { checkCount } from "./progress.ts";
+import { FULL, ownSinkAdapters, type SinkAdapter, WRITE_ACTION } from "./sink_adapter.ts";
 import {
   hasMethod,
   isFileHandle,
-  refuseLock,
+  refuseReaderOrWriter,
   type Sink,
   type SyncWriter,
   type Writer,
-} from "./shapes.ts";
-import { webDrain } from "./web_drain.ts";
+} from "./source_and_sink.ts";
+import { webSinkAdapter } from "./web_sink_adapter.ts";
 
 export function isSyncOnly(sink: Sink): boolean {
   return hasMethod(sink, "writeSync") && !hasMethod(sink, "write") && !hasMethod(sink, "getWriter");
 }
 
-export function drainFor(sink: Sink, lend: boolean): Drain {
-  refuseLock(WRITE_ACTION, sink);
-  if (hasMethod(sink, "getWriter")) return webDrain(sink as WritableStream);
-  if (isSyncOnly(sink)) return syncDrain(sink as SyncWriter);
+export function adaptSink(sink: Sink, lend: boolean): SinkAdapter {
+  refuseReaderOrWriter(WRITE_ACTION, sink);
+  if (hasMethod(sink, "getWriter")) return webSinkAdapter(sink as WritableStream);
+  if (isSyncOnly(sink)) return syncSinkAdapter(sink as SyncWriter);
   if (!hasMethod(sink, "write")) {
     const expected = "a WritableStream, a Node stream, a FileHandle, { write } or { writeSync }";
     throw invalid(WRITE_ACTION, "sink", expected, sink);
   }
-  if (hasMethod(sink, "cork")) return new NodeDrain(sink as never, lend);
+  if (hasMethod(sink, "cork")) return new NodeSinkAdapter(sink as never, lend);
   if (hasMethod(sink, "on") && hasMethod(sink, "end") && "writable" in sink) {
     const reason = "this stream, like a Minipass, is not Node's, so pipe a PassThrough into it";
     throw new TypeError(`Cannot ${WRITE_ACTION}: ${reason}`);
   }
   const write = (bytes: Uint8Array): Promise<unknown> => (sink as Writer).write(bytes);
   if (isFileHandle(sink)) {
-    return countingDrain(async (bytes) =>
+    return writeMethodAdapter(async (bytes) =>
       (await write(bytes) as { bytesWritten: number }).bytesWritten
     );
   }
-  return ownDrains.get(sink)?.() ?? bunDrainFor(sink) ?? countingDrain(write);
+  return ownSinkAdapters.get(sink)?.() ?? adaptBunSink(sink) ?? writeMethodAdapter(write);
 }
 
-export function syncDrain(sink: SyncWriter): { write(bytes: Uint8Array): number } {
+export function syncSinkAdapter(sink: SyncWriter): { write(bytes: Uint8Array): number } {
   return {
     write(bytes) {
       const size = bytes.length;
@@ -57,10 +57,10 @@ export function syncDrain(sink: SyncWriter): { write(bytes: Uint8Array): number 
   };
 }
 
-function countingDrain(write: (bytes: Uint8Array) => unknown): Drain {
+function writeMethodAdapter(write: (bytes: Uint8Array) => unknown): SinkAdapter {
   return {
     // One that gives no count is something else, and may have kept the array.
-    outlivesFailure: true,
+    mayReadAfterFailure: true,
     async write(bytes) {
       const size = bytes.length;
       return checkCount(WRITE_ACTION, await write(bytes), size);

@@ -1,8 +1,8 @@
 import { PoolError } from "../common/pool_error.ts";
-import { type ChunkFeed, READ_ACTION } from "./feed.ts";
 import { type NodeStream, StreamWatch } from "./node_stream.ts";
-import { closedEarly } from "./progress.ts";
-import { hasMethod } from "./shapes.ts";
+import { closedEarlyError } from "./progress.ts";
+import { type ChunkSourceAdapter, READ_ACTION } from "./source_adapter.ts";
+import { hasMethod } from "./source_and_sink.ts";
 
 interface Http2Stream {
   aborted?: boolean;
@@ -41,7 +41,7 @@ export function needsEvents(source: unknown): source is NodeReadable {
 const leftEarly = /* @__PURE__ */ new WeakSet<NodeReadable>();
 
 /** Its own iterator would destroy it, also at the end, and a reply with it. */
-export function eventFeed(stream: NodeReadable): ChunkFeed {
+export function nodeEventAdapter(stream: NodeReadable): ChunkSourceAdapter {
   let watch: StreamWatch | undefined;
   let isReleased = false;
   let failure: unknown;
@@ -52,8 +52,8 @@ export function eventFeed(stream: NodeReadable): ChunkFeed {
     checkNothingLost(stream);
     stream.on("readable", wake);
     stream.on("end", wake);
-    return new StreamWatch(stream, (ending, error) => {
-      if (ending === "error") failure ??= error;
+    return new StreamWatch(stream, (event, error) => {
+      if (event === "error") failure ??= error;
       wake();
     });
   }
@@ -65,11 +65,11 @@ export function eventFeed(stream: NodeReadable): ChunkFeed {
         if (value !== null) return { value };
         if (hasEnded(stream) && !wasReset(stream.stream ?? stream)) break;
         if (failure ?? stream.errored) throw failure ?? stream.errored;
-        if (stream.destroyed || hasEnded(stream)) throw closedEarly(READ_ACTION);
+        if (stream.destroyed || hasEnded(stream)) throw closedEarlyError(READ_ACTION);
       }
       return { done: true };
     },
-    leaves: "rest",
+    isResumable: true,
     unread: (bytes) => !hasEnded(stream) && !stream.destroyed && (stream.unshift(bytes), true),
     release(finished) {
       isReleased = true;
@@ -79,7 +79,7 @@ export function eventFeed(stream: NodeReadable): ChunkFeed {
       stream.off("end", wake);
       watch.stop();
       wake();
-      if (!finished && stream.fd === 0) setTimeout(() => restStandardInput(stream), 0);
+      if (!finished && stream.fd === 0) setTimeout(() => unrefStandardInput(stream), 0);
     },
   };
 }
@@ -93,7 +93,7 @@ function hasEnded({ readableEnded, _readableState: state }: NodeReadable): boole
  * Standard input keeps the process alive until it hears this event, and its next reader starts it
  * again. `pause()` itself would also keep a later `data` listener from doing so.
  */
-function restStandardInput(stream: NodeReadable): void {
+function unrefStandardInput(stream: NodeReadable): void {
   if (stream.readableFlowing || stream.listenerCount("readable") > 0) return;
   stream.emit("pause");
   const { _handle: handle } = stream;

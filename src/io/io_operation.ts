@@ -3,14 +3,14 @@ import { lacks } from "../common/check.ts";
 import type { Timer } from "../common/timer.ts";
 
 /** One pending call that moves bytes, which an abort or `cancel` can cut short. */
-export class Transfer {
-  readonly #letGo: () => void;
+export class IoOperation {
+  readonly #cleanUp: () => void;
   #reject: ((reason: unknown) => void) | undefined;
 
-  /** `letGo` closes its inlet and outlet, and must be safe to repeat. */
-  constructor(letGo: () => void) {
+  /** `cleanUp` closes its inlet and outlet, and must be safe to repeat. */
+  constructor(cleanUp: () => void) {
     if (typeof setTimeout !== "function") throw lacks("move bytes", "timers");
-    this.#letGo = letGo;
+    this.#cleanUp = cleanUp;
   }
 
   async run(work: () => Promise<number>, signal: AbortSignal | undefined): Promise<number> {
@@ -28,12 +28,12 @@ export class Transfer {
     } finally {
       unsubscribe?.();
       clearTimeout(grace);
-      this.#letGo();
+      this.#cleanUp();
     }
   }
 
   cancel(reason: unknown): void {
-    this.#letGo();
+    this.#cleanUp();
     this.#reject?.(reason);
   }
 }

@@ -1,5 +1,5 @@
-import { type Drain, WRITE_ACTION } from "./drain.ts";
-import { closedEarly } from "./progress.ts";
+import { closedEarlyError } from "./progress.ts";
+import { type SinkAdapter, WRITE_ACTION } from "./sink_adapter.ts";
 
 type OnGone = (reason: unknown, isFailure: boolean) => void;
 
@@ -7,7 +7,7 @@ type OnGone = (reason: unknown, isFailure: boolean) => void;
 interface Lock {
   readonly writer: WritableStreamDefaultWriter<Uint8Array>;
   /** The drains that hold it, each with its listener if it watches. */
-  readonly holders: Map<Drain, OnGone | undefined>;
+  readonly holders: Map<SinkAdapter, OnGone | undefined>;
   gone?: Parameters<OnGone>;
 }
 
@@ -21,38 +21,38 @@ function lockOf(stream: WritableStream<Uint8Array>): Lock {
     for (const onGone of lock.holders.values()) onGone?.(...gone);
   };
   lock.writer.closed.then(
-    () => report(closedEarly(WRITE_ACTION), false),
+    () => report(closedEarlyError(WRITE_ACTION), false),
     (reason) => report(reason, true),
   );
   locks.set(stream, lock);
   return lock;
 }
 
-export function webDrain(stream: WritableStream<Uint8Array>): Drain {
+export function webSinkAdapter(stream: WritableStream<Uint8Array>): SinkAdapter {
   let lock: Lock | undefined;
   function hold(): Lock {
-    if (lock === undefined) (lock = lockOf(stream)).holders.set(drain, undefined);
+    if (lock === undefined) (lock = lockOf(stream)).holders.set(adapter, undefined);
     return lock;
   }
-  const drain: Drain = {
-    keeps: true,
+  const adapter: SinkAdapter = {
+    keepsChunks: true,
     write(bytes) {
       const size = bytes.length;
       return hold().writer.write(bytes).then(() => size);
     },
-    locks: true,
+    locksStreamToWatch: true,
     watch(onGone) {
       const { holders, gone } = hold();
-      if (gone === undefined) holders.set(drain, onGone);
+      if (gone === undefined) holders.set(adapter, onGone);
       else onGone(...gone);
     },
     end: () => hold().writer.close(),
     abort: (reason) => void lock?.writer.abort(reason).catch(() => {}),
     release() {
-      if (!lock?.holders.delete(drain) || lock.holders.size > 0) return;
+      if (!lock?.holders.delete(adapter) || lock.holders.size > 0) return;
       locks.delete(stream);
       lock.writer.releaseLock();
     },
   };
-  return drain;
+  return adapter;
 }

@@ -1,7 +1,7 @@
-import { type Drain, WRITE_ACTION } from "./drain.ts";
-import { type Ending, type NodeStream, StreamWatch } from "./node_stream.ts";
-import { closedEarly } from "./progress.ts";
-import { hasMethod } from "./shapes.ts";
+import { type EndEvent, type NodeStream, StreamWatch } from "./node_stream.ts";
+import { closedEarlyError } from "./progress.ts";
+import { type SinkAdapter, WRITE_ACTION } from "./sink_adapter.ts";
+import { hasMethod } from "./source_and_sink.ts";
 
 type Settle = (error?: unknown) => void;
 
@@ -23,9 +23,9 @@ interface NodeWritable extends NodeStream {
 }
 
 /** A Node `Writable`, or an HTTP message that acts as one. */
-export class NodeDrain implements Drain {
-  readonly keeps: boolean;
-  readonly outlivesFailure: boolean = true;
+export class NodeSinkAdapter implements SinkAdapter {
+  readonly keepsChunks: boolean;
+  readonly mayReadAfterFailure: boolean = true;
   readonly queuesWrites: boolean = true;
   readonly #stream: NodeWritable;
   /** `streamx` has no such callback, and middleware such as `compression` may drop a response's. */
@@ -50,7 +50,7 @@ export class NodeDrain implements Drain {
     this.#connection = isResponse && !stream.socket && !stream.stream
       ? stream.req?.socket
       : undefined;
-    this.keeps = !lend || this.#lacksCallback;
+    this.keepsChunks = !lend || this.#lacksCallback;
   }
 
   write(bytes: Uint8Array): Promise<number> {
@@ -124,29 +124,32 @@ export class NodeDrain implements Drain {
 
   #listen(): void {
     if (this.#watches !== undefined) return;
-    const hear = (ending: Ending, error?: unknown): void => this.#hear(ending, error);
-    const watches = this.#watches = [new StreamWatch(this.#stream, hear)];
-    if (this.#inner) watches.push(new StreamWatch(this.#inner, hear));
-    if (this.#connection) watches.push(new StreamWatch(this.#connection, () => hear("close")));
+    const onEndEvent = (event: EndEvent, error?: unknown): void => this.#onEndEvent(event, error);
+    const watches = this.#watches = [new StreamWatch(this.#stream, onEndEvent)];
+    if (this.#inner) watches.push(new StreamWatch(this.#inner, onEndEvent));
+    if (this.#connection) {
+      watches.push(new StreamWatch(this.#connection, () => onEndEvent("close")));
+    }
   }
 
-  #hear(ending: Ending, error: unknown): void {
-    if (ending === "finish" && this.#onFinish !== undefined) return this.#onFinish();
-    const reason = (ending === "error" ? error : this.#stream.errored) ?? closedEarly(WRITE_ACTION);
+  #onEndEvent(event: EndEvent, error: unknown): void {
+    if (event === "finish" && this.#onFinish !== undefined) return this.#onFinish();
+    const reason = (event === "error" ? error : this.#stream.errored) ??
+      closedEarlyError(WRITE_ACTION);
     const onGone = this.#onGone;
     this.#onGone = undefined;
-    if (ending !== "finish") {
+    if (event !== "finish") {
       this.#failure ??= reason;
       for (const settle of this.#pending) settle(reason);
     }
-    onGone?.(reason, ending === "error");
+    onGone?.(reason, event === "error");
   }
 
   #reasonIfGone(): unknown {
     const { destroyed, closed, errored, socket } = this.#stream;
     const isGone = destroyed || closed || this.#inner?.closed || this.#inner?.destroyed ||
       this.#connection?.destroyed || (hasMethod(this.#stream, "setHeader") && socket?.destroyed);
-    return this.#failure ?? (isGone ? errored ?? closedEarly(WRITE_ACTION) : undefined);
+    return this.#failure ?? (isGone ? errored ?? closedEarlyError(WRITE_ACTION) : undefined);
   }
 
   /** They belong to the whole thread. A worker's have no `fd`, and on Bun no shape of their own. */

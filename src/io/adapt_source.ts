@@ -2,27 +2,33 @@
 
 import { checkBytes, invalid, isBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { abortableReaders, type ChunkFeed, READ_ACTION, type ReadFeed } from "./feed.ts";
-import { eventFeed, isNodeReadable, needsEvents } from "./node_feed.ts";
-import { checkCount, MAX_EMPTY_CALLS, stalled } from "./progress.ts";
-import { hasMethod, isFileHandle, refuseLock, type Source } from "./shapes.ts";
+import { isNodeReadable, needsEvents, nodeEventAdapter } from "./node_source_adapter.ts";
+import { checkCount, MAX_EMPTY_CALLS, stalledError } from "./progress.ts";
+import {
+  abortableReaders,
+  type ChunkSourceAdapter,
+  READ_ACTION,
+  type ReadIntoSourceAdapter,
+  type SourceAdapter,
+} from "./source_adapter.ts";
+import { hasMethod, isFileHandle, refuseReaderOrWriter, type Source } from "./source_and_sink.ts";
 
 /** Whether an error is the abort of the call that is reading, and so no failure of the source. */
 type IsCallerAbort = (error: unknown) => boolean;
 
-export function feedFor(source: Source, isCallerAbort: IsCallerAbort): ChunkFeed | ReadFeed {
-  refuseLock(READ_ACTION, source);
-  if (isBytes(source)) return arrayFeed(source);
-  if (hasMethod(source, "getReader")) return streamFeed(() => source as ReadableStream, "rest");
-  if (needsEvents(source)) return eventFeed(source);
+export function adaptSource(source: Source, isCallerAbort: IsCallerAbort): SourceAdapter {
+  refuseReaderOrWriter(READ_ACTION, source);
+  if (isBytes(source)) return arrayAdapter(source);
+  if (hasMethod(source, "getReader")) return webStreamAdapter(() => source as ReadableStream, true);
+  if (needsEvents(source)) return nodeEventAdapter(source);
   // Before `read`, which Node's streams also have, with another meaning.
   if (hasMethod(source, Symbol.asyncIterator)) {
-    return iteratorFeed(source as AsyncIterable<never>, isCallerAbort);
+    return iteratorAdapter(source as AsyncIterable<never>, isCallerAbort);
   }
-  if (hasMethod(source, "read")) return readFeed(source as never, isCallerAbort);
-  if (isOwnBuffer(source)) return bufferFeed(source);
+  if (hasMethod(source, "read")) return readMethodAdapter(source as never, isCallerAbort);
+  if (isOwnBuffer(source)) return bufferAdapter(source);
   if (hasMethod(source, "stream") && hasMethod(source, "slice")) {
-    return streamFeed(() => (source as Blob).stream(), "nothing");
+    return webStreamAdapter(() => (source as Blob).stream(), false);
   }
   const expected =
     "a ReadableStream, a Blob, a Uint8Array, a Buffer, an async iterable, a FileHandle or { read }";
@@ -30,14 +36,17 @@ export function feedFor(source: Source, isCallerAbort: IsCallerAbort): ChunkFeed
 }
 
 /** Never a BYOB reader, which can hang or end the process on a branch of `tee()`. */
-function streamFeed(open: () => ReadableStream<Uint8Array>, leaves: "rest" | "nothing"): ChunkFeed {
+function webStreamAdapter(
+  open: () => ReadableStream<Uint8Array>,
+  isResumable: boolean,
+): ChunkSourceAdapter {
   let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   return {
     next: () => (reader ??= open().getReader()).read(),
-    leaves,
+    isResumable,
     release(finished) {
       // A blob's stream is ours alone, and may hold a file open.
-      if (leaves === "rest") reader?.releaseLock();
+      if (isResumable) reader?.releaseLock();
       else if (!finished) reader?.cancel().catch(() => {});
     },
   };
@@ -78,10 +87,10 @@ function leftEarlyError(): PoolError {
   return new PoolError("closed", `Cannot ${READ_ACTION}: ${reason}`);
 }
 
-function iteratorFeed(
+function iteratorAdapter(
   iterable: AsyncIterable<Uint8Array>,
   isCallerAbort: IsCallerAbort,
-): ChunkFeed {
+): ChunkSourceAdapter {
   let iterator: AsyncIterator<Uint8Array> | undefined;
   const isStream: boolean = isNodeReadable(iterable);
   // A Node stream gives a new iterator each time, but ends with the first.
@@ -103,7 +112,7 @@ function iteratorFeed(
         onError,
       );
     },
-    leaves: "nothing",
+    isResumable: false,
     release(finished) {
       if (finished || iterator === undefined) return;
       abandoned.add(identity());
@@ -113,12 +122,12 @@ function iteratorFeed(
   };
 }
 
-function arrayFeed(bytes: Uint8Array): ChunkFeed {
+function arrayAdapter(bytes: Uint8Array): ChunkSourceAdapter {
   checkBytes(READ_ACTION, "source", bytes);
   const steps = [bytes].values();
   return {
     next: () => Promise.resolve(steps.next()),
-    leaves: "nothing",
+    isResumable: false,
     release() {},
   };
 }
@@ -135,7 +144,7 @@ export function isOwnBuffer(source: unknown): source is OwnBuffer {
   return hasMethod(source, "readSync") && hasMethod(source, "take");
 }
 
-function bufferFeed(buffer: OwnBuffer): ReadFeed {
+function bufferAdapter(buffer: OwnBuffer): ReadIntoSourceAdapter {
   return {
     read: (target) => Promise.resolve(buffer.readSync(target) ?? 0),
     hasMore: () => Promise.resolve(buffer.length > 0),
@@ -153,11 +162,11 @@ function bufferFeed(buffer: OwnBuffer): ReadFeed {
   };
 }
 
-function readFeed(source: {
+function readMethodAdapter(source: {
   read(target: Uint8Array, ...more: unknown[]): Promise<unknown>;
   seekSync?(offset: number, whence: number): unknown;
   peek?(size: number): Promise<unknown>;
-}, isCallerAbort: IsCallerAbort): ReadFeed {
+}, isCallerAbort: IsCallerAbort): ReadIntoSourceAdapter {
   const controller = abortableReaders.has(source) ? new AbortController() : undefined;
   const readOnce = isFileHandle(source)
     ? async (target: Uint8Array) =>
@@ -170,7 +179,7 @@ function readFeed(source: {
     async read(target) {
       const size = target.length;
       for (let empty = 0; !isReleased; empty++) {
-        if (empty === MAX_EMPTY_CALLS) throw stalled(READ_ACTION, "source");
+        if (empty === MAX_EMPTY_CALLS) throw stalledError(READ_ACTION, "source");
         // Our own readers remember a failure themselves, and an abort is none.
         const count = await (controller === undefined
           ? readAfterFailure(

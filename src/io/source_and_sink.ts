@@ -69,7 +69,7 @@ export function isFileHandle(value: unknown): boolean {
 }
 
 /** Its `read` or `write` has another meaning, which would show only after the I/O. */
-export function refuseLock(action: string, value: unknown): void {
+export function refuseReaderOrWriter(action: string, value: unknown): void {
   if (hasMethod(value, "releaseLock")) {
     throw new TypeError(`Cannot ${action}: pass the stream itself, and not its reader or writer`);
   }

@@ -2,19 +2,21 @@
 
 export const READ_ACTION = "read from source";
 
+export type SourceAdapter = ChunkSourceAdapter | ReadIntoSourceAdapter;
+
 /** A source that gives chunks. It is first touched by `next`. */
-export interface ChunkFeed {
+export interface ChunkSourceAdapter {
   /** A chunk is only lent, until the next call, and is never passed on. */
   next(): Promise<{ done?: boolean; value?: Uint8Array }>;
   /** What a later reader finds if this one leaves early: the rest, or nothing of this pass. */
-  readonly leaves: "rest" | "nothing";
+  readonly isResumable: boolean;
   /** Puts bytes back in front of the source's own, if the source can do that. */
   unread?(bytes: Uint8Array): boolean;
   release(finished: boolean): void;
 }
 
 /** A source that reads into our storage. */
-export interface ReadFeed {
+export interface ReadIntoSourceAdapter {
   /** Resolves to a count of at least 1, or to 0 at the end or after `release`. */
   read(target: Uint8Array): Promise<number>;
   /** Looks ahead without taking a byte. */
