@@ -1,4 +1,4 @@
-// `npm run wasm`: assembles src/json/vectors.wat into the module beside it. With --check it only
+// `npm run wasm`: assembles src/json/simd.wat into the module beside it. With --check it only
 // fails if that module is out of date.
 
 import { readFileSync, writeFileSync } from "node:fs";
@@ -10,22 +10,21 @@ import { install, root } from "./tools.js";
 install("tools/assembler");
 const wabt = await createRequire(join(root, "tools/assembler/package.json"))("wabt")();
 const assembled = wabt.parseWat(
-  "vectors.wat",
-  readFileSync(join(root, "src/json/vectors.wat"), "utf8"),
+  "simd.wat",
+  readFileSync(join(root, "src/json/simd.wat"), "utf8"),
 );
 assembled.validate();
 const base64 = btoa(String.fromCharCode(...assembled.toBinary({}).buffer));
 
-const path = join(root, "src/json/vectors_binary.ts");
-const text =
-  `// Written by \`npm run wasm\` from vectors.wat, which is the file to read and to change.
+const path = join(root, "src/json/simd_binary.ts");
+const text = `// Written by \`npm run wasm\` from simd.wat, which is the file to read and to change.
 
-export const VECTORS_BINARY: string =
+export const SIMD_BINARY: string =
   "${base64}";
 `;
 if (!process.argv.includes("--check")) {
   writeFileSync(path, text);
 } else if (readFileSync(path, "utf8") !== text) {
-  console.error("src/json/vectors_binary.ts is out of date: run `npm run wasm`");
+  console.error("src/json/simd_binary.ts is out of date: run `npm run wasm`");
   process.exitCode = 1;
 }

@@ -7,7 +7,7 @@ import { decodeRange } from "./decode.ts";
 import { type BinaryOptions, isLittleEndian } from "./options.ts";
 
 /** Floats pass through here, since a `DataView` of each input would cost more than its reads. */
-const wide = /* @__PURE__ */ new DataView(new ArrayBuffer(8));
+const floatScratch = /* @__PURE__ */ new DataView(new ArrayBuffer(8));
 
 /**
  * Reads what a `BinaryWriter` writes from a `Uint8Array`, from its start onwards.
@@ -90,23 +90,23 @@ export class BinaryReader {
 
   /** Reads a float of four bytes. */
   float32(): number {
-    wide.setUint32(0, this.uint32());
-    return wide.getFloat32(0);
+    floatScratch.setUint32(0, this.uint32());
+    return floatScratch.getFloat32(0);
   }
 
   /** Reads a float of eight bytes. */
   float64(): number {
-    return this.#eight().getFloat64(0, this.#littleEndian);
+    return this.#nextEightBytes().getFloat64(0, this.#littleEndian);
   }
 
   /** Reads an unsigned integer of eight bytes. */
   bigUint64(): bigint {
-    return this.#eight().getBigUint64(0, this.#littleEndian);
+    return this.#nextEightBytes().getBigUint64(0, this.#littleEndian);
   }
 
   /** Reads a signed integer of eight bytes. */
   bigInt64(): bigint {
-    return this.#eight().getBigInt64(0, this.#littleEndian);
+    return this.#nextEightBytes().getBigInt64(0, this.#littleEndian);
   }
 
   /** Reads an unsigned varint that is a safe integer. */
@@ -128,7 +128,7 @@ export class BinaryReader {
     const first = this.#bytes[at] & 0x7f;
     const half = varintValue(this.#bytes, at + 1, end) * 0x40 + (first >> 1);
     const value = (first & 1) === 0 ? half : -half - 1;
-    if (!Number.isSafeInteger(value)) throw this.#refusal("a varint is no safe integer");
+    if (!Number.isSafeInteger(value)) throw this.#rangeError("a varint is no safe integer");
     this.#position = end;
     return value;
   }
@@ -141,7 +141,7 @@ export class BinaryReader {
     const value = Number(BigInt.asIntN(64, this.bigVarint()));
     if (Number.isSafeInteger(value)) return value;
     this.#position = at;
-    throw this.#refusal("a varint is no safe integer");
+    throw this.#rangeError("a varint is no safe integer");
   }
 
   /** Reads an unsigned varint of up to 64 bits. */
@@ -150,7 +150,7 @@ export class BinaryReader {
     const end = this.#varintEnd();
     const middle = Math.min(at + 4, end);
     const high = varintValue(this.#bytes, middle, end);
-    if (high >= 2 ** 36) throw this.#refusal("a varint has over 64 bits");
+    if (high >= 2 ** 36) throw this.#rangeError("a varint has over 64 bits");
     this.#position = end;
     return (BigInt(high) << 28n) | BigInt(varintValue(this.#bytes, at, middle));
   }
@@ -177,7 +177,7 @@ export class BinaryReader {
   cString(): string {
     const at = this.#position;
     const end = this.#bytes.indexOf(0, at);
-    if (end < 0) throw this.#refusal("the input ends before a NUL");
+    if (end < 0) throw this.#rangeError("the input ends before a NUL");
     this.#position = end + 1;
     return decodeRange(this.#bytes, at, end);
   }
@@ -221,11 +221,11 @@ export class BinaryReader {
     return new Uint8Array(buffer, byteOffset + at, this.#position - at);
   }
 
-  #eight(): DataView {
+  #nextEightBytes(): DataView {
     const at = this.#advance(8);
-    wide.setUint32(0, readUint(this.#bytes, at, 4, false));
-    wide.setUint32(4, readUint(this.#bytes, at + 4, 4, false));
-    return wide;
+    floatScratch.setUint32(0, readUint(this.#bytes, at, 4, false));
+    floatScratch.setUint32(4, readUint(this.#bytes, at + 4, 4, false));
+    return floatScratch;
   }
 
   #longVarint(): number {
@@ -241,7 +241,7 @@ export class BinaryReader {
     }
     const end = this.#varintEnd();
     const value = varintValue(bytes, at, end);
-    if (value > Number.MAX_SAFE_INTEGER) throw this.#refusal("a varint is no safe integer");
+    if (value > Number.MAX_SAFE_INTEGER) throw this.#rangeError("a varint is no safe integer");
     this.#position = end;
     return value;
   }
@@ -249,16 +249,16 @@ export class BinaryReader {
   #varintEnd(): number {
     const at = this.#position;
     const end = varintEnd(this.#bytes, at, this.#bytes.length);
-    if (end - at > MAX_VARINT_LENGTH) throw this.#refusal("a varint has over ten bytes");
-    if (end > this.#bytes.length) throw this.#refusal("the input ends inside a varint");
+    if (end - at > MAX_VARINT_LENGTH) throw this.#rangeError("a varint has over ten bytes");
+    if (end > this.#bytes.length) throw this.#rangeError("the input ends inside a varint");
     return end;
   }
 
   #tooShort(size: number): RangeError {
-    return this.#refusal(`${size} bytes are needed, and ${this.remaining} are left`);
+    return this.#rangeError(`${size} bytes are needed, and ${this.remaining} are left`);
   }
 
-  #refusal(reason: string): RangeError {
+  #rangeError(reason: string): RangeError {
     return new RangeError(`Cannot read at position ${this.#position}: ${reason}`);
   }
 }

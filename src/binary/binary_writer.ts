@@ -1,5 +1,5 @@
 import { checkTextFits } from "../buffer/append.ts";
-import { type Buffer, checkBuffer, currentQueue, openQueue } from "../buffer/buffer.ts";
+import { type Buffer, checkBuffer, checkedQueue, uncheckedQueue } from "../buffer/buffer.ts";
 import { asBytes } from "../bytes/array_buffer.ts";
 import { checkOptions, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
@@ -52,18 +52,18 @@ export class BinaryWriter {
    * For each open message: where its content starts, its prefix's width (negative for a varint),
    * and its adjustment.
    */
-  readonly #open: number[] = [];
-  #openEnd: number = 0;
+  readonly #openMessages: number[] = [];
+  #openMessagesEnd: number = 0;
   /** Whether the last varint prefix had over one byte. Guessing so for the next saves a move. */
   #wasLong: boolean = false;
   /** The queue's mark for those positions. */
-  #mark: number = 0;
+  #version: number = 0;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     showAs(
       this,
       "BinaryWriter",
-      (writer) => ({ length: writer.#buffer.length, open: writer.#openEnd / 3 }),
+      (writer) => ({ length: writer.#buffer.length, open: writer.#openMessagesEnd / 3 }),
     );
   });
 
@@ -81,7 +81,7 @@ export class BinaryWriter {
     const queue = this.#roomFor(1);
     const at = queue.end;
     queue.end = at + 1;
-    queue.words.setUint8(at, value);
+    queue.dataView.setUint8(at, value);
     return this;
   }
 
@@ -93,7 +93,7 @@ export class BinaryWriter {
     const queue = this.#roomFor(2);
     const at = queue.end;
     queue.end = at + 2;
-    queue.words.setUint16(at, value, this.#littleEndian);
+    queue.dataView.setUint16(at, value, this.#littleEndian);
     return this;
   }
 
@@ -116,7 +116,7 @@ export class BinaryWriter {
     const queue = this.#roomFor(4);
     const at = queue.end;
     queue.end = at + 4;
-    queue.words.setUint32(at, value, this.#littleEndian);
+    queue.dataView.setUint32(at, value, this.#littleEndian);
     return this;
   }
 
@@ -128,7 +128,7 @@ export class BinaryWriter {
     const queue = this.#roomFor(1);
     const at = queue.end;
     queue.end = at + 1;
-    queue.words.setInt8(at, value);
+    queue.dataView.setInt8(at, value);
     return this;
   }
 
@@ -140,7 +140,7 @@ export class BinaryWriter {
     const queue = this.#roomFor(2);
     const at = queue.end;
     queue.end = at + 2;
-    queue.words.setInt16(at, value, this.#littleEndian);
+    queue.dataView.setInt16(at, value, this.#littleEndian);
     return this;
   }
 
@@ -152,7 +152,7 @@ export class BinaryWriter {
     const queue = this.#roomFor(4);
     const at = queue.end;
     queue.end = at + 4;
-    queue.words.setInt32(at, value, this.#littleEndian);
+    queue.dataView.setInt32(at, value, this.#littleEndian);
     return this;
   }
 
@@ -166,7 +166,7 @@ export class BinaryWriter {
     const queue = this.#roomFor(4);
     const at = queue.end;
     queue.end = at + 4;
-    queue.words.setFloat32(at, value, this.#littleEndian);
+    queue.dataView.setFloat32(at, value, this.#littleEndian);
     return this;
   }
 
@@ -176,7 +176,7 @@ export class BinaryWriter {
     const queue = this.#roomFor(8);
     const at = queue.end;
     queue.end = at + 8;
-    queue.words.setFloat64(at, value, this.#littleEndian);
+    queue.dataView.setFloat64(at, value, this.#littleEndian);
     return this;
   }
 
@@ -195,7 +195,7 @@ export class BinaryWriter {
     if (!(Number.isSafeInteger(value) && value >= 0)) {
       throw outOfRange("varint", value, 0, MAX_SAFE_INTEGER);
     }
-    let queue = currentQueue(this.#buffer);
+    let queue = uncheckedQueue(this.#buffer);
     if (queue.end + MAX_VARINT_LENGTH > queue.data.length) queue = this.#grow(varintLength(value));
     queue.end = writeVarint(queue.data, queue.end, value);
     return this;
@@ -237,9 +237,9 @@ export class BinaryWriter {
 
   /** Appends the text's length in bytes as a varint, and then the text as UTF-8. */
   string(text: string): this {
-    if (typeof text !== "string" || !tryAppendPrefixedText(currentQueue(this.#buffer), text)) {
+    if (typeof text !== "string" || !tryAppendPrefixedText(uncheckedQueue(this.#buffer), text)) {
       appendPrefixedText(
-        openQueue(this.#buffer),
+        checkedQueue(this.#buffer),
         checkType("write string", "text", text, "string"),
       );
     }
@@ -257,7 +257,7 @@ export class BinaryWriter {
     if (checkType("write cString", "text", text, "string").includes("\0")) {
       throw new RangeError("Cannot write cString: text must not contain NUL");
     }
-    const queue = openQueue(this.#buffer);
+    const queue = checkedQueue(this.#buffer);
     checkTextFits(queue, queue.length + 1, text);
     return this.text(text).uint8(0);
   }
@@ -265,7 +265,7 @@ export class BinaryWriter {
   /** Appends a length in bytes as a varint, and then the bytes of a typed array, `DataView` or `ArrayBuffer`. */
   bytes(bytes: ArrayBufferView | ArrayBuffer): this {
     const view = asBytes("write bytes", bytes);
-    appendPrefixedBytes(openQueue(this.#buffer), view);
+    appendPrefixedBytes(checkedQueue(this.#buffer), view);
     return this;
   }
 
@@ -288,12 +288,12 @@ export class BinaryWriter {
     const queue = this.#roomFor(Math.abs(width));
     // Zeros until then, rather than an earlier borrower's bytes.
     for (let i = Math.abs(width); i > 0; i--) queue.data[queue.end++] = 0;
-    const at = queue.isStale(this.#mark) ? 0 : this.#openEnd;
-    this.#open[at] = queue.length;
-    this.#open[at + 1] = width;
-    this.#open[at + 2] = adjustment;
-    this.#openEnd = at + 3;
-    this.#mark = queue.mark;
+    const at = queue.isStale(this.#version) ? 0 : this.#openMessagesEnd;
+    this.#openMessages[at] = queue.length;
+    this.#openMessages[at + 1] = width;
+    this.#openMessages[at + 2] = adjustment;
+    this.#openMessagesEnd = at + 3;
+    this.#version = queue.version;
     return this;
   }
 
@@ -305,19 +305,19 @@ export class BinaryWriter {
    * reset since `begin`.
    */
   end(): this {
-    let queue = currentQueue(this.#buffer);
-    if (queue.data.length === 0) queue = openQueue(this.#buffer);
+    let queue = uncheckedQueue(this.#buffer);
+    if (queue.data.length === 0) queue = checkedQueue(this.#buffer);
     const at = this.#innermost("end", queue);
-    const size = queue.length - this.#open[at];
-    const width = this.#open[at + 1];
-    const length = size - this.#open[at + 2];
+    const size = queue.length - this.#openMessages[at];
+    const width = this.#openMessages[at + 1];
+    const length = size - this.#openMessages[at + 2];
     if (length < 0) {
       throw new RangeError(`Cannot end message: its adjustment is more than its ${size} bytes`);
     }
     if (width > 0) fillInFixed(queue, size, length, width, this.#littleEndian);
     else fillInVarint(queue, size, length, -width);
     this.#wasLong = size > 0x7f;
-    this.#openEnd = at;
+    this.#openMessagesEnd = at;
     return this;
   }
 
@@ -328,28 +328,30 @@ export class BinaryWriter {
    * @throws {PoolError} `"closed"` as `end()` does.
    */
   cancel(): this {
-    const queue = openQueue(this.#buffer);
+    const queue = checkedQueue(this.#buffer);
     const at = this.#innermost("cancel", queue);
-    queue.rollBack(this.#open[at] - Math.abs(this.#open[at + 1]));
-    this.#openEnd = at;
+    queue.rollBack(this.#openMessages[at] - Math.abs(this.#openMessages[at + 1]));
+    this.#openMessagesEnd = at;
     return this;
   }
 
   /** The index of the last open message. */
   #innermost(action: string, queue: ByteQueue): number {
-    const at = this.#openEnd - 3;
-    if (at >= 0 && !queue.isStale(this.#mark) && this.#open[at] <= queue.length) return at;
+    const at = this.#openMessagesEnd - 3;
+    if (at >= 0 && !queue.isStale(this.#version) && this.#openMessages[at] <= queue.length) {
+      return at;
+    }
     const reason = at < 0 ? "none was begun" : "the buffer was shortened after begin";
     throw new PoolError("closed", `Cannot ${action} message: ${reason}`);
   }
 
   #roomFor(size: number): ByteQueue {
-    const queue = currentQueue(this.#buffer);
+    const queue = uncheckedQueue(this.#buffer);
     return queue.end + size <= queue.data.length ? queue : this.#grow(size);
   }
 
   #grow(size: number): ByteQueue {
-    const queue = openQueue(this.#buffer);
+    const queue = checkedQueue(this.#buffer);
     queue.makeRoom(size);
     return queue;
   }
@@ -358,7 +360,7 @@ export class BinaryWriter {
     const queue = this.#roomFor(8);
     const at = queue.end;
     queue.end = at + 8;
-    queue.words.setBigUint64(at, value, this.#littleEndian);
+    queue.dataView.setBigUint64(at, value, this.#littleEndian);
     return this;
   }
 }

@@ -3,17 +3,17 @@ const STACK_DEPTH = 24;
 
 /** The current stack, starting at the first frame outside this library where that can be told. */
 export function captureCallSite(): string {
-  return formatCallSite(markCallSite());
+  return formatCallSite(captureRawStack());
 }
 
 /** The cheap half of that. The mark keeps the objects of its frames alive. */
-export function markCallSite(): Error {
+export function captureRawStack(): Error {
   const engine = Error as { stackTraceLimit?: number };
   const limit = engine.stackTraceLimit;
   if (limit !== undefined) Reflect.set(engine, "stackTraceLimit", STACK_DEPTH);
-  const mark = new Error();
+  const rawStack = new Error();
   if (limit !== undefined) Reflect.set(engine, "stackTraceLimit", limit);
-  return mark;
+  return rawStack;
 }
 
 export function formatCallSite({ stack = "" }: Error): string {

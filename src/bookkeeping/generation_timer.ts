@@ -18,7 +18,7 @@ export class GenerationTimer {
   #isStarted: boolean = false;
   #period: number = Infinity;
   /** Counts the stops, so that a timer which was stopped does nothing. */
-  #turn: number = 0;
+  #epoch: number = 0;
   /** What is left of the period after the present wait. */
   #remaining: number = 0;
   #startsToSkip: number = 0;
@@ -39,8 +39,8 @@ export class GenerationTimer {
     if (!this.#isStarted) this.#start();
   }
 
-  fire(turn: number): void {
-    if (turn !== this.#turn) return;
+  fire(epoch: number): void {
+    if (epoch !== this.#epoch) return;
     if (this.#remaining > 0) return this.#wait(this.#remaining);
     this.#stop();
     this.#onGeneration();
@@ -54,22 +54,22 @@ export class GenerationTimer {
   }
 
   #stop(): void {
-    this.#turn++;
+    this.#epoch++;
     this.#isStarted = false;
   }
 
   #wait(period: number): void {
-    const turn = this.#turn;
+    const epoch = this.#epoch;
     const delay = Math.min(period, MAX_WAIT);
     this.#remaining = period - delay;
-    if (canWaitOnMemory()) runner.run(() => this.#arm(waitOnMemory, delay, turn));
-    else this.#arm(setBackgroundTimeout, delay, turn);
+    if (canWaitOnMemory()) runner.run(() => this.#arm(waitOnMemory, delay, epoch));
+    else this.#arm(setBackgroundTimeout, delay, epoch);
   }
 
-  #arm(wait: typeof waitOnMemory, delay: number, turn: number): void {
-    if (turn !== this.#turn) return;
+  #arm(wait: typeof waitOnMemory, delay: number, epoch: number): void {
+    if (epoch !== this.#epoch) return;
     try {
-      wait(fireThrough(new WeakRef(this), turn), delay);
+      wait(weakCallback(new WeakRef(this), epoch), delay);
     } catch {
       // Edge runtimes refuse timers in global scope, or lack `WeakRef`. The limits still apply.
       this.#isStarted = false;
@@ -79,8 +79,8 @@ export class GenerationTimer {
 }
 
 // A function of its own, so that the closure's scope holds nothing but the weak reference.
-function fireThrough(reference: WeakRef<GenerationTimer>, turn: number): () => void {
-  return () => reference.deref()?.fire(turn);
+function weakCallback(reference: WeakRef<GenerationTimer>, epoch: number): () => void {
+  return () => reference.deref()?.fire(epoch);
 }
 
 /** Not on a page without cross-origin isolation, nor in workerd. */

@@ -13,7 +13,7 @@ export class IdleStack<T> {
   drops: number = 0;
   evictions: number = 0;
   /** How many items at the bottom nobody has touched since the last generation ended. */
-  untouched: number = 0;
+  lowWaterMark: number = 0;
   // Never shortened on the hot path: engines reallocate an array that `pop` empties.
   #items: (T | undefined)[] = [undefined];
 
@@ -38,7 +38,7 @@ export class IdleStack<T> {
   /** The stack must not be empty. Clearing an item's place lets a forgotten loan be collected. */
   lend(): T {
     const size = --this.size;
-    if (size < this.untouched) this.untouched = size;
+    if (size < this.lowWaterMark) this.lowWaterMark = size;
     const item = this.#items[size] as T;
     this.#items[size] = undefined;
     this.hits++;
@@ -91,7 +91,7 @@ export class IdleStack<T> {
     const evicted = this.#items.slice(0, count) as T[];
     this.#items = this.#items.slice(count, this.size);
     this.size -= count;
-    this.untouched = Math.max(0, this.untouched - count);
+    this.lowWaterMark = Math.max(0, this.lowWaterMark - count);
     this.evictions += count;
     this.owned -= count;
     return evicted;

@@ -71,8 +71,8 @@ export class IdleStore<T> {
 
   trim(): void {
     this.evictFromEach((stack) => {
-      const unused = stack.untouched;
-      stack.untouched = stack.size;
+      const unused = stack.lowWaterMark;
+      stack.lowWaterMark = stack.size;
       return unused;
     });
   }

@@ -1,6 +1,6 @@
 import { checkCallback, checkLimit, checkType } from "../common/check.ts";
 import { notify } from "../common/notify.ts";
-import { captureCallSite, formatCallSite, markCallSite } from "./call_site.ts";
+import { captureCallSite, captureRawStack, formatCallSite } from "./call_site.ts";
 
 /** An open loan, as `outstanding()` and `onLeak` report it. */
 export interface LoanInfo {
@@ -75,7 +75,7 @@ export class LoanTracker {
     this.debug = debug;
     this.#sampleLeaks = sampleLeaks;
     this.#onLeak = onLeak;
-    this.#rewind();
+    this.#restartCountdown();
   }
 
   /** Counts a loan. Once it says yes, it goes on doing so until the lender calls `openIfDue`. */
@@ -86,12 +86,12 @@ export class LoanTracker {
   /** A lender calls this for each loan that it makes, unless `isDue` has said no. */
   openIfDue(item: object, size: number, borrowedAt?: string): Loan | undefined {
     if (!this.isDue()) return undefined;
-    this.#rewind();
+    this.#restartCountdown();
     return this.isOn ? this.open(item, size, borrowedAt) : undefined;
   }
 
-  open(item: object, size: number, site?: string): Loan {
-    const borrowedAt = site ?? (this.debug ? captureCallSite() : markCallSite());
+  open(item: object, size: number, callSite?: string): Loan {
+    const borrowedAt = callSite ?? (this.debug ? captureCallSite() : captureRawStack());
     const id = ++this.#lastId;
     const loan = { id, size, since: now(), borrowedAt, isDebugged: this.debug };
     this.#open.add(loan);
@@ -118,7 +118,7 @@ export class LoanTracker {
   }
 
   /** By chance, or a leak with the same rhythm as the samples would never be seen. */
-  #rewind(): void {
+  #restartCountdown(): void {
     const skipped = Math.floor(Math.random() * (2 * this.#sampleLeaks - 1));
     this.#countdown = this.debug
       ? 0

@@ -5,7 +5,7 @@ import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../
 import { MAX_FLOAT32_LENGTH, writeFloat32 } from "../format/float32.ts";
 import { MAX_SCANNED_TEXT, tryQuote } from "../format/json.ts";
 import { compileLayout, type TimeFields } from "../format/layout_compiler.ts";
-import { scratch, scratchWords } from "../format/scratch.ts";
+import { scratch, scratchView } from "../format/scratch.ts";
 import { encoder, tryEncode, utf8Length, writeUtf8 } from "../format/text.ts";
 import { writeTime } from "../format/time.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
@@ -35,7 +35,7 @@ export function appendArrays(queue: ByteQueue, arrays: readonly Uint8Array[]): n
 
 export function appendText(queue: ByteQueue, text: string): void {
   if (typeof text !== "string") throw invalid("append string", "text", "a string", text);
-  const end = tryEncode(queue.data, queue.words, queue.end, text);
+  const end = tryEncode(queue.data, queue.dataView, queue.end, text);
   if (end >= 0) queue.end = end;
   else appendTextGrowing(queue, text);
 }
@@ -88,7 +88,7 @@ export function appendJsonText(queue: ByteQueue, text: string): void {
   if (typeof text !== "string") throw invalid("append JSON string", "text", "a string", text);
   let end = -1;
   if (text.length <= MAX_SCANNED_TEXT) {
-    end = tryQuote(queue.words, queue.end, queue.data.length, text);
+    end = tryQuote(queue.dataView, queue.end, queue.data.length, text);
     if (queue.settings.storage.wipe) scratch.fill(0);
   }
   if (end >= 0) queue.end = end;
@@ -125,20 +125,20 @@ export function appendAnyInteger(queue: ByteQueue, value: number | bigint, signe
 
 export function appendFloat32(queue: ByteQueue, value: number): void {
   if (queue.end + MAX_FLOAT32_LENGTH <= queue.data.length) {
-    queue.end = writeFloat32(queue.words, queue.end, value);
+    queue.end = writeFloat32(queue.dataView, queue.end, value);
   } else {
-    appendFromScratch(queue, scratch.subarray(0, writeFloat32(scratchWords, 0, value)));
+    appendFromScratch(queue, scratch.subarray(0, writeFloat32(scratchView, 0, value)));
   }
 }
 
 export function appendTimeFields(queue: ByteQueue, fields: TimeFields, layout: string): void {
   const compiled = compileLayout(checkType("append time", "layout", layout, "string"));
   if (queue.end + compiled.maxLength < queue.data.length) {
-    queue.end = writeTime(queue.words, queue.end, fields, compiled);
+    queue.end = writeTime(queue.dataView, queue.end, fields, compiled);
     return;
   }
   const out = compiled.maxLength <= scratch.length
-    ? scratchWords
+    ? scratchView
     : new DataView(new ArrayBuffer(compiled.maxLength));
   appendFromScratch(queue, new Uint8Array(out.buffer, 0, writeTime(out, 0, fields, compiled)));
 }

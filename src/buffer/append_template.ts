@@ -1,5 +1,5 @@
 import { checkBytes, invalid, isBytes } from "../common/check.ts";
-import { scratch, scratchWords } from "../format/scratch.ts";
+import { scratch, scratchView } from "../format/scratch.ts";
 import { encodeLiterals, hasText, type Literal, tryWriteTemplate } from "../format/template.ts";
 import { encoder } from "../format/text.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
@@ -7,7 +7,7 @@ import type { ByteQueue } from "../queue/byte_queue.ts";
 const ACTION = "append template";
 
 /** A template in the source passes the same frozen array each time that it runs. */
-const known = /* @__PURE__ */ new WeakMap<readonly string[], Literal>();
+const literalsCache = /* @__PURE__ */ new WeakMap<readonly string[], Literal>();
 
 /** The usual case: a template that has run before, and room for it. Says whether it applied. */
 export function tryAppendTemplate(
@@ -15,9 +15,9 @@ export function tryAppendTemplate(
   strings: readonly string[],
   values: unknown[],
 ): boolean {
-  const literals = known.get(strings);
+  const literals = literalsCache.get(strings);
   if (literals === undefined || literals.valueCount !== values.length) return false;
-  const end = tryWriteTemplate(queue.data, queue.words, queue.end, literals, values);
+  const end = tryWriteTemplate(queue.data, queue.dataView, queue.end, literals, values);
   // An empty result also fits a buffer that is freed, which must be refused.
   if (end <= queue.end) return false;
   queue.end = end;
@@ -34,7 +34,7 @@ export function appendAnyTemplate(
 ): void {
   const literals = literalsOf(strings, values.length);
   if (tryAppendTemplate(queue, strings, values)) return;
-  const length = tryWriteTemplate(scratch, scratchWords, 0, literals, values);
+  const length = tryWriteTemplate(scratch, scratchView, 0, literals, values);
   try {
     if (length >= 0) queue.append([scratch.subarray(0, length)], length);
     else appendPieces(queue, strings, literals, values);
@@ -49,7 +49,7 @@ function literalsOf(strings: readonly string[], valueCount: number): Literal {
       `Cannot ${ACTION}: it is a tag, so write appendTemplate\`text\` without parentheses`,
     );
   }
-  let literals = known.get(strings);
+  let literals = literalsCache.get(strings);
   if (literals !== undefined) return literals;
   for (const text of strings) {
     if (typeof text !== "string") {
@@ -57,7 +57,7 @@ function literalsOf(strings: readonly string[], valueCount: number): Literal {
     }
   }
   literals = encodeLiterals(strings);
-  if (Object.isFrozen(strings)) known.set(strings, literals);
+  if (Object.isFrozen(strings)) literalsCache.set(strings, literals);
   return literals;
 }
 

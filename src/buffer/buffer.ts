@@ -10,9 +10,9 @@ import {
   isLocalBytes,
 } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
+import { refuseIndexing } from "../common/index_guard.ts";
 import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
-import { refuseIndexing } from "../common/no_array.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import { formatFloat } from "../format/float.ts";
@@ -51,15 +51,15 @@ import {
 } from "./fast_paths.ts";
 import { type BufferOptions, BufferSettings } from "./settings.ts";
 
-/** Has no room, so a buffer that is freed or busy falls off every fast path into `#open`. */
+/** Has no room, so a buffer that is freed or busy falls off every fast path into `#checkedQueue`. */
 const UNAVAILABLE = /* @__PURE__ */ new ByteQueue(undefined as never);
 
 const DEFAULT_SETTINGS: object = /* @__PURE__ */ new BufferSettings("create buffer", {});
 
 /** For the library's own writers: a buffer's queue. Throws if the buffer is freed or busy. */
-export let openQueue: (buffer: Buffer) => ByteQueue;
+export let checkedQueue: (buffer: Buffer) => ByteQueue;
 /** The same for fast paths. It never throws: a buffer that is freed or busy just has no room. */
-export let currentQueue: (buffer: Buffer) => ByteQueue;
+export let uncheckedQueue: (buffer: Buffer) => ByteQueue;
 
 /**
  * A growable run of bytes in pooled storage. It is not Node's `Buffer`, and not a `Uint8Array`.
@@ -97,10 +97,10 @@ export class Buffer {
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose");
     refuseIndexing(this, "Buffer of @x/pool", "bytes() or toBytes()");
-    openQueue = (buffer) => buffer.#open();
-    currentQueue = (buffer) => buffer.#queue;
+    checkedQueue = (buffer) => buffer.#checkedQueue();
+    uncheckedQueue = (buffer) => buffer.#queue;
     showAs(this, "Buffer", (buffer) => {
-      const queue = buffer.#inspect();
+      const queue = buffer.#queueEvenIfBusy();
       const { length, capacity, settings } = queue;
       // Enough bytes for a preview of any text.
       const text = settings.storage.wipe ? undefined : preview(decodeAll(queue.front(128)));
@@ -123,12 +123,12 @@ export class Buffer {
 
   /** The bytes that were appended and not yet read. */
   get length(): number {
-    return this.#inspect().length;
+    return this.#queueEvenIfBusy().length;
   }
 
   /** The bytes of storage that the buffer holds now. */
   get capacity(): number {
-    return this.#inspect().capacity;
+    return this.#queueEvenIfBusy().capacity;
   }
 
   /**
@@ -137,7 +137,7 @@ export class Buffer {
    * @throws {RangeError} If it is not an integer from 0 to 255.
    */
   appendByte(byte: number): this {
-    if (!tryAppendByte(this.#queue, byte)) appendAnyByte(this.#open(), byte);
+    if (!tryAppendByte(this.#queue, byte)) appendAnyByte(this.#checkedQueue(), byte);
     return this;
   }
 
@@ -150,7 +150,7 @@ export class Buffer {
    */
   appendBytes(...arrays: (ArrayBufferView | ArrayBuffer | Buffer)[]): this {
     if (arrays.length !== 1 || !tryAppendArray(this.#queue, arrays[0])) {
-      const queue = this.#open();
+      const queue = this.#checkedQueue();
       appendArrays(queue, arrays.every(isLocalBytes) ? arrays : this.#piecesOf(arrays));
     }
     return this;
@@ -171,7 +171,7 @@ export class Buffer {
   ): this;
   appendString(text: string, encoding?: unknown, collection?: object): this {
     if (encoding !== undefined) checkEncoding("append string", encoding, collection);
-    if (!tryAppendAscii(this.#queue, text)) appendText(this.#open(), text);
+    if (!tryAppendAscii(this.#queue, text)) appendText(this.#checkedQueue(), text);
     return this;
   }
 
@@ -196,20 +196,20 @@ export class Buffer {
     ...values: (string | number | bigint | boolean | Uint8Array | Buffer)[]
   ): this {
     if (!tryAppendTemplate(this.#queue, strings, values)) {
-      appendAnyTemplate(this.#open(), strings, values.map(unwrap));
+      appendAnyTemplate(this.#checkedQueue(), strings, values.map(unwrap));
     }
     return this;
   }
 
   /** Appends the bytes of `JSON.stringify(text)`, quotes included. */
   appendJsonString(text: string): this {
-    if (!tryAppendQuotedAscii(this.#queue, text)) appendJsonText(this.#open(), text);
+    if (!tryAppendQuotedAscii(this.#queue, text)) appendJsonText(this.#checkedQueue(), text);
     return this;
   }
 
   /** Appends `true` or `false`. */
   appendBool(value: boolean): this {
-    if (!tryAppendBool(this.#queue, value)) appendAnyBool(this.#open(), value);
+    if (!tryAppendBool(this.#queue, value)) appendAnyBool(this.#checkedQueue(), value);
     return this;
   }
 
@@ -219,7 +219,7 @@ export class Buffer {
    * @throws {RangeError} If it is a number that is not a safe integer.
    */
   appendInt(value: number | bigint): this {
-    if (!tryAppendInteger(this.#queue, value)) appendAnyInteger(this.#open(), value, true);
+    if (!tryAppendInteger(this.#queue, value)) appendAnyInteger(this.#checkedQueue(), value, true);
     return this;
   }
 
@@ -230,7 +230,7 @@ export class Buffer {
    */
   appendUint(value: number | bigint): this {
     if (typeof value === "number" && value >= 0) return this.appendInt(value);
-    appendAnyInteger(this.#open(), value, false);
+    appendAnyInteger(this.#checkedQueue(), value, false);
     return this;
   }
 
@@ -246,7 +246,7 @@ export class Buffer {
     if (bitSize === 64 || value === 0 || !Number.isFinite(value)) {
       return this.appendString(formatFloat(value));
     }
-    appendFloat32(this.#open(), value);
+    appendFloat32(this.#checkedQueue(), value);
     return this;
   }
 
@@ -266,7 +266,7 @@ export class Buffer {
    * buffer, or a `Buffer`.
    */
   appendHex(bytes: Uint8Array | Buffer): this {
-    appendInRadix("append hex", this.#open(), unwrap(bytes), HEXADECIMAL);
+    appendInRadix("append hex", this.#checkedQueue(), unwrap(bytes), HEXADECIMAL);
     return this;
   }
 
@@ -278,7 +278,7 @@ export class Buffer {
    */
   appendBase64(bytes: Uint8Array | Buffer, options?: Base64Options): this {
     const radix = base64For(options);
-    appendInRadix("append Base64", this.#open(), unwrap(bytes), radix);
+    appendInRadix("append Base64", this.#checkedQueue(), unwrap(bytes), radix);
     return this;
   }
 
@@ -294,7 +294,7 @@ export class Buffer {
     if (layout !== TimeLayout.ISO || offsetMinutes !== 0 || !tryAppendIsoTime(this.#queue, time)) {
       // First, because a getter of `time` could free the buffer.
       const fields = splitTime(time, offsetMinutes);
-      appendTimeFields(this.#open(), fields, layout);
+      appendTimeFields(this.#checkedQueue(), fields, layout);
     }
     return this;
   }
@@ -321,7 +321,7 @@ export class Buffer {
    * `write` throws `"overloaded"`.
    */
   appendWith(size: number, write: (target: Uint8Array<ArrayBuffer>) => number): this {
-    const queue = this.#open();
+    const queue = this.#checkedQueue();
     checkInteger(APPEND_WITH, "size", size);
     if (typeof write !== "function") throw invalid(APPEND_WITH, "write", "a function", write);
     const isDebug = queue.settings.storage.tracker.debug;
@@ -334,7 +334,7 @@ export class Buffer {
       if (isDebug) revokeCopy(target);
       this.#endWrite(queue);
     }
-    if (this.#queue === UNAVAILABLE) throw this.#unavailable();
+    if (this.#queue === UNAVAILABLE) throw this.#unavailableError();
     return this;
   }
 
@@ -345,7 +345,7 @@ export class Buffer {
    * @throws {PoolError} `"limit"` if `size` more bytes would pass `maxCapacity`.
    */
   grow(size: number): this {
-    this.#open().reserve(checkInteger("grow buffer", "size", size));
+    this.#checkedQueue().reserve(checkInteger("grow buffer", "size", size));
     return this;
   }
 
@@ -355,7 +355,7 @@ export class Buffer {
    * @throws {RangeError} If the content is shorter than that.
    */
   truncate(length: number): this {
-    const queue = this.#openToShorten();
+    const queue = this.#queueToShorten();
     if (checkInteger("truncate buffer", "length", length, 0, queue.length) === queue.length) {
       return this;
     }
@@ -380,7 +380,7 @@ export class Buffer {
   ): this;
   set(content: Uint8Array | string, encoding?: unknown, collection?: object): this {
     checkEncoding("set buffer", encoding, collection);
-    const queue = this.#open();
+    const queue = this.#checkedQueue();
     if (typeof content === "string") {
       checkTextFits(queue, 0, content);
       return this.reset().appendString(content);
@@ -396,7 +396,7 @@ export class Buffer {
 
   /** Removes one line feed from the end, if there is one. */
   trimNewline(): this {
-    const queue = this.#openToShorten();
+    const queue = this.#queueToShorten();
     const { data, start, end } = queue;
     const last = end > start ? data[end - 1] : queue.pieces().at(-1)?.at(-1);
     if (last === 0x0a) queue.truncate(queue.length - 1);
@@ -408,12 +408,12 @@ export class Buffer {
    * freed, so use `take()` or `toBytes()` for anything that keeps it, such as a `Response`.
    */
   bytes(): Uint8Array<ArrayBuffer> {
-    return this.#open().lend();
+    return this.#checkedQueue().lend();
   }
 
   /** Returns a copy of the content, which is yours to keep. */
   toBytes(): Uint8Array<ArrayBuffer> {
-    return this.#open().copy();
+    return this.#checkedQueue().copy();
   }
 
   /**
@@ -421,7 +421,7 @@ export class Buffer {
    * storage.
    */
   take(): Uint8Array<ArrayBuffer> {
-    const content = this.#openToShorten().take();
+    const content = this.#queueToShorten().take();
     if (this.#io !== undefined) this.#io.interruption = undefined;
     return content;
   }
@@ -439,17 +439,17 @@ export class Buffer {
         "Cannot decode buffer: toString takes no range, so decode a part of bytes()",
       );
     }
-    return decodeAll(this.#open().view());
+    return decodeAll(this.#checkedQueue().view());
   }
 
   /** Appends all of `bytes`, and returns their count. */
   writeSync(bytes: Uint8Array): number {
-    return appendArrays(this.#open(), [bytes]);
+    return appendArrays(this.#checkedQueue(), [bytes]);
   }
 
   /** Moves bytes from the start into `target` and returns their count, or `null` when empty. */
   readSync(target: Uint8Array): number | null {
-    const queue = this.#openToShorten();
+    const queue = this.#queueToShorten();
     checkBytes("read from buffer", "target", target);
     if (queue.length === 0) return null;
     const count = queue.readInto(target);
@@ -459,7 +459,7 @@ export class Buffer {
 
   /** Removes and returns the first byte, or `null` when empty. */
   readByte(): number | null {
-    const queue = this.#openToShorten();
+    const queue = this.#queueToShorten();
     if (queue.length === 0) return null;
     const byte = queue.readByte();
     queue.shrink();
@@ -472,7 +472,7 @@ export class Buffer {
    * @throws {RangeError} If the content is shorter than that.
    */
   discard(count: number): this {
-    const queue = this.#openToShorten();
+    const queue = this.#queueToShorten();
     if (checkInteger("discard bytes", "count", count, 0, queue.length) === 0) return this;
     queue.consume(count);
     queue.shrink();
@@ -491,7 +491,7 @@ export class Buffer {
    * also rejects with what the source fails with.
    */
   async readFrom(source: Source, options?: ReadFromOptions): Promise<number> {
-    return await this.#ioOn(this.#open()).readFrom(source, options);
+    return await this.#ioFor(this.#checkedQueue()).readFrom(source, options);
   }
 
   /**
@@ -505,7 +505,7 @@ export class Buffer {
    * known which bytes the sink has.
    */
   async writeTo(sink: Sink, options?: WaitOptions & LendOptions): Promise<number> {
-    return await this.#ioOn(this.#openToShorten()).writeTo(sink, options);
+    return await this.#ioFor(this.#queueToShorten()).writeTo(sink, options);
   }
 
   /** Gives the storage back, and rejects pending I/O with `"released"`. Safe to repeat. */
@@ -523,43 +523,43 @@ export class Buffer {
     this.free();
   }
 
-  #open(): ByteQueue {
+  #checkedQueue(): ByteQueue {
     const queue = this.#queue;
-    if (queue === UNAVAILABLE) throw this.#unavailable();
+    if (queue === UNAVAILABLE) throw this.#unavailableError();
     queue.checkAttached();
     return queue;
   }
 
   #piecesOf(parts: (ArrayBufferView | ArrayBuffer | Buffer)[]): Uint8Array[] {
     // Only a view in one piece of this buffer's own content stays valid while it grows.
-    const own = parts.includes(this) ? this.#open().view() : undefined;
+    const own = parts.includes(this) ? this.#checkedQueue().view() : undefined;
     const pieces: Uint8Array[] = [];
     for (const part of parts) {
       if (!isBuffer(part)) pieces.push(asBytes("append bytes", part));
       else if (part === this) pieces.push(own!);
-      else for (const piece of part.#open().pieces()) pieces.push(piece);
+      else for (const piece of part.#checkedQueue().pieces()) pieces.push(piece);
     }
     return pieces;
   }
 
   #empty(): ByteQueue {
-    const queue = this.#openToShorten();
+    const queue = this.#queueToShorten();
     queue.truncate(0);
     if (this.#io !== undefined) this.#io.interruption = undefined;
     return queue;
   }
 
-  #openToShorten(): ByteQueue {
-    const queue = this.#open();
+  #queueToShorten(): ByteQueue {
+    const queue = this.#checkedQueue();
     this.#peak = Math.max(this.#peak, queue.length);
     return queue;
   }
 
-  #inspect(): ByteQueue {
-    return this.#io?.pending === undefined ? this.#open() : this.#io.queue;
+  #queueEvenIfBusy(): ByteQueue {
+    return this.#io?.pending === undefined ? this.#checkedQueue() : this.#io.queue;
   }
 
-  #unavailable(): PoolError {
+  #unavailableError(): PoolError {
     if (this.#writeState === "writing") {
       return new PoolError("overloaded", "Cannot use buffer: its appendWith is still running");
     }
@@ -573,10 +573,10 @@ export class Buffer {
     return freedError("buffer", stacks);
   }
 
-  #ioOn(queue: ByteQueue): BufferIo {
+  #ioFor(queue: ByteQueue): BufferIo {
     return this.#io ??= new BufferIo(queue, (isBusy) => {
       // A getter among the options may have freed the buffer.
-      if (isBusy) this.#open();
+      if (isBusy) this.#checkedQueue();
       this.#queue = isBusy ? UNAVAILABLE : queue;
     });
   }
@@ -590,10 +590,10 @@ export class Buffer {
 
   #freeWhileBusy(): void {
     if (this.#writeState !== undefined) this.#writeState = "freed";
-    const operation = this.#io?.giveUp();
+    const operation = this.#io?.endPending();
     if (operation === undefined) return;
     this.free();
-    operation.cancel(this.#unavailable());
+    operation.cancel(this.#unavailableError());
   }
 }
 
@@ -602,7 +602,7 @@ function isBuffer(value: unknown): value is Buffer {
 }
 
 function unwrap<T>(value: T | Buffer): T | Uint8Array {
-  return isBuffer(value) ? openQueue(value).view() : value;
+  return isBuffer(value) ? checkedQueue(value).view() : value;
 }
 
 export function checkBuffer(action: string, buffer: Buffer): Buffer {

@@ -21,7 +21,7 @@ export class BufferIo {
   readonly queue: ByteQueue;
   pending: IoOperation | undefined;
   /** Where a `writeTo` that did not finish has left its sink. */
-  interruption: { sink: Sink; sinkWriter: SinkWriter; mark: number } | undefined;
+  interruption: { sink: Sink; sinkWriter: SinkWriter; version: number } | undefined;
   readonly #setBusy: (isBusy: boolean) => void;
 
   constructor(queue: ByteQueue, setBusy: (isBusy: boolean) => void) {
@@ -60,15 +60,15 @@ export class BufferIo {
     try {
       return await this.#run(sinkWriter, work, signal);
     } catch (error) {
-      const matters = sinkWriter.lateByteCount !== undefined ||
+      const affectsRetry = sinkWriter.lateByteCount !== undefined ||
         (sinkWriter.replacesContent && sinkWriter.hasWritten);
-      if (matters) this.interruption ??= { sink, sinkWriter, mark: this.queue.mark };
+      if (affectsRetry) this.interruption ??= { sink, sinkWriter, version: this.queue.version };
       throw error;
     }
   }
 
   /** Gives the queue back to the buffer, and returns the call that had it, if there is one. */
-  giveUp(): IoOperation | undefined {
+  endPending(): IoOperation | undefined {
     const { pending } = this;
     this.pending = undefined;
     if (pending !== undefined) this.#setBusy(false);
@@ -81,27 +81,27 @@ export class BufferIo {
     signal?: AbortSignal,
   ): Promise<number> {
     const { queue, queue: { settings } } = this;
-    const site = settings.storage.callSite();
+    const callSite = settings.storage.callSite();
     const operation = new IoOperation(() => {
       endpoint.close();
       queue.unpin();
     });
     this.#setBusy(true);
     this.pending = operation;
-    if (site !== undefined) queue.settings = { ...settings, site };
+    if (callSite !== undefined) queue.settings = { ...settings, callSite };
     try {
       return await operation.run(work, signal);
     } finally {
       queue.settings = settings;
-      this.giveUp();
+      this.endPending();
     }
   }
 
   /** Waits for the write that was under way, and resolves to the bytes that the sink took of it. */
   async #takenSinceInterruption(): Promise<number> {
-    const { sinkWriter, mark } = this.interruption!;
+    const { sinkWriter, version } = this.interruption!;
     const count = await sinkWriter.lateByteCount ?? 0;
-    if (!sinkWriter.replacesContent && !(count > 0 && this.queue.isStale(mark))) return count;
+    if (!sinkWriter.replacesContent && !(count > 0 && this.queue.isStale(version))) return count;
     const reason = sinkWriter.replacesContent
       ? "an earlier write failed, and a second would replace the file with the rest"
       : "the buffer was read after a failed write, so it cannot be known which bytes the sink has";

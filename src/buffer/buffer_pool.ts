@@ -20,7 +20,7 @@ export interface BufferPoolStats extends PoolStats {
 }
 
 const UNCALIBRATED_SIZE = 1024;
-const BY_FREEING = { end: (buffer: Buffer): void => buffer.free() };
+const FREEING_LENDER = { end: (buffer: Buffer): void => buffer.free() };
 
 /** The options in force, defaults included. */
 export let bufferOptionsOf: (pool: BufferPool) => BufferOptions;
@@ -70,11 +70,13 @@ export class BufferPool {
     this.#bytes = options.bytes ?? defaultBytePool;
     if (options.initialSize === undefined) {
       this.#calibrator = new Calibrator(settings.storage.classes);
-      settings.startAt(UNCALIBRATED_SIZE);
+      settings.setInitialSize(UNCALIBRATED_SIZE);
     }
     settings.onFree = (peakLength) => {
       this.#puts++;
-      if (this.#calibrator?.record(peakLength)) settings.startAt(this.#calibrator.verdict());
+      if (this.#calibrator?.record(peakLength)) {
+        settings.setInitialSize(this.#calibrator.nextInitialSize());
+      }
     };
   }
 
@@ -115,7 +117,7 @@ export class BufferPool {
    */
   use<R>(work: (buffer: Buffer) => R): R {
     checkType("use buffer", "work", work, "function");
-    return useLoan(this.get(), work, BY_FREEING, 0);
+    return useLoan(this.get(), work, FREEING_LENDER, 0);
   }
 
   /** Takes a snapshot of the counters. */

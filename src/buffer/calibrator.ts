@@ -6,12 +6,12 @@ const LAST_WINDOW = 256;
 /** Lengths up to this share of the samples are usual, whatever their size. */
 const USUAL_SHARE = 0.9;
 /** Longer ones are covered too if they are within this factor; the rest are outliers. */
-const NEAR = 2;
+const OUTLIER_FACTOR = 2;
 /**
  * The largest start. Beyond it, one short use among long ones would waste more than the long ones
  * save, since growing to any length copies less than that length in all.
  */
-const MAX_START = 8 * 1024;
+const MAX_INITIAL_SIZE = 8 * 1024;
 
 /** Learns the size class that buffers should start in from their peak lengths. */
 export class Calibrator {
@@ -26,7 +26,7 @@ export class Calibrator {
 
   constructor(classes: SizeClasses<unknown>) {
     const sizes = classes.stacks.map(({ itemBytes }) => itemBytes)
-      .filter((size, index) => size <= MAX_START || index === 0);
+      .filter((size, index) => size <= MAX_INITIAL_SIZE || index === 0);
     this.#classes = classes;
     this.#largest = sizes[sizes.length - 1];
     this.#counts = sizes.map(() => 0);
@@ -40,7 +40,7 @@ export class Calibrator {
   }
 
   /** Returns the starting size, and forgets the samples so that it can fall as well as rise. */
-  verdict(): number {
+  nextInitialSize(): number {
     // The longer ones must grow anyway, so they count only if they are the majority.
     const size = this.#longer > this.#window / 2 ? this.#largest : this.#usualSize();
     this.#counts.fill(0);
@@ -56,7 +56,7 @@ export class Calibrator {
     for (let index = 0, seen = 0; seen < samples; index++) {
       if (this.#counts[index] === 0) continue;
       const { itemBytes } = this.#classes.stacks[index];
-      if (itemBytes <= NEAR * usual) size = itemBytes;
+      if (itemBytes <= OUTLIER_FACTOR * usual) size = itemBytes;
       seen += this.#counts[index];
       if (seen >= USUAL_SHARE * samples) usual = Math.min(usual, itemBytes);
     }

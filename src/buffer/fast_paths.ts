@@ -65,7 +65,7 @@ export function tryAppendBool(queue: ByteQueue, value: boolean): boolean {
   const { data, end } = queue;
   if (typeof value !== "boolean" || end + 5 >= data.length) return false;
   // "true" or "fals", then an "e" that only the latter counts.
-  queue.words.setUint32(end, value ? 0x74727565 : 0x66616c73);
+  queue.dataView.setUint32(end, value ? 0x74727565 : 0x66616c73);
   data[end + 4] = 0x65;
   queue.end = end + (value ? 4 : 5);
   return true;
@@ -74,13 +74,13 @@ export function tryAppendBool(queue: ByteQueue, value: boolean): boolean {
 export function tryAppendInteger(queue: ByteQueue, value: unknown): boolean {
   const { end } = queue;
   if (!Number.isSafeInteger(value) || end + MAX_INTEGER_LENGTH >= queue.data.length) return false;
-  queue.end = writeInteger(queue.words, end, value as number);
+  queue.end = writeInteger(queue.dataView, end, value as number);
   return true;
 }
 
 export function tryAppendShortFloat(queue: ByteQueue, value: number, bitSize: number): boolean {
   if (queue.end + MAX_SHORT_FLOAT_LENGTH >= queue.data.length) return false;
-  const end = tryWriteShortFloat(queue.words, queue.end, value, bitSize);
+  const end = tryWriteShortFloat(queue.dataView, queue.end, value, bitSize);
   if (end >= 0) queue.end = end;
   return end >= 0;
 }
@@ -90,7 +90,7 @@ export function tryAppendFixed(queue: ByteQueue, value: number, digits: number):
     return false;
   }
   if (queue.end + MAX_FIXED_LENGTH > queue.data.length) return false;
-  const end = tryWriteFixed(queue.words, queue.end, value, digits);
+  const end = tryWriteFixed(queue.dataView, queue.end, value, digits);
   if (end >= 0) queue.end = end;
   return end >= 0;
 }
@@ -99,6 +99,6 @@ export function tryAppendIsoTime(queue: ByteQueue, time: unknown): boolean {
   const millis = plainMillisOf(time);
   if (!(millis >= MIN_ISO_TIME && millis <= MAX_ISO_TIME)) return false;
   if (queue.end + ISO_TIME_LENGTH >= queue.data.length) return false;
-  queue.end = writeIsoTime(queue.words, queue.end, Math.trunc(millis));
+  queue.end = writeIsoTime(queue.dataView, queue.end, Math.trunc(millis));
   return true;
 }

@@ -26,12 +26,12 @@ export interface BufferOptions extends StorageOptions {
 /** Checked options. A `BufferPool` passes its own to the constructor of each buffer. */
 export class BufferSettings implements QueueSettings {
   readonly storage: Storage;
-  /** Both are set by `startAt`. */
+  /** Both are set by `setInitialSize`. */
   initialSize: number = 0;
   firstStack!: IdleStack<Block>;
   readonly maxCapacity: number;
   readonly resizable: boolean;
-  readonly site: undefined;
+  readonly callSite: undefined;
   /** Set by a pool, to hear how long each content has been. */
   onFree: ((peakLength: number) => void) | undefined;
 
@@ -50,10 +50,10 @@ export class BufferSettings implements QueueSettings {
       );
     }
     this.storage = storageOf(action, options.bytes);
-    this.startAt(initialSize);
+    this.setInitialSize(initialSize);
   }
 
-  startAt(size: number): void {
+  setInitialSize(size: number): void {
     this.initialSize = Math.min(size, this.maxCapacity);
     this.firstStack = this.storage.stackFor(this.initialSize);
   }

@@ -104,7 +104,7 @@ export class Arena {
    */
   alloc(size: number): Uint8Array<ArrayBuffer> {
     checkInteger("allocate bytes", "size", size);
-    return this.#cut(Uint8Array, size, size) as Uint8Array<ArrayBuffer>;
+    return this.#allocate(Uint8Array, size, size) as Uint8Array<ArrayBuffer>;
   }
 
   /**
@@ -117,7 +117,11 @@ export class Arena {
    * @throws {PoolError} `"limit"` past `maxCapacity`, and `"released"` after `free()`.
    */
   allocArray<T>(type: TypedArrayConstructor<T>, length: number): T {
-    return this.#cut(type as ViewType, length, byteLengthOf("allocate array", type, length)) as T;
+    return this.#allocate(
+      type as ViewType,
+      length,
+      byteLengthOf("allocate array", type, length),
+    ) as T;
   }
 
   /**
@@ -186,13 +190,13 @@ export class Arena {
   }
 
   /** Allocates an array of `size` bytes in all. */
-  #cut(type: ViewType, length: number, size: number): ArrayBufferView {
+  #allocate(type: ViewType, length: number, size: number): ArrayBufferView {
     const chunk = this.#chunk;
     const offset = this.#offset;
     const end = offset + size;
     // A detached chunk has length 0, and is passed over like a full one.
     if (chunk === undefined || end > chunk.data.length || chunk.data.length === 0) {
-      return this.#cutFromNewBlock(type, length, size);
+      return this.#allocateInNewBlock(type, length, size);
     }
     if (end > this.#zeroedEnd) this.#zeroAhead(chunk, end);
     this.#offset = align(end);
@@ -205,7 +209,7 @@ export class Arena {
     this.#zeroedEnd = zeroedEnd;
   }
 
-  #cutFromNewBlock(type: ViewType, length: number, size: number): ArrayBufferView {
+  #allocateInNewBlock(type: ViewType, length: number, size: number): ArrayBufferView {
     this.#checkNotFreed();
     const block = this.#storage.borrow(this.#nextBlockSize(size));
     this.#blocks.push(block);

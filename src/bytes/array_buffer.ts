@@ -1,6 +1,6 @@
 // Helpers for `ArrayBuffer`s, including the features that older runtimes lack.
 
-import { checkBytes, detached, invalid, isBytes } from "../common/check.ts";
+import { checkBytes, detachedArgumentError, invalid, isBytes } from "../common/check.ts";
 
 export function canTransfer(): boolean {
   return typeof ArrayBuffer.prototype.transferToFixedLength === "function";
@@ -49,7 +49,7 @@ export function asBytes(action: string, data: ArrayBufferView | ArrayBuffer): Ui
     (view as Partial<Uint8Array>).at?.(0);
     return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
   } catch (cause) {
-    throw detached(action, "bytes", cause);
+    throw detachedArgumentError(action, "bytes", cause);
   }
 }
 

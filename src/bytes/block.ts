@@ -14,10 +14,10 @@ const MAX_EARLIER_VIEWS = 3;
 const VIEWS_BEFORE_RETRY = 100;
 
 /** None stands for `getUnsafe`, which never lends an array that `getArrayUnsafe` has lent. */
-type KeptType = ViewType | undefined;
+type CachedViewType = ViewType | undefined;
 
 interface EarlierView {
-  readonly type: KeptType;
+  readonly type: CachedViewType;
   readonly length: number;
   readonly view: ArrayBufferView;
   readonly next: EarlierView | undefined;
@@ -39,12 +39,12 @@ export class Block {
   readonly size: number = 0;
   /** The whole block. It is never handed out, and has length 0 only if it was detached. */
   readonly data: Uint8Array<ArrayBuffer>;
-  readonly words: DataView;
+  readonly dataView: DataView;
   /** `size`, and what the engine needs on top. It never changes while the block is idle. */
   footprint: number = 0;
   /** Making an array costs more than the loan, so the `Unsafe` calls lend their last few again. */
   #latestView: ArrayBufferView | undefined;
-  #latestType: KeptType;
+  #latestType: CachedViewType;
   #latestLength: number = -1;
   #earlier: EarlierView | undefined;
   #earlierCount: number = 0;
@@ -68,7 +68,7 @@ export class Block {
     this.size = buffer.byteLength;
     this.footprint = this.size + BLOCK_OVERHEAD;
     this.data = new Uint8Array(buffer);
-    this.words = new DataView(buffer);
+    this.dataView = new DataView(buffer);
     BufferStamp.set(buffer, this);
   }
 
@@ -84,17 +84,17 @@ export class Block {
   }
 
   /** Lends the block as an array that it has kept, if it has such a one. */
-  lendAsKept(type: KeptType, length: number): ArrayBufferView | undefined {
+  lendCachedView(type: CachedViewType, length: number): ArrayBufferView | undefined {
     if (this.#latestLength === length && this.#latestType === type) {
       return this.holder = this.#latestView;
     }
-    for (let kept = this.#earlier; kept !== undefined; kept = kept.next) {
-      if (kept.length === length && kept.type === type) return this.holder = kept.view;
+    for (let cached = this.#earlier; cached !== undefined; cached = cached.next) {
+      if (cached.length === length && cached.type === type) return this.holder = cached.view;
     }
   }
 
   /** Lends the block as a new array, and keeps that. */
-  lendAndKeep(type: KeptType, length: number, view: ArrayBufferView): ArrayBufferView {
+  lendAndCacheView(type: CachedViewType, length: number, view: ArrayBufferView): ArrayBufferView {
     if (this.#viewsBeforeRetry > 0) this.#viewsBeforeRetry--;
     else this.#keepLatestAsEarlier();
     this.#latestType = type;

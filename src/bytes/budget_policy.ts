@@ -4,9 +4,9 @@ import type { Block } from "./block.ts";
 import type { Budget } from "./budget.ts";
 
 /** From this size up, storage that we give up is released at once, not left to the collector. */
-export const MIN_DISCARD: number = 32 * 1024;
+export const MIN_EAGER_FREE: number = 32 * 1024;
 /** From this class up, a miss costs enough to lend up to twice the size instead. */
-const MIN_STAND_IN = 256 * 1024;
+const MIN_FALLBACK = 256 * 1024;
 
 /**
  * The three rules by which a pool lives within `maxIdleBytes`. Each is for other traffic.
@@ -26,19 +26,19 @@ export class BudgetPolicy {
   readonly #idle: IdleStore<Block>;
   readonly #budget: Budget;
   /** By class: when the block that it last lost came back, and what that was at its last miss. */
-  readonly #lostAt: number[];
-  readonly #displacesBefore: number[];
+  readonly #lastEvictedUse: number[];
+  readonly #evictsUsedBefore: number[];
 
   constructor(idle: IdleStore<Block>, budget: Budget) {
     this.#budget = budget;
     this.#idle = idle;
-    this.#lostAt = idle.stacks.map(() => Infinity);
-    this.#displacesBefore = [...this.#lostAt];
+    this.#lastEvictedUse = idle.stacks.map(() => Infinity);
+    this.#evictsUsedBefore = [...this.#lastEvictedUse];
   }
 
   noteMiss({ index }: IdleStack<Block>): void {
     this.#budget.clock++;
-    this.#displacesBefore[index] = this.#lostAt[index];
+    this.#evictsUsedBefore[index] = this.#lastEvictedUse[index];
   }
 
   /** Says whether there is room for a block, once it has made what it may. */
@@ -47,15 +47,15 @@ export class BudgetPolicy {
   }
 
   /** The class that is to lend an array, when its own has nothing idle. */
-  standInFor(stack: IdleStack<Block>): IdleStack<Block> {
+  fallbackClassFor(stack: IdleStack<Block>): IdleStack<Block> {
     const { idleBytes, maxIdleBytes } = this.#budget;
-    if (stack.itemBytes < MIN_STAND_IN || idleBytes <= maxIdleBytes / 4) return stack;
+    if (stack.itemBytes < MIN_FALLBACK || idleBytes <= maxIdleBytes / 4) return stack;
     const larger = this.#idle.stacks.slice(stack.index).find(({ size }) => size > 0);
     return larger && larger.itemBytes <= 2 * stack.itemBytes ? larger : stack;
   }
 
   #swapOut({ stack, size, footprint }: Block): boolean {
-    if (stack.size === 0 || size < MIN_DISCARD) return false;
+    if (stack.size === 0 || size < MIN_EAGER_FREE) return false;
     this.#idle.evict(stack, 1);
     // The one that went may have kept fewer arrays.
     return this.#budget.allows(size, footprint);
@@ -65,29 +65,29 @@ export class BudgetPolicy {
     const budget = this.#budget;
     if (stack.isFull || size > budget.maxIdleBytes) return false;
     while (!budget.allows(size, footprint)) {
-      const stalest = this.#stalest();
-      const { returnedAt } = stalest.at(0);
-      if (stalest === stack || returnedAt >= this.#displacesBefore[stack.index]) {
-        this.#lostAt[stack.index] = ++budget.clock;
+      const oldest = this.#leastRecentlyUsed();
+      const { returnedAt } = oldest.at(0);
+      if (oldest === stack || returnedAt >= this.#evictsUsedBefore[stack.index]) {
+        this.#lastEvictedUse[stack.index] = ++budget.clock;
         return false;
       }
-      this.#lostAt[stalest.index] = returnedAt;
+      this.#lastEvictedUse[oldest.index] = returnedAt;
       // Each eviction moves the whole stack, so a tall one gives up more at once.
-      const surplus = budget.surplusIn(stalest, size, footprint);
-      this.#idle.evict(stalest, Math.max(surplus, stalest.size >> 6));
+      const surplus = budget.surplusIn(oldest, size, footprint);
+      this.#idle.evict(oldest, Math.max(surplus, oldest.size >> 6));
     }
     return true;
   }
 
   /** Something must be idle. Of two that are as stale, the larger frees more. */
-  #stalest(): IdleStack<Block> {
-    let stalest: IdleStack<Block> | undefined;
+  #leastRecentlyUsed(): IdleStack<Block> {
+    let oldest: IdleStack<Block> | undefined;
     for (const stack of this.#idle.stacks) {
       if (stack.size === 0) continue;
-      if (stalest === undefined || stack.at(0).returnedAt <= stalest.at(0).returnedAt) {
-        stalest = stack;
+      if (oldest === undefined || stack.at(0).returnedAt <= oldest.at(0).returnedAt) {
+        oldest = stack;
       }
     }
-    return stalest!;
+    return oldest!;
   }
 }

@@ -105,8 +105,8 @@ export class BytePool {
   getUnsafe(size: number): Uint8Array<ArrayBuffer> {
     checkSize(size);
     const block = this.#storage.borrowFixed(size);
-    const view = block.lendAsKept(undefined, size) ??
-      block.lendAndKeep(undefined, size, new Uint8Array(block.buffer, 0, size));
+    const view = block.lendCachedView(undefined, size) ??
+      block.lendAndCacheView(undefined, size, new Uint8Array(block.buffer, 0, size));
     return view as Uint8Array<ArrayBuffer>;
   }
 
@@ -128,8 +128,8 @@ export class BytePool {
    */
   getArrayUnsafe<T extends ArrayBufferView>(type: TypedArrayConstructor<T>, length: number): T {
     const block = this.#storage.borrowFixed(byteLengthOf("get array", type, length));
-    const view = block.lendAsKept(type, length) ??
-      block.lendAndKeep(type, length, this.#newView(block, type, length));
+    const view = block.lendCachedView(type, length) ??
+      block.lendAndCacheView(type, length, this.#newView(block, type, length));
     return view as T;
   }
 

@@ -7,7 +7,7 @@ import { PoolError } from "../common/pool_error.ts";
 import { tryTransfer } from "./array_buffer.ts";
 import { Block, BLOCK_OVERHEAD, BufferStamp } from "./block.ts";
 import { Budget } from "./budget.ts";
-import { BudgetPolicy, MIN_DISCARD } from "./budget_policy.ts";
+import { BudgetPolicy, MIN_EAGER_FREE } from "./budget_policy.ts";
 import { resolveSizes, SizeClasses, type SizeClassOptions } from "./size_classes.ts";
 
 /** The limits that `configure()` can change on a `BytePool`. */
@@ -28,7 +28,7 @@ export interface BytePoolOptions extends SizeClassOptions, BytePoolLimits, Debug
 const DEFAULT_MAX_IDLE = 16_384;
 const DEFAULT_MAX_IDLE_BYTES = 64 * 2 ** 20;
 /** A wiping pool waits longer, so that one who checks the wipe can still read the zeros. */
-const MIN_WIPED_DISCARD = 16 * 2 ** 20;
+const MIN_WIPED_EAGER_FREE = 16 * 2 ** 20;
 const POISON = 0xdb;
 
 /** The one storage layer: lends blocks to `BytePool` and to every handle that needs bytes. */
@@ -54,7 +54,7 @@ export class Storage {
     this.oversize = new IdleStack(0, sizes.length);
     this.idle = new IdleStore(this.classes.stacks, DEFAULT_MAX_IDLE, (block) => {
       this.budget.remove(block);
-      this.#discard(block);
+      this.#freeMemory(block);
     });
     this.budget.setLimit(DEFAULT_MAX_IDLE_BYTES);
     this.#policy = new BudgetPolicy(this.idle, this.budget);
@@ -97,14 +97,14 @@ export class Storage {
   }
 
   /** Lends a block of the class for `size`, not zeroed. */
-  borrow(size: number, site?: string): Block {
-    return this.borrowFrom(this.stackFor(size), size, site);
+  borrow(size: number, callSite?: string): Block {
+    return this.borrowFrom(this.stackFor(size), size, callSite);
   }
 
   /** The same for an array, which never grows, so that a larger class may stand in for its own. */
   borrowFixed(size: number): Block {
     const stack = this.stackFor(size);
-    return this.borrowFrom(stack.size === 0 ? this.#policy.standInFor(stack) : stack, size);
+    return this.borrowFrom(stack.size === 0 ? this.#policy.fallbackClassFor(stack) : stack, size);
   }
 
   borrowZeroed(size: number): Block {
@@ -113,10 +113,10 @@ export class Storage {
     return block;
   }
 
-  borrowFrom(stack: IdleStack<Block>, size: number, site?: string): Block {
+  borrowFrom(stack: IdleStack<Block>, size: number, callSite?: string): Block {
     let block = this.#lendNext(stack, size);
     if (block.data.length === 0 || block.loan !== undefined || this.tracker.isDue()) {
-      block = this.#borrowSlow(block, size, site);
+      block = this.#borrowSlow(block, size, callSite);
     }
     block.holder = "handle";
     return block;
@@ -166,7 +166,7 @@ export class Storage {
       return result;
     } finally {
       block.pendingIo = undefined;
-      if (block.holder === undefined) this.#scrub(block);
+      if (block.holder === undefined) this.#wipeIfEnabled(block);
       else if (isOver) block.isPinned = false;
     }
   }
@@ -181,15 +181,15 @@ export class Storage {
   /** Ends a loan, and never reuses the block. */
   abandon(block: Block): void {
     this.#closeLoan(block);
-    this.#scrub(block);
+    this.#wipeIfEnabled(block);
     block.stack.countDrop();
   }
 
   /** Abandons a pinned block, and lends another that has its bytes `start..end` in the same place. */
-  replace(pinned: Block, start: number, end: number, site: string | undefined): Block {
+  replace(pinned: Block, start: number, end: number, callSite: string | undefined): Block {
     // A detached block has no bytes left to save, and stays so that its next reader finds out.
     if (pinned.data.length === 0) return pinned;
-    const block = this.borrow(pinned.size, site);
+    const block = this.borrow(pinned.size, callSite);
     block.data.set(pinned.data.subarray(start, end), start);
     this.abandon(pinned);
     return block;
@@ -226,7 +226,7 @@ export class Storage {
   }
 
   /** A stale reference may have detached a block while it was idle, or written to it. */
-  #borrowSlow(block: Block, size: number, site: string | undefined): Block {
+  #borrowSlow(block: Block, size: number, callSite: string | undefined): Block {
     const { stack } = block;
     while (block.data.length === 0) {
       stack.countAsEvicted();
@@ -239,7 +239,7 @@ export class Storage {
         `Cannot get bytes: storage was written to after its return${historyOf(block.loan)}`,
       );
     }
-    block.loan = this.tracker.openIfDue(block, size, site);
+    block.loan = this.tracker.openIfDue(block, size, callSite);
     return block;
   }
 
@@ -249,28 +249,28 @@ export class Storage {
     const alive = block.data.length !== 0;
     const isDebugged = block.loan?.isDebugged;
     this.#closeLoan(block);
-    this.#scrub(block);
+    this.#wipeIfEnabled(block);
     const isKept = alive && this.#policy.makeRoom(block, !wasWithHandle);
-    const successor = alive && isDebugged ? this.#retire(block) : block;
+    const successor = alive && isDebugged ? this.#moveToNewBlock(block) : block;
     if (isKept) {
       this.#makeIdle(successor);
     } else {
       stack.countDrop();
       // An array whose `put` returns false is still its holder's, unless it was wiped or retired.
-      if (alive && wasWithHandle) this.#discard(successor);
+      if (alive && wasWithHandle) this.#freeMemory(successor);
     }
     return isKept;
   }
 
   /** Zeroes a block if the pool wipes. The bytes of pending I/O must wait until that has settled. */
-  #scrub({ data, pendingIo }: Block): void {
+  #wipeIfEnabled({ data, pendingIo }: Block): void {
     if (!this.wipe || data.length === 0) return;
     if (pendingIo === undefined) return void data.fill(0);
     data.fill(0, 0, pendingIo.byteOffset).fill(0, pendingIo.byteOffset + pendingIo.length);
   }
 
-  #discard({ size, buffer }: Block): void {
-    if (size >= (this.wipe ? MIN_WIPED_DISCARD : MIN_DISCARD)) tryTransfer(buffer, 0);
+  #freeMemory({ size, buffer }: Block): void {
+    if (size >= (this.wipe ? MIN_WIPED_EAGER_FREE : MIN_EAGER_FREE)) tryTransfer(buffer, 0);
   }
 
   #closeLoan(block: Block): void {
@@ -282,7 +282,7 @@ export class Storage {
   }
 
   /** Moves the storage to a new block, so that stale arrays lead to the old one for ever. */
-  #retire(block: Block): Block {
+  #moveToNewBlock(block: Block): Block {
     const moved = tryTransfer(block.buffer);
     const successor = new Block(this, block.stack, moved ?? block.buffer);
     if (moved === undefined) {

@@ -1,7 +1,7 @@
 // Argument checks. Every message reads "Cannot <action>: <name> must be <what>: received <value>".
 
+import { isIndexGuarded } from "./index_guard.ts";
 import { preview } from "./inspect.ts";
-import { isIndexGuarded } from "./no_array.ts";
 
 /** Longer delays overflow `setTimeout` and would fire at once. */
 export const MAX_DELAY = 0x7fffffff;
@@ -56,7 +56,7 @@ export function invalidNumber(
 }
 
 /** For a scope such as an `AudioWorklet`, which has few of the Web's APIs. */
-export function lacks(action: string, name: string): TypeError {
+export function missingApiError(action: string, name: string): TypeError {
   return new TypeError(`Cannot ${action}: this global scope has no ${name}`);
 }
 
@@ -144,10 +144,10 @@ function checkAttached(action: string, name: string, value: Uint8Array): void {
   try {
     value.at(0);
   } catch (cause) {
-    throw detached(action, name, cause);
+    throw detachedArgumentError(action, name, cause);
   }
 }
 
-export function detached(action: string, name: string, cause: unknown): TypeError {
+export function detachedArgumentError(action: string, name: string, cause: unknown): TypeError {
   return new TypeError(`Cannot ${action}: ${name} must not be detached`, { cause });
 }

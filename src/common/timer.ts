@@ -22,7 +22,7 @@ export function sleepSync(delay: number): void {
 }
 
 /** `setTimeout`, for a delay that may be `Infinity`. */
-export function after(
+export function setTimeoutUnlessInfinite(
   delay: number,
   callback: () => void,
   start: typeof setBackgroundTimeout = setTimeout,

@@ -3,22 +3,22 @@ import { notify } from "../common/notify.ts";
 import { timeoutError } from "../common/pool_error.ts";
 import { setBackgroundTimeout, type Timer } from "../common/timer.ts";
 import { Deadline } from "../waiting/deadline.ts";
-import { Expiring } from "../waiting/expiring_set.ts";
+import { ExpiringItem } from "../waiting/expiring_set.ts";
 import type { Settings } from "./options.ts";
 
 /**
  * One connection, and the calls to the user's code about it. None of them throws or rejects, and
  * each is deferred, so that it never runs in the middle of the pool's bookkeeping.
  */
-export class Connection<T, H> extends Expiring {
+export class Connection<T, H> extends ExpiringItem {
   readonly host: H;
   readonly value: T;
   leased: boolean = false;
   /** Set at `maxLifetime`, by this timer. */
   isTooOld: boolean = false;
-  lifeTimer: Timer | undefined = undefined;
+  lifetimeTimer: Timer | undefined = undefined;
   /** Set when `minPerHost` has restarted its idle time, which `healthAfter` must not trust. */
-  wasKeptWarm: boolean = false;
+  wasKeptForMinimum: boolean = false;
   /** Set by a check that failed. */
   isBroken: boolean = false;
   /** The check that is under way. */
@@ -67,7 +67,7 @@ export class Connection<T, H> extends Expiring {
   close(runner: DeferredRunner): Promise<void> {
     const { close, closeTimeout, onError } = this.#settings;
     this.#endCheck?.(false);
-    clearTimeout(this.lifeTimer);
+    clearTimeout(this.lifetimeTimer);
     return this.closed ??= new Promise<void>((resolve, reject) => {
       runner.run(() => {
         const controller = new AbortController();

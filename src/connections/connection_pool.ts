@@ -116,7 +116,7 @@ export class ConnectionPool<T> {
     try {
       const outcome = work(lease.value);
       const isBounded = signal !== undefined || timeout !== Infinity;
-      const result = await (isBounded ? bounded(outcome, timeout, signal) : outcome);
+      const result = await (isBounded ? withTimeoutAndSignal(outcome, timeout, signal) : outcome);
       lease.free();
       return result;
     } finally {
@@ -126,13 +126,13 @@ export class ConnectionPool<T> {
 
   /** Takes a snapshot. */
   stats(): ConnectionPoolStats {
-    const { stock, waiting } = this.#dispatcher;
+    const { connections, waiting } = this.#dispatcher;
     let inUse = 0;
-    const hosts = Array.from(stock.hosts.values(), (host) => {
+    const hosts = Array.from(connections.hosts.values(), (host) => {
       inUse += host.inUse;
       return [host.name, counts(host.total, host.idle.length, host.inUse, host.waiting)];
     });
-    const sums = counts(stock.total, stock.idle.size, inUse, waiting);
+    const sums = counts(connections.total, connections.idle.size, inUse, waiting);
     return { ...sums, hosts: Object.fromEntries(hosts) };
   }
 
@@ -150,7 +150,11 @@ export class ConnectionPool<T> {
   }
 }
 
-function bounded<R>(outcome: R | Promise<R>, timeout: number, signal?: AbortSignal): Promise<R> {
+function withTimeoutAndSignal<R>(
+  outcome: R | Promise<R>,
+  timeout: number,
+  signal?: AbortSignal,
+): Promise<R> {
   const caller = new Waiter<R, undefined>(undefined, signal);
   caller.expireAfter(timeout, () => timeoutError(USE, "timeout", timeout));
   Promise.resolve(outcome).then(

@@ -1,13 +1,13 @@
 import type { DeferredRunner } from "../common/deferred_runner.ts";
-import { Line } from "../waiting/line.ts";
+import { CallerQueue } from "../waiting/caller_queue.ts";
 import type { Waiter } from "../waiting/wait_queue.ts";
+import type { ConnectAttempt } from "./connect_attempt.ts";
 import type { Connection } from "./connection.ts";
-import type { Dial } from "./dial.ts";
 import type { ConnectionLease } from "./lease.ts";
 
 export interface Call {
   /** Its place in the order of all calls. */
-  readonly ticket: number;
+  readonly sequence: number;
   /** Runs a callback on its behalf in its own asynchronous context. */
   readonly runner: DeferredRunner;
 }
@@ -26,12 +26,12 @@ export class Host<T> {
   /** Checks that are under way for a caller, and not overdue. */
   checking: number = 0;
   /** Set from an overdue check to the next good one. Checks are not counted on meanwhile. */
-  isSuspect: boolean = false;
+  hasSlowCheck: boolean = false;
   /** The callers that `maxWaiting` counts: those for whom nothing has been started yet. */
   waiting: number = 0;
   /** The most recently used is last. */
   readonly idle: HostConnection<T>[] = [];
-  readonly line: Line<ConnectionLease<T>, Call, Dial> = new Line();
+  readonly callers: CallerQueue<ConnectionLease<T>, Call, ConnectAttempt> = new CallerQueue();
   /** Its place in the `HostHeap`, or -1, and since when it has waited there for a place. */
   heapIndex: number = -1;
   blockedSince: number = 0;
@@ -42,7 +42,7 @@ export class Host<T> {
 
   /** How many more connects its callers need. */
   get shortfall(): number {
-    return Math.max(0, this.line.uncovered.size - (this.isSuspect ? 0 : this.checking));
+    return Math.max(0, this.callers.unassigned.size - (this.hasSlowCheck ? 0 : this.checking));
   }
 }
 
@@ -57,17 +57,17 @@ export class HostHeap<T> {
   /** Adds a host that has uncovered callers, or moves it after the first of them changed. */
   update(host: Host<T>): void {
     if (host.heapIndex < 0) host.blockedSince = performance.now();
-    this.#settle(host, host.heapIndex < 0 ? this.#hosts.push(host) - 1 : host.heapIndex);
+    this.#sift(host, host.heapIndex < 0 ? this.#hosts.push(host) - 1 : host.heapIndex);
   }
 
   delete(host: Host<T>): void {
     if (host.heapIndex < 0) return;
     const last = this.#hosts.pop()!;
-    if (last !== host) this.#settle(last, host.heapIndex);
+    if (last !== host) this.#sift(last, host.heapIndex);
     host.heapIndex = -1;
   }
 
-  #settle(host: Host<T>, index: number): void {
+  #sift(host: Host<T>, index: number): void {
     const hosts = this.#hosts;
     const moveTo = (other: number): void => {
       (hosts[index] = hosts[other]).heapIndex = index;
@@ -83,5 +83,5 @@ export class HostHeap<T> {
 }
 
 function isOlder<T>(a: Host<T>, b: Host<T>): boolean {
-  return a.line.uncovered.first!.job.ticket < b.line.uncovered.first!.job.ticket;
+  return a.callers.unassigned.first!.job.sequence < b.callers.unassigned.first!.job.sequence;
 }

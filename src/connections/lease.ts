@@ -11,7 +11,7 @@ export interface ConnectionLease<T> extends Lease<T> {
   destroy(): void;
 }
 
-export class Loan<T, H> implements ConnectionLease<T> {
+export class PooledConnectionLease<T, H> implements ConnectionLease<T> {
   #connection: Connection<T, H> | undefined;
   readonly #giveBack: (connection: Connection<T, H>, reusable: boolean) => void;
 

@@ -3,27 +3,29 @@ import { Deadline } from "../waiting/deadline.ts";
 /** Below this, ordinary pauses of a process would look like stalls. */
 const MIN_WAIT = 50;
 /** One long stall must not teach it to sit out the next. */
-const MAX_USUAL = 250;
+const MAX_USUAL_DURATION = 250;
 const FACTOR = 4;
 
 /** Tells when a check or a close is so much slower than the last that callers should not wait. */
 export class StallDetector {
-  readonly #most: number;
+  readonly #maxWait: number;
   #lastDuration: number = 0;
 
   constructor(acquireTimeout: number) {
-    this.#most = acquireTimeout / FACTOR;
+    this.#maxWait = acquireTimeout / FACTOR;
   }
 
   /** Resolves to true if `work` settles in time, and else to false. It must not reject. */
-  isPrompt(work: Promise<unknown>): Promise<boolean> {
+  finishesInTime(work: Promise<unknown>): Promise<boolean> {
     const start = performance.now();
-    const delay = Math.min(Math.max(MIN_WAIT, FACTOR * this.#lastDuration), this.#most);
+    const delay = Math.min(Math.max(MIN_WAIT, FACTOR * this.#lastDuration), this.#maxWait);
     return new Promise((resolve) => {
       const deadline = new Deadline(delay, () => resolve(false));
       work.then((outcome) => {
         // A check that failed may have run into its timeout.
-        if (outcome !== false) this.#lastDuration = Math.min(performance.now() - start, MAX_USUAL);
+        if (outcome !== false) {
+          this.#lastDuration = Math.min(performance.now() - start, MAX_USUAL_DURATION);
+        }
         deadline.cancel();
         resolve(true);
       });

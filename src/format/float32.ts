@@ -24,7 +24,7 @@ const powersOfTen = /* @__PURE__ */ Float64Array.from({ length: 48 }, (_, i) => 
  */
 const [MIN_EXACT, MAX_EXACT] = [-11, 8];
 /** Elsewhere it is off by less than this, since no scaled value has over ten digits. */
-const DOUBT = 1e-5;
+const MAX_SCALING_ERROR = 1e-5;
 
 /** Writes a finite float32 other than zero, without an exponent. Returns the position after it. */
 export function writeFloat32(out: DataView, at: number, value: number): number {
@@ -86,7 +86,7 @@ function scale(value: number, exponent: number): number {
 }
 
 function isNearWhole(value: number): boolean {
-  return Math.abs(value - Math.floor(value + 0.5)) < DOUBT;
+  return Math.abs(value - Math.floor(value + 0.5)) < MAX_SCALING_ERROR;
 }
 
 /** The same without doubt, and slowly. */

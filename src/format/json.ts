@@ -1,6 +1,6 @@
 // Strings as `JSON.stringify` quotes them, in UTF-8.
 
-import { scratch, scratchWords } from "./scratch.ts";
+import { scratch, scratchView } from "./scratch.ts";
 import { encoder } from "./text.ts";
 
 export const QUOTE = 0x22;
@@ -46,11 +46,11 @@ export function tryQuote(out: DataView, start: number, limit: number, text: stri
 }
 
 /**
- * Where text lies as UTF-8 before it is escaped: `bytes` is the part of `words` from `start` on.
+ * Where text lies as UTF-8 before it is escaped: `bytes` is the part of `dataView` from `start` on.
  */
 export interface TextArea {
   readonly bytes: Uint8Array;
-  readonly words: DataView;
+  readonly dataView: DataView;
   readonly start: number;
   /** A faster way for ASCII, if there is one. It gives -1 for other text. */
   readonly escapeAscii: ((start: number, length: number, at: number) => number) | undefined;
@@ -58,7 +58,7 @@ export interface TextArea {
 
 const SCRATCH_AREA: TextArea = {
   bytes: scratch,
-  words: scratchWords,
+  dataView: scratchView,
   start: 0,
   escapeAscii: undefined,
 };
@@ -80,7 +80,7 @@ export function tryEscapeText(
   if (end >= 0) return end;
   // The encoder replaces a lone surrogate, where JSON escapes it.
   if (written !== read && !text.isWellFormed?.()) return -1;
-  return tryEscape(out, at, limit, area.words, area.start, area.start + written);
+  return tryEscape(out, at, limit, area.dataView, area.start, area.start + written);
 }
 
 /**

@@ -1,4 +1,4 @@
-import { invalid, lacks } from "../common/check.ts";
+import { invalid, missingApiError } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 
 /**
@@ -24,13 +24,13 @@ function encodeAscii(text: string = ""): Uint8Array<ArrayBuffer> {
 
 function encodeAsciiInto(text: string, target: Uint8Array): { read: number; written: number } {
   const count = Math.min(text.length, target.length);
-  if (!tryWriteAscii(target, 0, text, count)) throw lacks("encode text", "TextEncoder");
+  if (!tryWriteAscii(target, 0, text, count)) throw missingApiError("encode text", "TextEncoder");
   return { read: count, written: count };
 }
 
 /** Past the longest string, runtimes throw errors of several kinds, or return an empty one. */
 export function decodeAll(bytes: Uint8Array): string {
-  if (decoder === undefined) throw lacks("decode text", "TextDecoder");
+  if (decoder === undefined) throw missingApiError("decode text", "TextDecoder");
   let cause: unknown;
   try {
     const text = decoder.decode(bytes);

@@ -57,18 +57,18 @@ export class HeaderList {
 
   /** The number of headers. A repeated name counts each time. */
   get size(): number {
-    return this.#open().used / SLOTS;
+    return this.#checkedStore().used / SLOTS;
   }
 
   /** Adds a header at the end. */
   append(name: string, value: string | number): this {
-    this.#open().push(keyOf(name), name, cleanValue(name, value));
+    this.#checkedStore().push(keyOf(name), name, cleanValue(name, value));
     return this;
   }
 
   /** Replaces the first header of this name in its place and removes the others, or appends. */
   set(name: string, value: string | number): this {
-    const store = this.#open();
+    const store = this.#checkedStore();
     const key = keyOf(name);
     value = cleanValue(name, value);
     const index = store.indexOf(key);
@@ -85,7 +85,7 @@ export class HeaderList {
 
   /** The values of this name joined as `Headers` joins them, or `null`. */
   get(name: string): string | null {
-    const store = this.#open();
+    const store = this.#checkedStore();
     const key = keyOf(name);
     let joined: string | null = null;
     for (let i = store.indexOf(key); i >= 0; i = store.indexOf(key, i + SLOTS)) {
@@ -97,7 +97,7 @@ export class HeaderList {
 
   /** The values of this name, apart. This is how to read `Set-Cookie`. */
   getAll(name: string): string[] {
-    const store = this.#open();
+    const store = this.#checkedStore();
     const key = keyOf(name);
     const values: string[] = [];
     for (let i = store.indexOf(key); i >= 0; i = store.indexOf(key, i + SLOTS)) {
@@ -108,12 +108,12 @@ export class HeaderList {
 
   /** Whether there is a header of this name. */
   has(name: string): boolean {
-    return this.#open().indexOf(keyOf(name)) >= 0;
+    return this.#checkedStore().indexOf(keyOf(name)) >= 0;
   }
 
   /** Removes every header of this name, and says whether there was one. */
   delete(name: string): boolean {
-    const store = this.#open();
+    const store = this.#checkedStore();
     const key = keyOf(name);
     const index = store.indexOf(key);
     if (index >= 0) store.remove(key, index);
@@ -122,7 +122,7 @@ export class HeaderList {
 
   /** Removes every header. */
   reset(): this {
-    this.#open().clear();
+    this.#checkedStore().clear();
     return this;
   }
 
@@ -134,7 +134,7 @@ export class HeaderList {
   assign(init: HeaderListInit): this {
     const replaced = new Set<string>();
     const added = parse(init, replaced);
-    const store = this.#open();
+    const store = this.#checkedStore();
     const kept = store.slots.slice(0, store.used);
     store.clear();
     for (let i = 0; i < kept.length; i += SLOTS) {
@@ -146,23 +146,23 @@ export class HeaderList {
 
   /** An independent copy, from the same pool if there is one. Free it too. */
   clone(): HeaderList {
-    const store = this.#open();
-    const twin = store.pool?.get() ?? new HeaderSlots();
-    copy(store, twin);
-    return listOn(twin);
+    const store = this.#checkedStore();
+    const cloned = store.pool?.get() ?? new HeaderSlots();
+    copy(store, cloned);
+    return listFromSlots(cloned);
   }
 
   /** Yields each `[name, value]` in order, with names as they were given. */
   *[Symbol.iterator](): IterableIterator<[string, string]> {
     // Opened at every step, because the loop's body may free the list.
-    for (let i = 0, store; i < (store = this.#open()).used; i += SLOTS) {
+    for (let i = 0, store; i < (store = this.#checkedStore()).used; i += SLOTS) {
       yield [store.slots[i + 1], store.slots[i + 2]];
     }
   }
 
   /** An object without a prototype, by lower-case name. `set-cookie` is an array, as in Node. */
   toRecord(): Record<string, string | string[]> {
-    const { slots, used } = this.#open();
+    const { slots, used } = this.#checkedStore();
     const record: Record<string, string | string[]> = Object.create(null);
     for (let i = 0; i < used; i += SLOTS) {
       const key = slots[i];
@@ -175,7 +175,7 @@ export class HeaderList {
 
   /** A copy as the Web's `Headers`. */
   toHeaders(): Headers {
-    const { slots, used } = this.#open();
+    const { slots, used } = this.#checkedStore();
     const headers = new Headers();
     for (let i = 0; i < used; i += SLOTS) {
       // Not every runtime knows to join cookies with a semicolon.
@@ -190,7 +190,7 @@ export class HeaderList {
    * character is one byte, as `fetch` sends it. The empty line after the headers is the caller's.
    */
   appendTo(buffer: Buffer): Buffer {
-    const { slots, used } = this.#open();
+    const { slots, used } = this.#checkedStore();
     if (!(buffer instanceof Buffer)) throw invalid("append headers", "buffer", "a Buffer", buffer);
     let size = 0;
     for (let i = 0; i < used; i += SLOTS) size += slots[i + 1].length + slots[i + 2].length + 4;
@@ -217,13 +217,13 @@ export class HeaderList {
     this.free();
   }
 
-  #open(): HeaderSlots {
+  #checkedStore(): HeaderSlots {
     if (this.#store === undefined) throw freedError("header list");
     return this.#store;
   }
 }
 
-export function listOn(store: HeaderSlots): HeaderList {
+export function listFromSlots(store: HeaderSlots): HeaderList {
   return new HeaderList(store as never);
 }
 

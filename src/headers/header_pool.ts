@@ -4,7 +4,7 @@ import { checkOptions } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import { Pool } from "../object_pool/pool.ts";
-import { type HeaderList, listOn } from "./header_list.ts";
+import { type HeaderList, listFromSlots } from "./header_list.ts";
 import { HeaderSlots, SLOTS } from "./header_slots.ts";
 
 /** The options of a {@linkcode HeaderPool}. */
@@ -50,7 +50,7 @@ export class HeaderPool {
 
   /** Lends an empty list until its `free()`. */
   get(): HeaderList {
-    return listOn(this.#pool.get());
+    return listFromSlots(this.#pool.get());
   }
 
   /**

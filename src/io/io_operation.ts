@@ -1,5 +1,5 @@
 import { onAbort } from "../common/abort.ts";
-import { lacks } from "../common/check.ts";
+import { missingApiError } from "../common/check.ts";
 import type { Timer } from "../common/timer.ts";
 
 /** One pending call that moves bytes, which an abort or `cancel` can cut short. */
@@ -9,7 +9,7 @@ export class IoOperation {
 
   /** `cleanUp` closes its inlet and outlet, and must be safe to repeat. */
   constructor(cleanUp: () => void) {
-    if (typeof setTimeout !== "function") throw lacks("move bytes", "timers");
+    if (typeof setTimeout !== "function") throw missingApiError("move bytes", "timers");
     this.#cleanUp = cleanUp;
   }
 

@@ -20,7 +20,7 @@ const MAX_SIZE = 48 * 1024;
 const USUAL_COUNT = 256;
 
 /** In a copy, a value that the engine cannot be left to write. Nothing of it has been read. */
-class Untouched {
+class DeferredValue {
   readonly value: unknown;
 
   constructor(value: unknown) {
@@ -52,10 +52,10 @@ export class Batch {
   }
 
   /** What stands in a copy for a value that is not of its kind's usual type. */
-  other(value: unknown): unknown {
+  defer(value: unknown): unknown {
     if (value === undefined || value === null) return value;
     this.isPlain = false;
-    return new Untouched(value);
+    return new DeferredValue(value);
   }
 
   time(value: unknown): unknown {
@@ -65,7 +65,7 @@ export class Batch {
       this.size += 16;
       return TIME_MARK;
     }
-    if (typeof value !== "string" || value === TIME_MARK) return this.other(value);
+    if (typeof value !== "string" || value === TIME_MARK) return this.defer(value);
     this.size += value.length;
     return value;
   }
@@ -105,7 +105,7 @@ export class Batch {
 
   /** Makes an ordinary value of a copy, which must be the next that is not encoded or restored. */
   restore(plan: Plan, copy: unknown): unknown {
-    if (copy instanceof Untouched) return copy.value;
+    if (copy instanceof DeferredValue) return copy.value;
     if (copy === TIME_MARK && plan.kind === "time") return this.#times[this.#restoredTimeCount++];
     if (typeof copy !== "object" || copy === null) return copy;
     if (Array.isArray(copy)) return copy.map((element) => this.restore(plan.element!, element));

@@ -6,7 +6,7 @@ const MAX_DEPTH = 8;
 /** An error may refer to a socket or a request, and through that to much of the program. */
 const MAX_VALUES = 1000;
 /** What explains an error is written even after that, with a few values each, a few times. */
-const TELLING_KEYS = ["name", "message", "stack", "code", "cause"];
+const ESSENTIAL_KEYS = ["name", "message", "stack", "code", "cause"];
 const [EXTRA_VALUES, MAX_EXTRAS] = [20, 16];
 
 /** Writes anything that can be thrown. What JSON cannot hold gets a stand-in. */
@@ -45,7 +45,7 @@ export function thrownToJson(thrown: unknown): string {
         : [];
       const keys = [...name, "message", "stack", ...Object.keys(value), "cause", "errors"];
       addFields(data, value, keys);
-      for (const key of TELLING_KEYS) {
+      for (const key of ESSENTIAL_KEYS) {
         if (!keys.includes(key) || key in data || !(key in value) || extrasLeft-- <= 0) continue;
         left = EXTRA_VALUES;
         addFields(data, value, [key]);

@@ -15,7 +15,7 @@ export function generateCopier(plan: Plan): Copier {
 
   /** An expression for the copy of `value`. */
   function copyCode(inner: Plan, index: number): string {
-    const otherwise = (test: string, copy: string, rest = "batch.other(value)"): string =>
+    const otherwise = (test: string, copy: string, rest = "batch.defer(value)"): string =>
       `${test} ? ${copy} : ${rest}`;
     const text = [`typeof value === "string"`, "(batch.size += value.length, value)"] as const;
     switch (inner.kind) {
@@ -32,7 +32,7 @@ export function generateCopier(plan: Plan): Copier {
       case "time":
         return "batch.time(value)";
       case "error":
-        return "batch.other(value)";
+        return "batch.defer(value)";
     }
     scope[`copy${index}`] = generateCopier(inner);
     const test = inner.kind === "array" ? "isPlainArray(value)" : "isPlainObject(value)";
@@ -58,7 +58,7 @@ function fieldsCode({ fields }: Plan, copies: string[]): string {
 function elementsCode(element: Plan, copy: string): string {
   return `
     const { length } = source;
-    if (!batch.hasRoom(${VALUE_SIZE} * length)) return batch.other(source);
+    if (!batch.hasRoom(${VALUE_SIZE} * length)) return batch.defer(source);
     batch.size += ${VALUE_SIZE} * length;
     const copies = [];
     for (let i = 0; i < length; i++) {

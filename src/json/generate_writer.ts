@@ -3,7 +3,7 @@
 import { compile, readCode, readFieldCode } from "./code.ts";
 import type { Field, Plan } from "./plan.ts";
 import { isPlainArray, isPlainObject } from "./resolve.ts";
-import { MAX_READY_KEY, type Stage } from "./stage.ts";
+import { MAX_ENCODED_KEY, type StagingBuffer } from "./staging_buffer.ts";
 import {
   COMMA,
   OPEN_BRACE,
@@ -17,24 +17,24 @@ import {
   writeTime,
 } from "./values.ts";
 
-export type RecordWriter = (stage: Stage, at: number, record: object) => number;
+export type RecordWriter = (staging: StagingBuffer, at: number, record: object) => number;
 
 /** Engines do not optimise a longer function, and the general path is then faster. */
 const MAX_FIELDS = 200;
 
 /** For each kind, the test that `value` is of it, and the code that then writes it. */
 const FAST_PATHS: Partial<Record<Plan["kind"], [test: string, write: string]>> = {
-  string: [`typeof value === "string"`, "stage.string(at, value)"],
-  number: [`typeof value === "number"`, "writeNumber(stage, at, value)"],
-  boolean: [`typeof value === "boolean"`, "writeBoolean(stage, at, value)"],
-  time: [`typeof value === "number"`, "writeTime(stage, at, value)"],
-  object: ["isPlainObject(value)", "writeInner(stage, at, value)"],
-  array: ["isPlainArray(value)", "writeInner(stage, at, value)"],
+  string: [`typeof value === "string"`, "staging.string(at, value)"],
+  number: [`typeof value === "number"`, "writeNumber(staging, at, value)"],
+  boolean: [`typeof value === "boolean"`, "writeBoolean(staging, at, value)"],
+  time: [`typeof value === "number"`, "writeTime(staging, at, value)"],
+  object: ["isPlainObject(value)", "writeInner(staging, at, value)"],
+  array: ["isPlainArray(value)", "writeInner(staging, at, value)"],
 };
 
 /** Writes an object's plan without generated code. */
 export function interpret(plan: Plan): RecordWriter {
-  return (stage, at, record) => writeObject(stage, at, plan, record);
+  return (staging, at, record) => writeObject(staging, at, plan, record);
 }
 
 export function generateWriter(plan: Plan): RecordWriter {
@@ -57,21 +57,21 @@ export function generateWriter(plan: Plan): RecordWriter {
     : plan.fields.map((field, i) => fieldCode(field, i, fastPathOf(field.plan, i))).join("");
   return compile(
     scope,
-    `function (stage, at, source) {
-      const { words } = stage;
+    `function (staging, at, source) {
+      const { dataView } = staging;
       let separator = ${opening}, value, next;
       ${body}
-      return writeEnd(stage, at, ${opening}, separator);
+      return writeEnd(staging, at, ${opening}, separator);
     }`,
   );
 }
 
 function elementsCode(element: Plan, fastPath: [string, string] | undefined): string {
-  const general = "writeElement(stage, at, plan.element, value, i)";
+  const general = "writeElement(staging, at, plan.element, value, i)";
   return `
     for (let i = 0, { length } = source; i < length; i++) {
-      at = stage.makeRoom(at);
-      words.setUint8(at++, separator);
+      at = staging.makeRoom(at);
+      dataView.setUint8(at++, separator);
       separator = ${COMMA};
       ${readCode(element, "source[i]")}
       at = ${fastPath ? `${fastPath[0]} ? ${fastPath[1]} : ${general}` : general};
@@ -81,17 +81,17 @@ function elementsCode(element: Plan, fastPath: [string, string] | undefined): st
 function fieldCode(field: Field, index: number, fastPath: [string, string] | undefined): string {
   const read = readFieldCode(field);
   const general = `if (
-    value !== undefined && (next = writeField(stage, at, separator, plan.fields[${index}], value)) >= 0
+    value !== undefined && (next = writeField(staging, at, separator, plan.fields[${index}], value)) >= 0
   ) {
     at = next;
     separator = ${COMMA};
   }`;
-  if (fastPath === undefined || field.size > MAX_READY_KEY) return read + general;
+  if (fastPath === undefined || field.size > MAX_ENCODED_KEY) return read + general;
   return `${read}
     if (${fastPath[0]}) {
-      at = stage.makeRoom(at);
+      at = staging.makeRoom(at);
       ${labelCode(field)}
-      if (separator !== ${COMMA}) words.setUint8(at, separator);
+      if (separator !== ${COMMA}) dataView.setUint8(at, separator);
       at += ${field.size};
       at = ${fastPath[1]};
       separator = ${COMMA};
@@ -104,7 +104,7 @@ function labelCode({ words, size }: Field): string {
   words.forEach((word, i) => view.setFloat64(8 * i, word, true));
   let code = "";
   for (let offset = 0; offset < size; offset += 4) {
-    code += `words.setInt32(at + ${offset}, ${view.getInt32(offset, true)}, true);`;
+    code += `dataView.setInt32(at + ${offset}, ${view.getInt32(offset, true)}, true);`;
   }
   return code;
 }

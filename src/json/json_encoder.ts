@@ -1,4 +1,4 @@
-import { type Buffer, checkBuffer, openQueue } from "../buffer/buffer.ts";
+import { type Buffer, checkBuffer, checkedQueue } from "../buffer/buffer.ts";
 import { checkOptions, checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { setUpClass } from "../common/set_up_class.ts";
@@ -6,9 +6,9 @@ import { tryGenerate } from "./code.ts";
 import { generateCopier } from "./generate_copier.ts";
 import { generateWriter, interpret } from "./generate_writer.ts";
 import { planOf } from "./plan.ts";
-import { checkRecord, type Codec, Records } from "./records.ts";
+import { checkRecord, type Codec, RecordListWriter } from "./record_list_writer.ts";
 import type { JsonRecord, JsonShape } from "./shape.ts";
-import { openStage } from "./stage.ts";
+import { openStagingBuffer } from "./staging_buffer.ts";
 
 /** The options of a {@linkcode JsonEncoder}. */
 export interface JsonEncoderOptions {
@@ -96,11 +96,11 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
    * @throws {PoolError} `"limit"` past the buffer's `maxCapacity`, and `"released"` if it is freed.
    */
   append(buffer: Buffer, record: JsonRecord<S, string | bigint>): Buffer {
-    const stage = openStage(checkBuffer(ACTION, buffer), this.#mayCompile);
+    const staging = openStagingBuffer(checkBuffer(ACTION, buffer), this.#mayCompile);
     try {
-      stage.finish(this.#codec.write(stage, 0, checkRecord(record)));
+      staging.finish(this.#codec.write(staging, 0, checkRecord(record)));
     } catch (error) {
-      stage.abandon();
+      staging.abandon();
       throw error;
     }
     return buffer;
@@ -129,12 +129,12 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
       throw invalid(ACTION, "records", "an iterable", records);
     }
     // Before any record is taken from the iterable.
-    openQueue(checkBuffer(ACTION, buffer));
-    const stage = openStage(buffer, this.#mayCompile);
+    checkedQueue(checkBuffer(ACTION, buffer));
+    const staging = openStagingBuffer(buffer, this.#mayCompile);
     try {
-      stage.finish(new Records(this.#codec, stage, asLines).writeAll(buffer, records));
+      staging.finish(new RecordListWriter(this.#codec, staging, asLines).writeAll(buffer, records));
     } catch (error) {
-      stage.abandon();
+      staging.abandon();
       throw error;
     }
     return buffer;

@@ -47,7 +47,7 @@ export function planOf(shape: JsonShape, strict: Plan["strict"]): Plan {
   let count = 0;
 
   function visit(kind: unknown, key: string, path: string): Plan {
-    if (++count > MAX_KINDS) throw refusal(RangeError, `has over ${MAX_KINDS} fields`);
+    if (++count > MAX_KINDS) throw shapeError(RangeError, `has over ${MAX_KINDS} fields`);
     const planned = (kind: Plan["kind"], fields: Field[], element?: Plan): Plan => (
       { kind, usualType: USUAL_TYPES[kind] ?? "", strict, path, fields, element }
     );
@@ -57,9 +57,9 @@ export function planOf(shape: JsonShape, strict: Plan["strict"]): Plan {
       const expected = `one of ${NAMES.join(", ")}, a shape, or an array of one kind`;
       throw invalid(ACTION, `the kind of ${show(key)}`, expected, kind);
     }
-    if (parents.includes(kind)) throw refusal(TypeError, `contains itself at ${show(key)}`);
+    if (parents.includes(kind)) throw shapeError(TypeError, `contains itself at ${show(key)}`);
     if (parents.push(kind) > MAX_DEPTH) {
-      throw refusal(RangeError, `is over ${MAX_DEPTH} levels deep`);
+      throw shapeError(RangeError, `is over ${MAX_DEPTH} levels deep`);
     }
     const toField = ([key, kind]: [string, unknown]): Field =>
       fieldOf(key, visit(kind, key, path === "" ? key : `${path}.${key}`));
@@ -76,7 +76,7 @@ function isShape(value: unknown): value is JsonShape {
   return Object.prototype.toString.call(value) === "[object Object]";
 }
 
-function refusal(kind: new (message: string) => Error, reason: string): Error {
+function shapeError(kind: new (message: string) => Error, reason: string): Error {
   return new kind(`Cannot ${ACTION}: the shape ${reason}`);
 }
 

@@ -47,14 +47,14 @@ function maskFor({ kind }: Plan): string {
 function resolveOrThrow(plan: Plan, value: unknown, key: string | number): unknown {
   const isStrict = plan.strict !== false && plan.kind !== "any";
   if (!isObject(value)) {
-    return isStrict ? judge(plan, value) : typeof value === "symbol" ? undefined : value;
+    return isStrict ? checkKind(plan, value) : typeof value === "symbol" ? undefined : value;
   }
   const millis = plan.kind === "time" ? epochMillisOf(value) : undefined;
   if (millis !== undefined) return millis;
 
   const toJSON = "toJSON" in value ? value.toJSON : undefined;
   const replaced: unknown = typeof toJSON === "function" ? toJSON.call(value, String(key)) : value;
-  if (isStrict) return judge(plan, replaced);
+  if (isStrict) return checkKind(plan, replaced);
   if (isDescribed(plan, replaced)) return replaced;
   // In this wrapper, `JSON.stringify` does not look for `toJSON` a second time.
   const json = JSON.stringify("toJSON" in value ? { toJSON: () => replaced } : value);
@@ -62,7 +62,7 @@ function resolveOrThrow(plan: Plan, value: unknown, key: string | number): unkno
 }
 
 /** Lets only a value of the plan's kind through. */
-function judge(plan: Plan, value: unknown): unknown {
+function checkKind(plan: Plan, value: unknown): unknown {
   if (value === undefined || value === null || plan.usualType === typeof value) return value;
   const { kind } = plan;
   if (typeof value === "bigint" && kind === "number") return value;

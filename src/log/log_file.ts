@@ -25,13 +25,13 @@ export class LogFile {
   /** After a write that threw: how many of its bytes got there all the same. */
   takenAtFailure: number = 0;
   /** Whether the last line was cut off by a failure. */
-  isTorn: boolean = false;
+  hasPartialLine: boolean = false;
   readonly #fs: LogFs;
   readonly #fd: number;
   readonly #isOurs: boolean;
   readonly #write: (bytes: Uint8Array) => number;
   /** Deno can write a part and then throw. */
-  readonly #hidesParts: boolean;
+  readonly #throwsAfterPartialWrite: boolean;
   /** For that: the file's size when it was last looked at, and all that we have added since. */
   #expectedSize: number = 0;
 
@@ -47,21 +47,21 @@ export class LogFile {
     this.isFile = stats.isFile();
     this.#expectedSize = stats.size;
     this.pieceSize = this.isFile ? FILE_PIECE : PIPE_PIECE[isLinux(process) ? "linux" : "other"];
-    this.#hidesParts = this.isFile && isDeno(process);
+    this.#throwsAfterPartialWrite = this.isFile && isDeno(process);
     this.#write = syncSinkAdapter({ writeSync: (bytes) => fs.writeSync(fd, bytes) }).write;
   }
 
   /** Returns the count of bytes written, or `FULL`. */
   write(bytes: Uint8Array, isOneLine: boolean): number {
     this.takenAtFailure = 0;
-    if (this.isTorn) {
+    if (this.hasPartialLine) {
       // A file may have been emptied to make room.
       const needsEnd = !this.isFile || this.#size() > 0;
       if (needsEnd && this.#write(LINE_FEED) <= 0) return FULL;
-      if (this.#hidesParts) this.#expectedSize = this.#size();
-      this.isTorn = false;
+      if (this.#throwsAfterPartialWrite) this.#expectedSize = this.#size();
+      this.hasPartialLine = false;
     }
-    if (!this.#hidesParts) return this.#write(bytes);
+    if (!this.#throwsAfterPartialWrite) return this.#write(bytes);
     // Looking costs several times as much as the write. One line is lost at a failure whatever part
     // of it was taken, so there another writer's bytes can at worst make us end a line that was
     // whole.

@@ -6,12 +6,12 @@ import { PoolError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import { JsonEncoder, type JsonEncoderOptions } from "../json/json_encoder.ts";
 import type { JsonRecord, JsonShape } from "../json/shape.ts";
-import { Alarm, END_OF_TURN } from "./alarm.ts";
-import { onEnding } from "./endings.ts";
-import { Lines } from "./lines.ts";
+import { addExitListener } from "./exit_hooks.ts";
+import { LineBuffer } from "./line_buffer.ts";
 import { LogFile } from "./log_file.ts";
 import { BATCH_SIZE, type LogSettings, type LogWriterOptions, resolveOptions } from "./options.ts";
 import { isExiting } from "./runtime.ts";
+import { END_OF_TURN, ScheduledCall } from "./scheduled_call.ts";
 import { Sender } from "./sender.ts";
 
 /** A snapshot of a {@linkcode LogWriter}'s counters. */
@@ -50,7 +50,7 @@ export class LogWriter {
   /** Always true. Without it, `pino(writer)` would take the writer for options. */
   readonly writable: boolean = true;
   readonly #settings: LogSettings;
-  readonly #lines: Lines;
+  readonly #lines: LineBuffer;
   readonly #sender: Sender;
   readonly #removeHooks: () => void;
   readonly #reportedAt = new Map<string, number>();
@@ -61,11 +61,11 @@ export class LogWriter {
   readonly #postponed: Buffer[] = [];
   /**
    * For the rest of a turn after which the process may be gone with no more warning, each line is
-   * sent at once: if the sink has room while "hurried", and in any case while "ending".
+   * sent at once: if the sink has room while "unbatched", and in any case while "blocking".
    */
-  #state: "open" | "hurried" | "ending" | "exiting" | "closed" = "open";
-  readonly #calm = new Alarm(() => {
-    if (this.#state === "hurried" || this.#state === "ending") this.#state = "open";
+  #state: "open" | "unbatched" | "blocking" | "exiting" | "closed" = "open";
+  readonly #resumeBatching = new ScheduledCall(() => {
+    if (this.#state === "unbatched" || this.#state === "blocking") this.#state = "open";
   });
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
@@ -87,17 +87,17 @@ export class LogWriter {
     this.#sendAt = batchSize;
     // With room for the write that ends a batch.
     const initialSize = Math.min(1.25 * BATCH_SIZE, maxUnsent);
-    this.#lines = new Lines(new Buffer({ bytes, initialSize, maxCapacity: maxUnsent }));
+    this.#lines = new LineBuffer(new Buffer({ bytes, initialSize, maxCapacity: maxUnsent }));
     this.#sender = new Sender(
       new LogFile(destination),
       this.#lines,
       (e) => this.#report("sink", e),
     );
-    this.#removeHooks = onEnding(destination.process, signals, {
-      start: () => this.#sender.send(),
-      hurry: () => this.#expectEnd("hurried"),
-      runEmpty: delay === END_OF_TURN ? () => this.#stopCollecting() : undefined,
-      finish: (isExit) => isExit ? this.#finish("exiting") : this.#expectEnd("ending"),
+    this.#removeHooks = addExitListener(destination.process, signals, {
+      tryFlush: () => this.#sender.send(),
+      onSignalHandlerRemoved: () => this.#expectEnd("unbatched"),
+      onBeforeExit: delay === END_OF_TURN ? () => this.#stopCollecting() : undefined,
+      flush: (isExit) => isExit ? this.#finish("exiting") : this.#expectEnd("blocking"),
     });
     // Our own listener would come too late.
     if (isExiting(destination.process)) this.#state = "exiting";
@@ -156,7 +156,7 @@ export class LogWriter {
     try {
       const old = this.#sender.file;
       this.#sender.file = new LogFile(destination);
-      this.#sender.file.isTorn = old.isTorn;
+      this.#sender.file.hasPartialLine = old.hasPartialLine;
       old.close();
     } catch (error) {
       this.#report("reopen", error);
@@ -204,16 +204,16 @@ export class LogWriter {
       if (this.#state === "closed") {
         throw new PoolError("closed", "Cannot log: the writer is closed");
       }
-      if (lines.buffer.length > lines.length) lines.accept();
+      if (lines.buffer.length > lines.length) lines.commit();
       else this.#sender.written++;
       this.#isEncoding = false;
     } catch (error) {
-      lines.refuse();
+      lines.rollBack();
       this.#isEncoding = false;
       isTaken = this.#drop(error);
     }
     if (lines.length >= this.#sendAt || !isTaken || this.#state !== "open") this.#send();
-    else this.#sender.alarm.set(this.#settings.delay);
+    else this.#sender.timer.set(this.#settings.delay);
     if (this.#postponed.length > 0) this.#addPostponed();
     return isTaken;
   }
@@ -238,7 +238,7 @@ export class LogWriter {
   }
 
   #send(): void {
-    if (this.#state === "ending") return this.flushSync();
+    if (this.#state === "blocking") return this.flushSync();
     if (this.#state === "exiting" || this.#state === "closed") return this.#finish(this.#state);
     this.#sender.send();
     // A sink that is full is tried again only after another batch.
@@ -249,16 +249,16 @@ export class LogWriter {
   }
 
   /** Other listeners of a signal or a crash may still log, and then end the process at once. */
-  #expectEnd(state: "hurried" | "ending"): void {
-    if (this.#state === "open" || this.#state === "hurried") this.#state = state;
-    this.#calm.set(END_OF_TURN);
+  #expectEnd(state: "unbatched" | "blocking"): void {
+    if (this.#state === "open" || this.#state === "unbatched") this.#state = state;
+    this.#resumeBatching.set(END_OF_TURN);
     this.#send();
   }
 
   /** Waiting for the end of a turn would revive the event loop, and so bring `beforeExit` again. */
   #stopCollecting(): void {
-    if (this.#state === "open") this.#state = "hurried";
-    this.#sender.alarm.cancel();
+    if (this.#state === "open") this.#state = "unbatched";
+    this.#sender.timer.cancel();
     this.#send();
   }
 
@@ -266,7 +266,7 @@ export class LogWriter {
   #finish(state: "exiting" | "closed"): void {
     this.#state = state;
     const stall = this.#sender.sendSync();
-    this.#sender.alarm.cancel();
+    this.#sender.timer.cancel();
     if (stall !== undefined) this.#sender.dropAll(stall);
   }
 

@@ -8,10 +8,10 @@ import {
   invalid,
 } from "../common/check.ts";
 import { hasMethod } from "../io/source_and_sink.ts";
-import { END_OF_TURN } from "./alarm.ts";
 import type { Destination } from "./log_file.ts";
 import { absolute } from "./paths.ts";
 import { isBunTest, type LogFs, type LogProcess } from "./runtime.ts";
+import { END_OF_TURN } from "./scheduled_call.ts";
 
 /** The options of a `LogWriter`. */
 export interface LogWriterOptions extends StorageOptions {

@@ -33,11 +33,11 @@ export interface LogProcess {
   /** Gives the folder that a relative `path` starts from. */
   cwd?(): string;
   /** Listens for `exit` or a signal. */
-  on(event: string, listener: () => void): unknown;
+  on(event: string, handler: () => void): unknown;
   /** The same, ahead of the other listeners. */
-  prependListener(event: string, listener: () => void): unknown;
+  prependListener(event: string, handler: () => void): unknown;
   /** Stops that. */
-  off(event: string, listener: () => void): unknown;
+  off(event: string, handler: () => void): unknown;
   /** Lists the listeners of a signal. */
   rawListeners(event: string): unknown[];
   /** Counts the listeners of a signal. */

@@ -1,9 +1,9 @@
 import { PoolError } from "../common/pool_error.ts";
 import { sleepSync } from "../common/timer.ts";
 import { backoff, pause } from "../io/progress.ts";
-import { Alarm } from "./alarm.ts";
-import type { Lines } from "./lines.ts";
+import type { LineBuffer } from "./line_buffer.ts";
 import type { LogFile } from "./log_file.ts";
+import { ScheduledCall } from "./scheduled_call.ts";
 
 /** A flush gives up on a sink that has taken nothing for this many milliseconds. */
 const STALL_TIME = 5000;
@@ -13,10 +13,10 @@ export class Sender {
   file: LogFile;
   written: number = 0;
   dropped: number = 0;
-  readonly #lines: Lines;
+  readonly #lines: LineBuffer;
   readonly #onFailure: (error: unknown) => void;
   /** It does not keep the process alive, because the exit flushes anyway. */
-  readonly alarm: Alarm = new Alarm(() => this.send());
+  readonly timer: ScheduledCall = new ScheduledCall(() => this.send());
   /** Since when the sink has been full, and how often it was tried since. */
   #fullSince: number | undefined;
   #tries: number = 0;
@@ -27,7 +27,7 @@ export class Sender {
 
   constructor(
     file: LogFile,
-    lines: Lines,
+    lines: LineBuffer,
     onFailure: (error: unknown) => void,
   ) {
     this.file = file;
@@ -76,7 +76,7 @@ export class Sender {
   }
 
   dropAll(cause: unknown): void {
-    this.file.isTorn ||= this.#lines.isMidLine;
+    this.file.hasPartialLine ||= this.#lines.isMidLine;
     this.dropped += this.#consume(this.#lines.length);
     this.#failure = { cause };
     this.#onFailure(cause);
@@ -91,9 +91,9 @@ export class Sender {
     if (this.#fullSince === undefined) {
       this.#fullSince = performance.now();
       this.#tries = 0;
-      this.alarm.cancel();
+      this.timer.cancel();
     }
-    this.alarm.set(backoff(this.#tries++));
+    this.timer.set(backoff(this.#tries++));
   }
 
   #hasStalled(): boolean {

@@ -1,5 +1,5 @@
+import { isIndexGuarded } from "../common/index_guard.ts";
 import { type Lender, SimpleLease } from "../common/lease.ts";
-import { isIndexGuarded } from "../common/no_array.ts";
 
 /**
  * The leases of a `Pool`, and its calls of `use`. Such a loan also ends if its item is put

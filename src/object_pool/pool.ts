@@ -88,7 +88,7 @@ export class Pool<T extends object> {
   #ledger: ItemLedger<T> | undefined;
   #leases: ItemLeases<T> | undefined;
   /** The count of loans made and ended when an item was dropped, which tells a put in a row. */
-  #droppedAt: WeakMap<T, number> = new WeakMap();
+  #callCountAtDrop: WeakMap<T, number> = new WeakMap();
   #isClosed: boolean = false;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
@@ -155,8 +155,8 @@ export class Pool<T extends object> {
       this.#drop(item);
       throw error;
     }
-    if (outcome === item || !isThenable(outcome)) return this.#settle(item, outcome);
-    return this.#settleLater(item, outcome);
+    if (outcome === item || !isThenable(outcome)) return this.#keepOrDrop(item, outcome);
+    return this.#keepOrDropLater(item, outcome);
   }
 
   /**
@@ -223,7 +223,7 @@ export class Pool<T extends object> {
   /** Zeroes the counters, but not `idle` and `inUse`, which describe the present. */
   resetStats(): void {
     this.#stack.resetStats();
-    this.#droppedAt = new WeakMap();
+    this.#callCountAtDrop = new WeakMap();
   }
 
   /** Lists the open loans that `debug` or `sampleLeaks` tracks, oldest first. */
@@ -292,7 +292,7 @@ export class Pool<T extends object> {
   }
 
   /** Makes a cleaned item idle or drops it, and says whether it was kept. */
-  #settle(item: T, outcome: unknown): boolean {
+  #keepOrDrop(item: T, outcome: unknown): boolean {
     const stack = this.#stack;
     if (outcome === UNWANTED || stack.isFull || stack.isNewest(item)) return this.#drop(item);
     stack.takeBack(item);
@@ -303,12 +303,12 @@ export class Pool<T extends object> {
   }
 
   /** Keeps the item from every borrower until its async callback is done. */
-  #settleLater(item: T, cleaning: PromiseLike<unknown>): true {
+  #keepOrDropLater(item: T, cleaning: PromiseLike<unknown>): true {
     const record = (this.#ledger ??= new ItemLedger(this.#tracker)).recordOf(item);
     record.state = "cleaning";
     const finish = (outcome: unknown): void => {
       record.state = "back";
-      this.#settle(item, outcome);
+      this.#keepOrDrop(item, outcome);
     };
     Promise.resolve(cleaning)
       .then(finish, (error) => (finish(UNWANTED), Promise.reject(error)))
@@ -320,10 +320,10 @@ export class Pool<T extends object> {
     const stack = this.#stack;
     const callCount = stack.hits + stack.misses + stack.puts;
     // A callback may have put this very item, or the call before this one may have dropped it.
-    if (stack.isNewest(item) || this.#droppedAt.get(item) === callCount) {
+    if (stack.isNewest(item) || this.#callCountAtDrop.get(item) === callCount) {
       throw alreadyBack(item, this.#ledger);
     }
-    this.#droppedAt.set(item, callCount + 1);
+    this.#callCountAtDrop.set(item, callCount + 1);
     stack.countDrop();
     this.#destroy(item);
     return false;

@@ -14,7 +14,7 @@ const RESIZABLE_TAIL_SIZE = 64 * 1024;
 const MIN_TRANSFER = 64 * 1024;
 
 const NO_BYTES: Uint8Array<ArrayBuffer> = /* @__PURE__ */ new Uint8Array(0);
-const NO_WORDS: DataView = /* @__PURE__ */ new DataView(new ArrayBuffer(0));
+const EMPTY_VIEW: DataView = /* @__PURE__ */ new DataView(new ArrayBuffer(0));
 
 /**
  * Where new room must be: in any number of blocks, all at `data[end]`, or in one piece with the
@@ -37,7 +37,7 @@ type Placement = "anywhere" | "at end" | "with content";
 export class ByteQueue {
   data: Uint8Array<ArrayBuffer> = NO_BYTES;
   /** The same block as `data`, for stores of several bytes. */
-  words: DataView = NO_WORDS;
+  dataView: DataView = EMPTY_VIEW;
   start: number = 0;
   end: number = 0;
   settings: QueueSettings;
@@ -75,7 +75,7 @@ export class ByteQueue {
   }
 
   /** To be kept with a position in the content, for `isStale`. */
-  get mark(): number {
+  get version(): number {
     return this.#removedBytes;
   }
 
@@ -92,9 +92,9 @@ export class ByteQueue {
     return Math.max(0, this.#reservedUntil - this.appendedBytes);
   }
 
-  /** Whether bytes were removed since `mark` was taken. */
-  isStale(mark: number): boolean {
-    return mark !== this.#removedBytes;
+  /** Whether bytes were removed since `version` was taken. */
+  isStale(version: number): boolean {
+    return version !== this.#removedBytes;
   }
 
   /** Throws if storage was detached. A chain's many blocks are checked only when they are read. */
@@ -121,7 +121,7 @@ export class ByteQueue {
     const block = storage.borrowFrom(stack, initialSize);
     if (block.size > this.settings.maxCapacity) return this.#setTail(block, 0, 0);
     this.#block = block;
-    this.words = block.words;
+    this.dataView = block.dataView;
     this.data = block.data;
   }
 
@@ -298,16 +298,16 @@ export class ByteQueue {
 
   /** Moves the content out of blocks that abandoned I/O can still reach. */
   unpin(): void {
-    const { start, end, settings: { storage, site } } = this;
+    const { start, end, settings: { storage, callSite } } = this;
     // Writes start at the front and reads fill the tail, so no other block can be pinned.
     const first = this.#head?.kind === "chain" ? this.#head.segments[0] : undefined;
     if (first?.block.isPinned) {
-      first.block = storage.replace(first.block, first.start, first.end, site);
+      first.block = storage.replace(first.block, first.start, first.end, callSite);
     }
     if (!this.#block?.isPinned) return;
     if (this.length === 0) this.release();
     else if (!this.isDetached) {
-      this.#setTail(storage.replace(this.#block, start, end, site), start, end);
+      this.#setTail(storage.replace(this.#block, start, end, callSite), start, end);
     }
   }
 
@@ -323,7 +323,7 @@ export class ByteQueue {
     const head = this.#head;
     this.#block = this.#head = undefined;
     this.data = NO_BYTES;
-    this.words = NO_WORDS;
+    this.dataView = EMPTY_VIEW;
     this.start = this.end = this.#reservedUntil = 0;
     this.#staysFlat = false;
     head?.release();
@@ -336,7 +336,7 @@ export class ByteQueue {
    */
   #grow(size: number, placement: Placement): Block | undefined {
     const { length, start, end, settings } = this;
-    const { storage, site, initialSize, maxCapacity, resizable } = settings;
+    const { storage, callSite, initialSize, maxCapacity, resizable } = settings;
     const needed = length + size;
     this.checkAttached();
     this.checkLimit(needed);
@@ -351,10 +351,10 @@ export class ByteQueue {
     const mayResize = resizable && needed > LARGE_SIZE;
     const head = this.#head ?? (mayResize ? ResizableHead.tryCreate(settings) : undefined);
     if (head?.kind === "resizable") {
-      head.growTo(needed, site);
+      head.growTo(needed, callSite);
       const tailSize = Math.max(RESIZABLE_TAIL_SIZE, placement === "at end" ? size : 0);
       const keepsTail = head === this.#head && tailSize <= blockSize;
-      const tail = keepsTail ? block! : storage.borrow(tailSize, site);
+      const tail = keepsTail ? block! : storage.borrow(tailSize, callSite);
       this.#moveTailTo(this.#head = head);
       this.#setTail(tail, 0, 0);
       return keepsTail ? undefined : block;
@@ -368,10 +368,10 @@ export class ByteQueue {
       if (placement === "at end") {
         // The caller may use little of its room, and must not need a new block at every call.
         const roomy = Math.max(LARGE_SIZE, Math.min(2 * size, this.headroom));
-        this.#chainTail(chain, chain.takeSpare(size) ?? storage.borrow(roomy, site));
+        this.#chainTail(chain, chain.takeSpare(size) ?? storage.borrow(roomy, callSite));
       } else {
         const missing = end + size - blockSize - chain.spareBytes;
-        if (missing > 0) chain.addSpare(storage.borrow(Math.max(LARGE_SIZE, missing), site));
+        if (missing > 0) chain.addSpare(storage.borrow(Math.max(LARGE_SIZE, missing), callSite));
       }
       return undefined;
     }
@@ -426,7 +426,7 @@ export class ByteQueue {
     const { length } = this;
     const oldBlock = this.#block;
     this.#head?.checkAttached();
-    const block = this.settings.storage.borrow(size, this.settings.site);
+    const block = this.settings.storage.borrow(size, this.settings.callSite);
     this.#gather(block.data);
     this.#setTail(block, 0, length);
     return oldBlock;
@@ -453,7 +453,7 @@ export class ByteQueue {
     this.end = end;
     const allowed = end + this.headroom;
     this.#block = block;
-    this.words = block.words;
+    this.dataView = block.dataView;
     this.data = block.size <= allowed ? block.data : new Uint8Array(block.buffer, 0, allowed);
   }
 

@@ -10,5 +10,5 @@ export interface QueueSettings {
   readonly maxCapacity: number;
   readonly resizable: boolean;
   /** In debug mode, the stack to report for loans that are made after the user's call returned. */
-  readonly site: string | undefined;
+  readonly callSite: string | undefined;
 }

@@ -44,14 +44,14 @@ export class ResizableHead {
   }
 
   /** Gets the memory for a content of `length` bytes. The first call starts the loan. */
-  growTo(length: number, site?: string): void {
+  growTo(length: number, callSite?: string): void {
     const [before, needed] = [this.size, this.#start + length];
     if (needed <= before) return;
     const rounded = GROWTH_STEP * Math.ceil(needed / GROWTH_STEP);
     this.#resize(Math.min(rounded, this.#buffer.maxByteLength));
     if (before > 0) return;
     this.#storage.allocations++;
-    this.#loan = this.#storage.tracker.openIfDue(this, this.size, site);
+    this.#loan = this.#storage.tracker.openIfDue(this, this.size, callSite);
   }
 
   /** Gives back the memory beyond a content of `length` bytes. */

@@ -55,7 +55,7 @@ const MAX_REFERENCES = 2 ** REFERENCE_BITS - 1;
 let zeros: Uint8Array | undefined;
 
 /** What `attach` passes to the constructor in place of options. */
-class Existing {
+class AttachedMemory {
   readonly memory: SharedArrayBuffer;
 
   constructor(memory: SharedArrayBuffer) {
@@ -100,7 +100,7 @@ export class SharedBytePool {
    * @throws {RangeError} If `capacity` or `maxSize` is out of range.
    */
   constructor(options: SharedBytePoolOptions = {}) {
-    const memory = this.#memory = options instanceof Existing
+    const memory = this.#memory = options instanceof AttachedMemory
       ? options.memory
       : createMemory(options);
     const { layout, salt } = readHeader(memory);
@@ -116,7 +116,7 @@ export class SharedBytePool {
    * @throws {TypeError} If the memory is not that of a pool with this version's layout.
    */
   static attach(memory: SharedArrayBuffer): SharedBytePool {
-    return new SharedBytePool(new Existing(memory) as SharedBytePoolOptions);
+    return new SharedBytePool(new AttachedMemory(memory) as SharedBytePoolOptions);
   }
 
   /** The whole pool, to send to other threads. Do not write to it. */
@@ -131,12 +131,12 @@ export class SharedBytePool {
    * @throws {RangeError} If `size` is not an integer from 0 to `maxSize`.
    */
   get(size: number): number {
-    return this.tryGet(size) ?? this.#refuse(size);
+    return this.tryGet(size) ?? this.#throwNoRoom(size);
   }
 
   /** The same as `get`, but the bytes may still hold what an earlier borrower wrote. */
   getUnsafe(size: number): number {
-    return this.#tryLend(size) ?? this.#refuse(size);
+    return this.#tryLend(size) ?? this.#throwNoRoom(size);
   }
 
   /** The same as `get`, but returns `undefined` if the pool has no room. */
@@ -219,7 +219,7 @@ export class SharedBytePool {
     return ((serial + this.#salt) >>> 0) * MAX_GRANULES + granule;
   }
 
-  #refuse(size: number): never {
+  #throwNoRoom(size: number): never {
     const { capacity, inUseBytes } = this.stats();
     const free = capacity - inUseBytes;
     const reason = free >= Math.max(size, 1)

@@ -11,8 +11,8 @@ import { abortableReaders } from "../io/source_adapter.ts";
 import type { Source } from "../io/source_and_sink.ts";
 import { SourceReader } from "../io/source_reader.ts";
 import { ByteQueue } from "../queue/byte_queue.ts";
-import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
-import { type FrameOptions, Framer } from "./framer.ts";
+import { type Attempt, NOT_YET, OrderedCalls, promiseOf } from "../waiting/ordered_calls.ts";
+import { type FrameOptions, FrameParser } from "./frame_parser.ts";
 import { delimiterOf, LF, Scanner } from "./scanner.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
 
@@ -23,7 +23,7 @@ export interface BufferedReaderOptions extends BufferingOptions {
 }
 
 const ACTION = "read";
-const TRICKLE = 256;
+const SMALL_CONTENT = 256;
 
 /**
  * Reads bytes and lines from a source, and holds pooled storage only while it has unread data.
@@ -47,7 +47,7 @@ export class BufferedReader {
   readonly #queue: ByteQueue;
   readonly #sourceReader: SourceReader;
   readonly #scanner: Scanner;
-  readonly #turns = new Turns();
+  readonly #calls = new OrderedCalls();
   /** The bytes of a frame that `frames` has lent. They stay in the queue until the next call. */
   #lent = 0;
   #debugLoan: Uint8Array<ArrayBuffer> | undefined;
@@ -91,7 +91,7 @@ export class BufferedReader {
     return this.#run(options, () => checkBytes(ACTION, "target", target), () => {
       if (target.length === 0) return 0;
       if (this.#queue.length === 0) return this.#ended ? null : NOT_YET;
-      this.#scanner.forget();
+      this.#scanner.reset();
       return this.#queue.readInto(target);
     });
   }
@@ -101,7 +101,7 @@ export class BufferedReader {
     return this.#run(options, undefined, () => {
       const queue = this.#queue;
       if (queue.length === 0) return this.#ended ? null : NOT_YET;
-      this.#scanner.forget();
+      this.#scanner.reset();
       return queue.readByte();
     });
   }
@@ -131,7 +131,7 @@ export class BufferedReader {
       if (length === 0 && size > 0) return null;
       const bytes = this.#queue.view(Math.min(size, length));
       // Other calls or a read in flight could move the storage before the caller gets to look.
-      return this.#turns.waiting > 1 || this.#filling ? bytes.slice() : this.#lend(bytes);
+      return this.#calls.waiting > 1 || this.#filling ? bytes.slice() : this.#lend(bytes);
     });
   }
 
@@ -143,9 +143,9 @@ export class BufferedReader {
     delimiter: number | string | Uint8Array,
     options?: WaitOptions,
   ): Promise<Uint8Array<ArrayBuffer> | null> {
-    let sought: number | Uint8Array;
-    return this.#run(options, () => void (sought = delimiterOf(delimiter)), () => {
-      const size = this.#scanner.measure(sought, this.#ended);
+    let checkedDelimiter: number | Uint8Array;
+    return this.#run(options, () => void (checkedDelimiter = delimiterOf(delimiter)), () => {
+      const size = this.#scanner.measure(checkedDelimiter, this.#ended);
       return size === NOT_YET ? size : size === 0 ? null : this.#consume(size);
     });
   }
@@ -160,7 +160,7 @@ export class BufferedReader {
     return this.#run(options, undefined, () => {
       const lineEnd = this.#queue.view().indexOf(LF) + 1;
       const size = lineEnd || this.#queue.length;
-      this.#scanner.forget();
+      this.#scanner.reset();
       this.#queue.consume(size);
       count += size;
       return lineEnd > 0 || this.#ended ? count || null : NOT_YET;
@@ -186,7 +186,7 @@ export class BufferedReader {
     const lines: AsyncIterableIterator<string> = {
       [Symbol.asyncIterator]: () => lines,
       next: () => {
-        if (this.#scanner.hasLine && this.#turns.waiting === 0 && !options?.signal?.aborted) {
+        if (this.#scanner.hasLine && this.#calls.waiting === 0 && !options?.signal?.aborted) {
           try {
             return Promise.resolve({ done: false, value: this.#scanner.nextLine() });
           } catch (error) {
@@ -207,7 +207,7 @@ export class BufferedReader {
    * inside a frame. Either way, the bytes stay readable.
    */
   readFrame(prefix: LengthPrefix, options?: FrameOptions): Promise<Uint8Array<ArrayBuffer> | null> {
-    return promiseOf(() => this.#readFrame(new Framer(prefix, options), false));
+    return promiseOf(() => this.#readFrame(new FrameParser(prefix, options), false));
   }
 
   /**
@@ -220,13 +220,13 @@ export class BufferedReader {
     prefix: LengthPrefix,
     options?: FrameOptions,
   ): AsyncIterableIterator<Uint8Array<ArrayBuffer>> {
-    const framer = new Framer(prefix, options);
+    const parser = new FrameParser(prefix, options);
     const frames: AsyncIterableIterator<Uint8Array<ArrayBuffer>> = {
       [Symbol.asyncIterator]: () => frames,
       next: () => {
-        const value = this.#tryLendFrame(framer);
+        const value = this.#tryLendFrame(parser);
         if (value !== undefined) return Promise.resolve({ done: false, value });
-        return this.#readFrame(framer, true).then(stepOf);
+        return this.#readFrame(parser, true).then(stepOf);
       },
       return: () => {
         this.#endLoan();
@@ -252,9 +252,9 @@ export class BufferedReader {
     const isKept = this.#sourceReader.acceptsUnusedBytes && queue.length > 0 &&
       !queue.settings.storage.wipe;
     this.#sourceReader.close(isKept && !queue.isDetached ? queue.copy() : undefined);
-    this.#scanner.forget();
+    this.#scanner.reset();
     queue.release();
-    if (this.#turns.waiting > 0) this.#turns.rejectAll(freedError("reader"));
+    if (this.#calls.waiting > 0) this.#calls.rejectAll(freedError("reader"));
   }
 
   /** The same as `free()`. */
@@ -262,42 +262,42 @@ export class BufferedReader {
     this.free();
   }
 
-  #readFrame(framer: Framer, lends: boolean): Promise<Uint8Array<ArrayBuffer> | null> {
-    return this.#run(framer.wait, undefined, () => {
+  #readFrame(parser: FrameParser, lends: boolean): Promise<Uint8Array<ArrayBuffer> | null> {
+    return this.#run(parser.wait, undefined, () => {
       const queue = this.#queue;
-      if (framer.measure(queue)) {
+      if (parser.measure(queue)) {
         // As in `peek`, the storage could move before the caller gets to look.
-        if (lends && this.#turns.waiting <= 1 && !this.#filling) return this.#lendFrame(framer);
-        queue.consume(framer.skipped);
-        return this.#consume(framer.size - framer.skipped);
+        if (lends && this.#calls.waiting <= 1 && !this.#filling) return this.#lendFrame(parser);
+        queue.consume(parser.skipped);
+        return this.#consume(parser.size - parser.skipped);
       }
       if (this.#ended && queue.length === 0) return null;
       if (this.#ended) {
         throw new PoolError("closed", "Cannot read frame: the source ended inside it");
       }
-      this.#needed = framer.size;
+      this.#needed = parser.size;
       // A peer that announces much and sends little must not hold a whole block either.
-      const isTrickle = queue.length < TRICKLE && framer.size > queue.capacity;
-      if (isTrickle && !this.#filling && this.#sourceReader.givesChunks) queue.fit();
+      const isMostlyMissing = queue.length < SMALL_CONTENT && parser.size > queue.capacity;
+      if (isMostlyMissing && !this.#filling && this.#sourceReader.givesChunks) queue.fit();
       return NOT_YET;
     });
   }
 
   /** The usual case: the next frame is there already. Anything else is left to the general path. */
-  #tryLendFrame(framer: Framer): Uint8Array<ArrayBuffer> | undefined {
-    if (this.#turns.waiting > 0 || this.#filling || framer.wait?.signal?.aborted) return undefined;
+  #tryLendFrame(parser: FrameParser): Uint8Array<ArrayBuffer> | undefined {
+    if (this.#calls.waiting > 0 || this.#filling || parser.wait?.signal?.aborted) return undefined;
     this.#endLoan();
     try {
-      return this.#queue.data.length > 0 && framer.measure(this.#queue)
-        ? this.#lendFrame(framer)
+      return this.#queue.data.length > 0 && parser.measure(this.#queue)
+        ? this.#lendFrame(parser)
         : undefined;
     } catch {
       return undefined;
     }
   }
 
-  #lendFrame({ skipped, size }: Framer): Uint8Array<ArrayBuffer> {
-    this.#scanner.forget();
+  #lendFrame({ skipped, size }: FrameParser): Uint8Array<ArrayBuffer> {
+    this.#scanner.reset();
     this.#lent = size;
     return this.#lend(this.#queue.range(this.#queue.start + skipped, size - skipped));
   }
@@ -321,7 +321,7 @@ export class BufferedReader {
 
   #consume(size: number): Uint8Array<ArrayBuffer> {
     const result = new Uint8Array(size);
-    this.#scanner.forget();
+    this.#scanner.reset();
     this.#queue.readInto(result);
     return result;
   }
@@ -335,7 +335,7 @@ export class BufferedReader {
       if (this.#freed) throw freedError("reader");
       checkArguments?.();
       const signal = signalOf(ACTION, options);
-      return this.#turns.run(() => {
+      return this.#calls.run(() => {
         this.#queue.checkAttached();
         this.#endLoan();
         this.#needed = 0;
@@ -366,8 +366,8 @@ export class BufferedReader {
         const wanted = queue.length <= size / 2 ? size - queue.length : size;
         this.#ended = await this.#sourceReader.fill(queue, Math.min(wanted, queue.headroom)) === 0;
       } while (
-        !this.#ended && queue.length >= TRICKLE && queue.length < this.#needed &&
-        this.#turns.waiting > 0
+        !this.#ended && queue.length >= SMALL_CONTENT && queue.length < this.#needed &&
+        this.#calls.waiting > 0
       );
     } catch (cause) {
       // A stream or an iterator has ended with any error, but a `{ read }` outlasts an abort.
@@ -378,7 +378,7 @@ export class BufferedReader {
     }
     this.#filling = false;
     if (queue.length === 0) queue.release();
-    this.#turns.advance();
+    this.#calls.retryWaiting();
   }
 }
 

@@ -1,5 +1,5 @@
 import { appendText } from "../buffer/append.ts";
-import { Buffer, currentQueue } from "../buffer/buffer.ts";
+import { Buffer, uncheckedQueue } from "../buffer/buffer.ts";
 import { tryAppendArray, tryAppendAscii } from "../buffer/fast_paths.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import {
@@ -21,9 +21,9 @@ import { isSyncOnly, syncSinkAdapter } from "../io/adapt_sink.ts";
 import { backoff } from "../io/progress.ts";
 import { type LendOptions, SinkWriter } from "../io/sink_writer.ts";
 import { hasMethod, type Sink, type SyncWriter } from "../io/source_and_sink.ts";
-import { NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
+import { NOT_YET, OrderedCalls, promiseOf } from "../waiting/ordered_calls.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
-import { Unsent } from "./unsent.ts";
+import { UnsentBytes } from "./unsent_bytes.ts";
 
 /** The options of a {@linkcode BufferedWriter}. */
 export interface BufferedWriterOptions extends BufferingOptions, LendOptions {
@@ -67,13 +67,13 @@ export class BufferedWriter {
   readonly #size: number;
   readonly #flushInterval: number;
   readonly #onError: (error: unknown) => void;
-  readonly #unsent: Unsent;
-  readonly #turns = new Turns((reason) => {
+  readonly #unsent: UnsentBytes;
+  readonly #calls = new OrderedCalls((reason) => {
     this.#sinkWriter.abort(reason);
     this.#fail(reason);
   });
   /** While `collecting` ends below this, the writer is open and has room. Otherwise it is 0. */
-  #easyEnd = 0;
+  #fastPathEnd = 0;
   #isSending = false;
   #flushTimer: Timer | undefined;
   /** In sync mode, for a sink that is full. */
@@ -115,7 +115,7 @@ export class BufferedWriter {
     this.#size = settings.initialSize;
     // Room for the write that passes `size`.
     settings.initialSize += Math.floor(this.#size / 4);
-    this.#unsent = new Unsent(settings);
+    this.#unsent = new UnsentBytes(settings);
     // While it sends, the failed write tells.
     this.#sinkWriter.watch((cause, isFailure) => {
       if (isFailure && !this.#isSending) this.#fail(cause, this.#onError);
@@ -150,7 +150,7 @@ export class BufferedWriter {
     const queue = this.#unsent.collecting;
     // Apart from the rest, so that engines inline it.
     if (
-      isLocalBytes(data) && queue.end + data.length < this.#easyEnd &&
+      isLocalBytes(data) && queue.end + data.length < this.#fastPathEnd &&
       tryAppendArray(queue, data)
     ) return true;
     return this.#writeSyncSlow(data);
@@ -159,7 +159,7 @@ export class BufferedWriter {
   /** Resolves once the sink has confirmed everything written before this call. */
   flush(options?: WaitOptions): Promise<void> {
     return promiseOf(() => {
-      this.#checkSound();
+      this.#checkUsable();
       return this.#flush(undefined, signalOf("flush", options));
     });
   }
@@ -181,11 +181,11 @@ export class BufferedWriter {
     if (this.#isSending) {
       throw new PoolError("overloaded", "Cannot flush: the sink is being written to");
     }
-    this.#checkSound();
+    this.#checkUsable();
     const unsent = this.#unsent;
     for (let sent = -1, since = 0;; sleepSync(1)) {
       this.#sendAll();
-      this.#checkSound();
+      this.#checkUsable();
       if (unsent.sent >= unsent.due) return;
       if (unsent.sent > sent) [sent, since] = [unsent.sent, performance.now()];
       if (performance.now() - since >= timeout) {
@@ -204,7 +204,7 @@ export class BufferedWriter {
    */
   close(options?: WaitOptions): Promise<void> {
     return promiseOf(() => {
-      this.#checkSound();
+      this.#checkUsable();
       const signal = signalOf("close writer", options);
       if (this.#state === "open") this.#state = "closing";
       return this.#waitFor(() => this.#state === "closed", undefined, signal);
@@ -214,8 +214,8 @@ export class BufferedWriter {
   /** Discards what is unsent, lets go of the sink and rejects pending calls. Safe to repeat. */
   free(): void {
     this.#state = "freed";
-    this.#letGo();
-    if (this.#turns.waiting > 0) this.#turns.rejectAll(freedError("writer"));
+    this.#cleanUp();
+    if (this.#calls.waiting > 0) this.#calls.rejectAll(freedError("writer"));
   }
 
   /** The same as `free()`: it does not flush. Use `await using` for that. */
@@ -234,10 +234,10 @@ export class BufferedWriter {
       this.#checkOpen();
       this.#collect(data);
       if (unsent.collecting.length >= this.#size) this.#sendAll();
-      this.#checkSound();
+      this.#checkUsable();
     }
     const room = this.#size - unsent.length;
-    this.#easyEnd = this.#state === "open" ? unsent.collecting.end + room : 0;
+    this.#fastPathEnd = this.#state === "open" ? unsent.collecting.end + room : 0;
     return room > 0;
   }
 
@@ -257,7 +257,7 @@ export class BufferedWriter {
   #collect(data: Uint8Array | string | Buffer): number {
     const queue = this.#unsent.collecting;
     queue.checkAttached();
-    this.#easyEnd = 0;
+    this.#fastPathEnd = 0;
     const before = queue.length;
     if (typeof data === "string") {
       appendText(queue, data);
@@ -276,13 +276,13 @@ export class BufferedWriter {
     return count;
   }
 
-  #checkSound(): void {
+  #checkUsable(): void {
     if (this.#state === "freed") throw freedError("writer");
     if (this.#failure !== undefined) throw this.#failure.cause;
   }
 
   #checkOpen(): void {
-    this.#checkSound();
+    this.#checkUsable();
     if (this.#state !== "open") throw new PoolError("closed", "Cannot write: writer is closed");
   }
 
@@ -293,32 +293,32 @@ export class BufferedWriter {
 
   #waitFor<T>(isDone: () => boolean, result: T, signal: AbortSignal | undefined): T | Promise<T> {
     // In the queue first, because sending runs the sink's code, which may fail or call back.
-    const outcome = this.#turns.run(() => isDone() ? result : NOT_YET, signal);
+    const outcome = this.#calls.run(() => isDone() ? result : NOT_YET, signal);
     this.#sendAll();
     return outcome;
   }
 
   /** Makes all that was accepted due, and starts to send it. */
-  #sendAll(onUnheard?: (error: unknown) => void): void {
-    this.#easyEnd = 0;
+  #sendAll(onUnhandled?: (error: unknown) => void): void {
+    this.#fastPathEnd = 0;
     this.#unsent.due = this.#unsent.accepted;
     if (this.#isSending || this.#failure !== undefined || this.#state === "closed") return;
-    if (this.#writeSync === undefined) void this.#sendLater();
-    else this.#sendNow(this.#writeSync, onUnheard);
+    if (this.#writeSync === undefined) void this.#sendAsync();
+    else this.#sendSync(this.#writeSync, onUnhandled);
   }
 
   #sendInBackground(): void {
     this.#sendAll(this.#onError);
   }
 
-  async #sendLater(): Promise<void> {
+  async #sendAsync(): Promise<void> {
     const unsent = this.#unsent;
     this.#isSending = true;
     try {
       while (unsent.sent < unsent.due) {
         await unsent.send(this.#sinkWriter);
-        this.#checkSound();
-        this.#turns.advance();
+        this.#checkUsable();
+        this.#calls.retryWaiting();
       }
       if (this.#state === "closing") await this.#sinkWriter.end();
       this.#finishSending();
@@ -329,42 +329,42 @@ export class BufferedWriter {
     }
   }
 
-  #sendNow(write: (bytes: Uint8Array) => number, onUnheard?: (error: unknown) => void): void {
+  #sendSync(write: (bytes: Uint8Array) => number, onUnhandled?: (error: unknown) => void): void {
     const { sent } = this.#unsent;
     this.#isSending = true;
     try {
       if (this.#unsent.sendSync(write)) return this.#finishSending();
-      this.#turns.advance();
+      this.#calls.retryWaiting();
       if (this.#unsent.sent > sent) this.#retries = 0;
       this.#retryTimer ??= setTimeout(() => {
         this.#retryTimer = undefined;
         this.#sendInBackground();
       }, backoff(this.#retries++));
     } catch (cause) {
-      this.#fail(cause, onUnheard);
+      this.#fail(cause, onUnhandled);
     } finally {
       this.#isSending = false;
     }
   }
 
   #finishSending(): void {
-    this.#checkSound();
+    this.#checkUsable();
     if (this.#unsent.length === 0) this.#stopTimers();
     if (this.#state === "closing") {
       this.#state = "closed";
-      this.#letGo();
+      this.#cleanUp();
     }
-    this.#turns.advance();
+    this.#calls.retryWaiting();
   }
 
-  /** `onUnheard` is told if no call is waiting to be rejected. */
-  #fail(cause: unknown, onUnheard?: (error: unknown) => void): void {
-    const isNews = this.#failure === undefined && this.#state !== "freed";
-    const isHeard = this.#turns.waiting > 0;
+  /** `onUnhandled` is told if no call is waiting to be rejected. */
+  #fail(cause: unknown, onUnhandled?: (error: unknown) => void): void {
+    const isFirstFailure = this.#failure === undefined && this.#state !== "freed";
+    const hasCaller = this.#calls.waiting > 0;
     this.#failure ??= { cause };
-    this.#letGo();
-    this.#turns.rejectAll(this.#failure.cause);
-    if (isNews && !isHeard && onUnheard !== undefined) notify(onUnheard, cause);
+    this.#cleanUp();
+    this.#calls.rejectAll(this.#failure.cause);
+    if (isFirstFailure && !hasCaller && onUnhandled !== undefined) notify(onUnhandled, cause);
   }
 
   #stopTimers(): void {
@@ -373,7 +373,7 @@ export class BufferedWriter {
     this.#flushTimer = this.#retryTimer = undefined;
   }
 
-  #letGo(): void {
+  #cleanUp(): void {
     this.#stopTimers();
     this.#sinkWriter.close();
     this.#unsent.release();
@@ -382,7 +382,7 @@ export class BufferedWriter {
 
 /** Lends a buffer's content if it lies in one piece, and the buffer is neither freed nor busy. */
 function tryLend(buffer: Buffer): Uint8Array | undefined {
-  const queue = currentQueue(buffer);
+  const queue = uncheckedQueue(buffer);
   const size = queue.end - queue.start;
   return size === queue.length && queue.data.length > 0
     ? queue.range(queue.start, size)

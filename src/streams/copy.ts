@@ -55,7 +55,7 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
     initialSize: size,
     maxCapacity: size,
     resizable: false,
-    site: storage.callSite(),
+    callSite: storage.callSite(),
   });
   const sourceReader = new SourceReader(source, size);
   const sinkWriter = new SinkWriter(sink, options);

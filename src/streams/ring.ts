@@ -6,13 +6,13 @@ export class Ring {
   readonly capacity: number;
   length: number = 0;
   readonly #storage: Storage;
-  readonly #site: string | undefined;
+  readonly #callSite: string | undefined;
   #block: Block | undefined;
   #head: number = 0;
 
   constructor(storage: Storage, capacity: number) {
     this.#storage = storage;
-    this.#site = storage.callSite();
+    this.#callSite = storage.callSite();
     this.capacity = capacity;
   }
 
@@ -21,11 +21,14 @@ export class Ring {
     this.#block?.checkAttached();
     const count = Math.min(bytes.length - offset, this.capacity - this.length);
     if (count === 0) return 0;
-    const { data } = this.#block ??= this.#storage.borrow(this.capacity, this.#site);
+    const { data } = this.#block ??= this.#storage.borrow(this.capacity, this.#callSite);
     const tail = (this.#head + this.length) % this.capacity;
-    const straight = Math.min(count, this.capacity - tail);
-    data.set(straight === bytes.length ? bytes : bytes.subarray(offset, offset + straight), tail);
-    if (straight < count) data.set(bytes.subarray(offset + straight, offset + count));
+    const beforeWrap = Math.min(count, this.capacity - tail);
+    data.set(
+      beforeWrap === bytes.length ? bytes : bytes.subarray(offset, offset + beforeWrap),
+      tail,
+    );
+    if (beforeWrap < count) data.set(bytes.subarray(offset + beforeWrap, offset + count));
     this.length += count;
     return count;
   }
@@ -36,9 +39,9 @@ export class Ring {
     const count = Math.min(target.length, this.length);
     if (count === 0) return 0;
     const { buffer } = this.#block!;
-    const straight = Math.min(count, this.capacity - this.#head);
-    target.set(new Uint8Array(buffer, this.#head, straight));
-    if (straight < count) target.set(new Uint8Array(buffer, 0, count - straight), straight);
+    const beforeWrap = Math.min(count, this.capacity - this.#head);
+    target.set(new Uint8Array(buffer, this.#head, beforeWrap));
+    if (beforeWrap < count) target.set(new Uint8Array(buffer, 0, count - beforeWrap), beforeWrap);
     this.#head = (this.#head + count) % this.capacity;
     this.length -= count;
     if (this.length === 0) this.clear();

@@ -2,25 +2,25 @@ import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkOptions } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
+import { refuseIndexing } from "../common/index_guard.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
-import { refuseIndexing } from "../common/no_array.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import { ownSinkAdapters, type SinkAdapter } from "../io/sink_adapter.ts";
 import { abortableReaders } from "../io/source_adapter.ts";
-import { type Attempt, NOT_YET, promiseOf, Turns } from "../waiting/turns.ts";
+import { type Attempt, NOT_YET, OrderedCalls, promiseOf } from "../waiting/ordered_calls.ts";
 import { Ring } from "./ring.ts";
 
 /** One life of a pipe, up to a `reset()`. Its streams cannot reach a later one. */
-interface Life {
+interface PipeState {
   closed: boolean;
   error?: unknown;
   readable?: ReadableStream<Uint8Array<ArrayBuffer>>;
   writable?: WritableStream<Uint8Array>;
   /** Each is set until its stream has ended, and lets the pipe end one that is idle. */
-  reading?: ReadableStreamDefaultController<Uint8Array<ArrayBuffer>>;
-  writing?: WritableStreamDefaultController;
+  readableController?: ReadableStreamDefaultController<Uint8Array<ArrayBuffer>>;
+  writableController?: WritableStreamDefaultController;
   /** Copies that wait for their source, and must hear of its end too. */
   watchers?: Set<(reason: unknown) => void>;
 }
@@ -45,10 +45,10 @@ interface Life {
  */
 export class RingBuffer {
   readonly #ring: Ring;
-  readonly #readers = new Turns(() => this.#advance());
-  readonly #writers = new Turns(() => this.#advance());
+  readonly #readers = new OrderedCalls(() => this.#advance());
+  readonly #writers = new OrderedCalls(() => this.#advance());
   /** Undefined once freed. */
-  #life: Life | undefined = { closed: false };
+  #state: PipeState | undefined = { closed: false };
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose");
@@ -68,13 +68,13 @@ export class RingBuffer {
 
   /** The bytes that wait for a reader. */
   get length(): number {
-    this.#open();
+    this.#checkedState();
     return this.#ring.length;
   }
 
   /** The most bytes that it holds. */
   get capacity(): number {
-    this.#open();
+    this.#checkedState();
     return this.#ring.capacity;
   }
 
@@ -83,43 +83,43 @@ export class RingBuffer {
    * bytes, and fails the writing end.
    */
   get readable(): ReadableStream<Uint8Array<ArrayBuffer>> {
-    const life = this.#open();
+    const state = this.#checkedState();
     const takeAll = (): typeof NOT_YET | void => {
-      if (life.reading === undefined) return;
-      if (this.#ring.length === 0) return life.closed ? undefined : NOT_YET;
+      if (state.readableController === undefined) return;
+      if (this.#ring.length === 0) return state.closed ? undefined : NOT_YET;
       const chunk = new Uint8Array(this.#ring.length);
       this.#ring.shift(chunk);
       // At once, because the end must not overtake it.
-      life.reading.enqueue(chunk);
+      state.readableController.enqueue(chunk);
     };
-    life.readable ??= new ReadableStream({
-      start: (controller) => void (life.reading = controller),
-      pull: () => this.#inTurn(this.#readers, undefined, takeAll),
+    state.readable ??= new ReadableStream({
+      start: (controller) => void (state.readableController = controller),
+      pull: () => this.#runInOrder(this.#readers, undefined, takeAll),
       cancel: (reason) => {
-        life.reading = undefined;
+        state.readableController = undefined;
         // A stream that has closed can still be cancelled while its last chunk waits in it.
-        if (this.#life !== life) return;
+        if (this.#state !== state) return;
         this.#ring.clear();
         this.close(reason);
         this.#advance();
       },
     }, { highWaterMark: 0 });
-    this.#endStreams(life);
-    return life.readable;
+    this.#endStreams(state);
+    return state.readable;
   }
 
   /** The writing end as a stream. Closing or aborting it closes the pipe. */
   get writable(): WritableStream<Uint8Array> {
-    const life = this.#open();
+    const state = this.#checkedState();
     const close = (error?: unknown): void => {
-      life.writing = undefined;
-      if (this.#life === life) this.close(error);
+      state.writableController = undefined;
+      if (this.#state === state) this.close(error);
     };
     // An abort without a reason must not look like a clean end.
     const abort = (reason: unknown): void => close(reason ?? closedError("read", "aborted"));
-    life.writable ??= new WritableStream({
+    state.writable ??= new WritableStream({
       start(controller) {
-        life.writing = controller;
+        state.writableController = controller;
         // `abort` itself is only called once the pending write is over, which could be never.
         const { signal } = controller;
         signal?.addEventListener("abort", () => abort(signal.reason));
@@ -133,8 +133,8 @@ export class RingBuffer {
       close,
       abort,
     });
-    this.#endStreams(life);
-    return life.writable;
+    this.#endStreams(state);
+    return state.writable;
   }
 
   /** Copies in as much as fits and returns the count: 0 when full, or while a `write` waits. */
@@ -147,7 +147,7 @@ export class RingBuffer {
 
   /** Moves bytes into `target` and returns the count: 0 when empty, and `null` at the end. */
   readSync(target: Uint8Array): number | null {
-    this.#open();
+    this.#checkedState();
     checkBytes("read", "target", target);
     if (this.#ring.length === 0) return this.#endOr(0);
     const count = this.#ring.shift(target);
@@ -163,7 +163,7 @@ export class RingBuffer {
     return promiseOf(() => {
       this.#checkWritable(bytes);
       let written = 0;
-      return this.#inTurn(this.#writers, signalOf("write", options), () => {
+      return this.#runInOrder(this.#writers, signalOf("write", options), () => {
         this.#checkWritable(bytes);
         written += this.#ring.push(bytes, written);
         return written < bytes.length ? NOT_YET : written;
@@ -174,9 +174,9 @@ export class RingBuffer {
   /** Waits for bytes, moves them into `target` and resolves to the count, or `null` at the end. */
   read(target: Uint8Array, options?: WaitOptions): Promise<number | null> {
     return promiseOf(() => {
-      this.#open();
+      this.#checkedState();
       checkBytes("read", "target", target);
-      return this.#inTurn(this.#readers, signalOf("read", options), () => {
+      return this.#runInOrder(this.#readers, signalOf("read", options), () => {
         if (this.#ring.length > 0) return this.#ring.shift(target);
         return this.#endOr(target.length === 0 ? 0 : NOT_YET);
       });
@@ -188,22 +188,22 @@ export class RingBuffer {
    * then `null`, or `error` if there is one. Only the first call counts.
    */
   close(error?: unknown): void {
-    const life = this.#open();
-    if (life.closed) return;
-    life.closed = true;
-    life.error = error;
+    const state = this.#checkedState();
+    if (state.closed) return;
+    state.closed = true;
+    state.error = error;
     this.#advance();
   }
 
   /** Empties and reopens the pipe. Pending calls and earlier streams fail with `"closed"`. */
   reset(): void {
-    this.#open();
-    this.#replaceLife({ closed: false }, () => closedError("go on", "reset"));
+    this.#checkedState();
+    this.#replaceState({ closed: false }, () => closedError("go on", "reset"));
   }
 
   /** Gives the storage back, and rejects pending calls with `"released"`. Safe to repeat. */
   free(): void {
-    this.#replaceLife(undefined, () => freedError("ring buffer"));
+    this.#replaceState(undefined, () => freedError("ring buffer"));
   }
 
   /** The same as `free()`. */
@@ -212,43 +212,47 @@ export class RingBuffer {
   }
 
   #asSinkAdapter(): SinkAdapter {
-    const life = this.#life;
+    const state = this.#state;
     let watcher: (reason: unknown) => void;
-    const close = (error?: unknown): void => void (this.#life === life && this.close(error));
+    const close = (error?: unknown): void => void (this.#state === state && this.close(error));
     return {
       write: (bytes) => this.write(bytes),
       watch: (onGone) => {
-        if (life === undefined) return;
-        watcher = (reason) => onGone(reason, life.error !== undefined);
-        (life.watchers ??= new Set()).add(watcher);
-        this.#endStreams(life);
+        if (state === undefined) return;
+        watcher = (reason) => onGone(reason, state.error !== undefined);
+        (state.watchers ??= new Set()).add(watcher);
+        this.#endStreams(state);
       },
       end: () => close(),
       abort: (reason) => close(reason ?? closedError("read", "aborted")),
-      release: () => life?.watchers?.delete(watcher),
+      release: () => state?.watchers?.delete(watcher),
     };
   }
 
-  #open(): Life {
-    if (this.#life === undefined) throw freedError("ring buffer");
-    return this.#life;
+  #checkedState(): PipeState {
+    if (this.#state === undefined) throw freedError("ring buffer");
+    return this.#state;
   }
 
   #checkWritable(bytes: Uint8Array): void {
-    const { closed, error } = this.#open();
+    const { closed, error } = this.#checkedState();
     checkBytes("write", "bytes", bytes);
     if (closed) throw error ?? closedError("write", "closed");
   }
 
   /** What a reader gets from an empty pipe. */
   #endOr<const T>(whileOpen: T): T | null {
-    const { closed, error } = this.#open();
+    const { closed, error } = this.#checkedState();
     if (error !== undefined && error !== null) throw error;
     return closed ? null : whileOpen;
   }
 
-  #inTurn<T>(turns: Turns, signal: AbortSignal | undefined, attempt: Attempt<T>): T | Promise<T> {
-    const outcome = turns.run(attempt, signal);
+  #runInOrder<T>(
+    calls: OrderedCalls,
+    signal: AbortSignal | undefined,
+    attempt: Attempt<T>,
+  ): T | Promise<T> {
+    const outcome = calls.run(attempt, signal);
     this.#advance();
     return outcome;
   }
@@ -256,34 +260,34 @@ export class RingBuffer {
   /** Lets the two sides take turns until neither can move. */
   #advance(): void {
     do {
-      this.#readers.advance();
-      this.#writers.advance();
+      this.#readers.retryWaiting();
+      this.#writers.retryWaiting();
     } while (this.#readers.waiting > 0 && this.#ring.length > 0);
-    if (this.#life?.closed) this.#endStreams(this.#life);
+    if (this.#state?.closed) this.#endStreams(this.#state);
   }
 
   /** Tells the streams of a closed pipe, which may have no call pending that would find out. */
-  #endStreams(life: Life): void {
-    if (!life.closed) return;
-    life.writing?.error(life.error ?? closedError("write", "closed"));
-    life.writing = undefined;
-    const { watchers = [] } = life;
-    life.watchers = undefined;
-    for (const watcher of watchers) watcher(life.error ?? closedError("write", "closed"));
+  #endStreams(state: PipeState): void {
+    if (!state.closed) return;
+    state.writableController?.error(state.error ?? closedError("write", "closed"));
+    state.writableController = undefined;
+    const { watchers = [] } = state;
+    state.watchers = undefined;
+    for (const watcher of watchers) watcher(state.error ?? closedError("write", "closed"));
     if (this.#ring.length > 0) return;
-    if (life.error === undefined || life.error === null) life.reading?.close();
-    else life.reading?.error(life.error);
-    life.reading = undefined;
+    if (state.error === undefined || state.error === null) state.readableController?.close();
+    else state.readableController?.error(state.error);
+    state.readableController = undefined;
   }
 
-  #replaceLife(life: Life | undefined, reason: () => PoolError): void {
-    const old = this.#life;
-    this.#life = life;
+  #replaceState(state: PipeState | undefined, reason: () => PoolError): void {
+    const old = this.#state;
+    this.#state = state;
     this.#ring.clear();
-    for (const turns of [this.#readers, this.#writers]) {
-      if (turns.waiting > 0) turns.rejectAll(reason());
+    for (const calls of [this.#readers, this.#writers]) {
+      if (calls.waiting > 0) calls.rejectAll(reason());
     }
-    if (old?.reading ?? old?.writing ?? old?.watchers) {
+    if (old?.readableController ?? old?.writableController ?? old?.watchers) {
       this.#endStreams(Object.assign(old!, { closed: true, error: reason() }));
     }
   }

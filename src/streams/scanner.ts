@@ -2,7 +2,7 @@ import { checkInteger, invalid, isBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { decodeAll, encoder } from "../format/text.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
-import { NOT_YET } from "../waiting/turns.ts";
+import { NOT_YET } from "../waiting/ordered_calls.ts";
 
 export const LF = 0x0a;
 const CR = 0x0d;
@@ -25,9 +25,9 @@ export function delimiterOf(delimiter: number | string | Uint8Array): number | U
 export class Scanner {
   readonly #queue: ByteQueue;
   readonly #maxLength: number;
-  /** The first `#searched` bytes do not start `#sought`. */
+  /** The first `#searched` bytes do not start `#delimiter`. */
   #searched: number = 0;
-  #sought: number | Uint8Array = LF;
+  #delimiter: number | Uint8Array = LF;
   /** Whole lines at the start of the queue, decoded in one call, which is what makes lines fast. */
   #batch: string = "";
   #position: number = 0;
@@ -45,7 +45,7 @@ export class Scanner {
   }
 
   /** To be called when something else consumes from the queue. */
-  forget(): void {
+  reset(): void {
     this.#batch = "";
     this.#searched = this.#position = this.#batchSize = 0;
   }
@@ -70,7 +70,7 @@ export class Scanner {
       if (!ended) return NOT_YET;
       const line = bytes.length === 0 ? null : decodeAll(bytes);
       queue.release();
-      this.forget();
+      this.reset();
       return line;
     }
     this.#checkLength(bytes[first - 1] === CR ? first - 1 : first);
@@ -90,7 +90,7 @@ export class Scanner {
     const text = decodeAll(queue.view(size));
     const lines = text.split(text.includes("\r") ? LINE_END : "\n");
     lines.pop();
-    this.forget();
+    this.reset();
     queue.consume(size);
     return lines;
   }
@@ -128,8 +128,8 @@ export class Scanner {
 
   #find(byte: number): number {
     const bytes = this.#queue.view();
-    const index = bytes.indexOf(byte, byte === this.#sought ? this.#searched : 0);
-    this.#sought = byte;
+    const index = bytes.indexOf(byte, byte === this.#delimiter ? this.#searched : 0);
+    this.#delimiter = byte;
     this.#searched = index < 0 ? bytes.length : index;
     return index;
   }
@@ -137,8 +137,8 @@ export class Scanner {
   /** Stops searching where the bytes so far could still become the delimiter. */
   #findSeveral(delimiter: Uint8Array): number {
     const bytes = this.#queue.view();
-    let at = delimiter === this.#sought ? this.#searched : 0;
-    this.#sought = delimiter;
+    let at = delimiter === this.#delimiter ? this.#searched : 0;
+    this.#delimiter = delimiter;
     for (; (at = bytes.indexOf(delimiter[0], at)) >= 0; at++) {
       let matched = 1;
       while (matched < delimiter.length && bytes[at + matched] === delimiter[matched]) matched++;

@@ -24,5 +24,11 @@ export function bufferingSettings(
   checkLimit(action, "maxCapacity", maxCapacity, 1);
   const { size = Math.min(DEFAULT_SIZE, maxCapacity) } = options;
   checkInteger(action, "size", size, 1, maxCapacity);
-  return { storage, initialSize: size, maxCapacity, resizable: false, site: storage.callSite() };
+  return {
+    storage,
+    initialSize: size,
+    maxCapacity,
+    resizable: false,
+    callSite: storage.callSite(),
+  };
 }

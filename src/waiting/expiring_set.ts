@@ -3,12 +3,12 @@ import { setBackgroundTimeout, type Timer } from "../common/timer.ts";
 import { Link, LinkedList } from "./linked_list.ts";
 
 /** What can be in an `ExpiringSet`. */
-export class Expiring extends Link {
+export class ExpiringItem extends Link {
   idleSince: number = NaN;
 }
 
 /** Idle resources, oldest first, each given up once it has been idle for the timeout. */
-export class ExpiringSet<T extends Expiring> extends LinkedList<T> {
+export class ExpiringSet<T extends ExpiringItem> extends LinkedList<T> {
   readonly #timeout: number;
   readonly #onExpiry: (item: T) => void;
   readonly #runner = new DeferredRunner();

@@ -14,7 +14,7 @@ export interface CloseOptions extends WaitOptions {
 }
 
 /** How long something that was told to stop may take before it is no longer waited for. */
-export const GRACE = 1000;
+export const GRACE_PERIOD = 1000;
 
 interface Steps {
   /** Gives up what is not in use. */
@@ -49,7 +49,7 @@ export class Shutdown {
     if (timeout !== Infinity) {
       this.#deadlines.add(
         new Deadline(timeout, () => {
-          this.#deadlines.add(new Deadline(GRACE, () => caller.resolve()));
+          this.#deadlines.add(new Deadline(GRACE_PERIOD, () => caller.resolve()));
           this.#steps.force();
           this.poll();
         }),

@@ -1,12 +1,12 @@
 import { isThenable } from "../common/check.ts";
 import type { Timer } from "../common/timer.ts";
 import type { Port } from "./port.ts";
-import { BATCH_BUDGET, type Claims, OUTCOMES, snapshot } from "./protocol.ts";
+import { BATCH_BUDGET, OUTCOMES, snapshot, type TaskClaims } from "./protocol.ts";
 import { packThrown } from "./thrown.ts";
 
 /** In a worker, runs the tasks of one message in order, and reports their outcomes. */
 export class BatchRunner<Input, Output> {
-  claims: Claims | undefined = undefined;
+  claims: TaskClaims | undefined = undefined;
   readonly #port: Port;
   readonly #handler: (input: Input) => Output | Promise<Output>;
   readonly #transfer: ((result: Output) => readonly object[]) | undefined;
@@ -38,7 +38,7 @@ export class BatchRunner<Input, Output> {
         }
         const elapsed = performance.now() - start;
         const isLast = i === inputs.length - 1 || elapsed > BATCH_BUDGET;
-        this.#succeed(result as Output, isLast ? elapsed : undefined);
+        this.#addResult(result as Output, isLast ? elapsed : undefined);
         if (isLast) return clearTimeout(timer);
       } catch (thrown) {
         this.#thrown.push(this.#values.push(packThrown(thrown)) - 1);
@@ -50,7 +50,7 @@ export class BatchRunner<Input, Output> {
   }
 
   /** Throws if the result cannot be sent. With `elapsed`, it ends the batch. */
-  #succeed(result: Output, elapsed: number | undefined): void {
+  #addResult(result: Output, elapsed: number | undefined): void {
     const moved = this.#transfer?.(result);
     if (elapsed === undefined && (moved === undefined || moved.length === 0)) {
       return void this.#values.push(snapshot(result));

@@ -1,7 +1,7 @@
 // Messages are `[kind, ...payload]`. The kinds are unlikely numbers, so that a worker's own messages
 // pass by unharmed.
 
-/** To the worker: inputs to run the handler on in order, and with the first batch its `Claims`. */
+/** To the worker: inputs to run the handler on in order, and with the first batch its `TaskClaims`. */
 export const TASKS = 0x706f6f0;
 /** From the worker: `serve` is listening, and whether it has an `onStop`. */
 export const READY = 0x706f6f1;
@@ -39,16 +39,16 @@ export function snapshot(value: unknown): unknown {
 }
 
 const NEXT = 0;
-const IS_HONOURED = 1;
+const IS_SHARED = 1;
 
 /** Shared memory in which a worker claims each task of a batch, so that the pool can recall the rest. */
-export class Claims {
+export class TaskClaims {
   readonly cells: Int32Array;
 
   /** Gives undefined where there is no shared memory. */
-  static tryCreate(): Claims | undefined {
+  static tryCreate(): TaskClaims | undefined {
     if (typeof SharedArrayBuffer !== "function") return undefined;
-    return new Claims(new Int32Array(new SharedArrayBuffer(8)));
+    return new TaskClaims(new Int32Array(new SharedArrayBuffer(8)));
   }
 
   constructor(cells: Int32Array) {
@@ -61,14 +61,14 @@ export class Claims {
 
   /** In the worker: says whether the task may start. */
   claim(index: number): boolean {
-    if (index === 0) Atomics.store(this.cells, IS_HONOURED, 1);
+    if (index === 0) Atomics.store(this.cells, IS_SHARED, 1);
     return Atomics.compareExchange(this.cells, NEXT, index, index + 1) === index;
   }
 
   /** Lets no more tasks start, and returns how many have. Undefined if that cannot be known. */
   recall(): number | undefined {
     // A worker that has only a copy of the memory, as another process would, never shows here.
-    if (Atomics.load(this.cells, IS_HONOURED) === 0) return undefined;
+    if (Atomics.load(this.cells, IS_SHARED) === 0) return undefined;
     const started = Atomics.exchange(this.cells, NEXT, -1);
     return started < 0 ? undefined : started;
   }

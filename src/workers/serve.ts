@@ -1,7 +1,7 @@
 import { checkCallback, checkOptions, checkType } from "../common/check.ts";
 import { BatchRunner } from "./batch_runner.ts";
 import { isPort, listen, type Port } from "./port.ts";
-import { Claims, EXITING, kindOf, READY, STOP, TASKS, UNREADABLE } from "./protocol.ts";
+import { EXITING, kindOf, READY, STOP, TaskClaims, TASKS, UNREADABLE } from "./protocol.ts";
 import { packThrown } from "./thrown.ts";
 
 /** The options of {@linkcode serve}. */
@@ -57,7 +57,7 @@ export function serve<Input, Output>(
       if (kindOf(message) === STOP) void stop(port, onStop);
       if (kindOf(message) !== TASKS) return;
       const [, inputs, cells] = message as [number, Input[], Int32Array?];
-      if (cells !== undefined) runner.claims = new Claims(cells);
+      if (cells !== undefined) runner.claims = new TaskClaims(cells);
       void runner.run(inputs);
     },
     messageerror: (error) => port.postMessage([UNREADABLE, packThrown(error)]),

@@ -1,32 +1,32 @@
 import { invalid } from "../common/check.ts";
 import { Deadline } from "../waiting/deadline.ts";
-import { Expiring } from "../waiting/expiring_set.ts";
-import { GRACE } from "../waiting/shutdown.ts";
+import { ExpiringItem } from "../waiting/expiring_set.ts";
+import { GRACE_PERIOD } from "../waiting/shutdown.ts";
 import type { Waiter } from "../waiting/wait_queue.ts";
 import { exitProbeFor, isPort, listen, type WorkerLike } from "./port.ts";
 import {
-  Claims,
   EXITING,
   kindOf,
   OUTCOMES,
   type Outcomes,
   READY,
   STOP,
+  TaskClaims,
   TASKS,
   UNREADABLE,
 } from "./protocol.ts";
 import { type Thrown, unpackThrown } from "./thrown.ts";
 
-export interface Work {
+export interface TaskData {
   readonly input: unknown;
   readonly transfer: readonly object[] | undefined;
   /** False for one that could not be recalled, or whose abort would cost its neighbours. */
-  readonly mayShare: boolean;
+  readonly isBatchable: boolean;
   /** The worker that it was sent to. */
   thread: Thread | undefined;
 }
 
-export type Task = Waiter<unknown, Work>;
+export type Task = Waiter<unknown, TaskData>;
 
 export interface ThreadEvents {
   /** Its script has called `serve`. */
@@ -41,7 +41,7 @@ const ON_STOP_TIMEOUT = 5000;
 const PROBE_INTERVAL = 50;
 
 /** One worker, with the tasks of at most one message. */
-export class Thread extends Expiring {
+export class Thread extends ExpiringItem {
   /** The tasks that it was sent and has not answered, in order. */
   tasks: Task[] = [];
   /** Whether it owes the end of a batch, and when that was sent, if it has several tasks. */
@@ -56,7 +56,7 @@ export class Thread extends Expiring {
   outdated: boolean = false;
   readonly #worker: WorkerLike;
   readonly #events: ThreadEvents;
-  #claims: Claims | undefined;
+  #claims: TaskClaims | undefined;
   #answered = 0;
   #hasOnStop = false;
   #probeTimer: ReturnType<typeof setInterval> | undefined;
@@ -88,7 +88,7 @@ export class Thread extends Expiring {
     const message = [TASKS, inputs] as unknown[];
     const isBatch = tasks.length > 1;
     if (isBatch && this.#claims === undefined) {
-      message.push((this.#claims = Claims.tryCreate())?.cells);
+      message.push((this.#claims = TaskClaims.tryCreate())?.cells);
     }
     if (isBatch) this.#claims?.reset();
     const { transfer } = tasks[0].job;
@@ -127,7 +127,10 @@ export class Thread extends Expiring {
     let failure: Thrown | undefined;
     try {
       if (isOrderly) {
-        deadline = new Deadline(this.#hasOnStop ? ON_STOP_TIMEOUT : GRACE, () => this.hurry());
+        deadline = new Deadline(
+          this.#hasOnStop ? ON_STOP_TIMEOUT : GRACE_PERIOD,
+          () => this.stopNow(),
+        );
         // One that is loading gets time for that, since terminating it then can crash Node 26.
         if (this.ready) this.#worker.postMessage([STOP]);
         failure = await answer;
@@ -140,7 +143,7 @@ export class Thread extends Expiring {
   }
 
   /** Cuts an orderly stop short. */
-  hurry(): void {
+  stopNow(): void {
     this.#endStop?.();
   }
 

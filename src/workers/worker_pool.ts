@@ -104,10 +104,11 @@ export class WorkerPool<Input = unknown, Output = unknown> {
 
   /** Takes a snapshot. */
   stats(): WorkerPoolStats {
-    const { settings: { capacity }, crew: { threads, idle, spare }, line } = this.#scheduler;
-    const running = threads.size - idle.length - spare.length;
+    const { settings: { capacity }, threadSet: { threads, idle, idleLoading }, callers } =
+      this.#scheduler;
+    const running = threads.size - idle.length - idleLoading.length;
     const free = Math.max(0, capacity - running);
-    return { capacity, running, free, waiting: line.uncovered.size, workers: threads.size };
+    return { capacity, running, free, waiting: callers.unassigned.size, workers: threads.size };
   }
 
   /**
@@ -132,13 +133,13 @@ export class WorkerPool<Input = unknown, Output = unknown> {
    * @throws {PoolError} `"closed"` while the pool is still closing.
    */
   reboot(): void {
-    const { shutdown, crew } = this.#scheduler;
-    if (shutdown.started && crew.threads.size > 0) {
+    const { shutdown, threadSet } = this.#scheduler;
+    if (shutdown.started && threadSet.threads.size > 0) {
       throw new PoolError("closed", "Cannot reboot pool: it is still closing");
     }
     shutdown.reopen();
-    for (const thread of crew.threads) thread.outdated = true;
-    crew.shrinkTo(0);
-    crew.startAhead();
+    for (const thread of threadSet.threads) thread.outdated = true;
+    threadSet.shrinkTo(0);
+    threadSet.startMinWorkers();
   }
 }

@@ -1,16 +1,16 @@
 import { DeferredRunner } from "../common/deferred_runner.ts";
 import { notify } from "../common/notify.ts";
 import { timeoutError } from "../common/pool_error.ts";
-import { after, setBackgroundTimeout, type Timer } from "../common/timer.ts";
+import { setBackgroundTimeout, setTimeoutUnlessInfinite, type Timer } from "../common/timer.ts";
 import { Deadline } from "../waiting/deadline.ts";
 import { ExpiringSet } from "../waiting/expiring_set.ts";
+import { ConnectAttempt } from "./connect_attempt.ts";
 import { Connection } from "./connection.ts";
-import { Dial } from "./dial.ts";
 import { Host, type HostConnection } from "./host.ts";
+import { MinimumKeeper } from "./minimum_keeper.ts";
 import type { Settings } from "./options.ts";
-import { Warmer } from "./warmer.ts";
 
-export interface StockEvents<T> {
+export interface ConnectionSetEvents<T> {
   /** A new connection is ready. */
   onOpen(connection: HostConnection<T>): void;
   /** A host has lost a connection, a place or a caller. */
@@ -18,7 +18,7 @@ export interface StockEvents<T> {
 }
 
 /** Opens, keeps and closes a pool's connections, and counts their places. It serves no caller. */
-export class Stock<T> {
+export class ConnectionSet<T> {
   readonly hosts: Map<string, Host<T>> = new Map();
   readonly idle: ExpiringSet<HostConnection<T>>;
   /** For what belongs to no caller. */
@@ -26,21 +26,24 @@ export class Stock<T> {
   /** Connections in any state, which is what `maxTotal` limits. */
   total: number = 0;
   readonly #settings: Settings<T>;
-  readonly #events: StockEvents<T>;
+  readonly #events: ConnectionSetEvents<T>;
   readonly #open = new Set<HostConnection<T>>();
-  readonly #dials = new Set<Dial>();
-  readonly #warmer: Warmer | undefined;
-  #isPatrolling = false;
-  #patrolTimer: Timer | undefined;
+  readonly #attempts = new Set<ConnectAttempt>();
+  readonly #minimumKeeper: MinimumKeeper | undefined;
+  #isCheckingIdle = false;
+  #idleCheckTimer: Timer | undefined;
   /** Set once the pool closes. */
   #closing: { reason: unknown } | undefined;
 
-  constructor(settings: Settings<T>, events: StockEvents<T>) {
+  constructor(settings: Settings<T>, events: ConnectionSetEvents<T>) {
     const { idleTimeout, minPerHost, maxTotal } = this.#settings = settings;
     this.#events = events;
     this.idle = new ExpiringSet(idleTimeout, (connection) => this.#expire(connection));
     if (minPerHost === 0) return;
-    this.#warmer = new Warmer(Math.floor(maxTotal / minPerHost), (name) => this.#warm(name));
+    this.#minimumKeeper = new MinimumKeeper(
+      Math.floor(maxTotal / minPerHost),
+      (name) => this.#tryConnectForMinimum(name),
+    );
   }
 
   hostNamed(name: string): Host<T> {
@@ -50,56 +53,56 @@ export class Stock<T> {
   /** Starts a dial whose places are counted already. `onDone` hears whether it succeeded. */
   connect(
     host: Host<T>,
-    dial: Dial,
+    attempt: ConnectAttempt,
     runner: DeferredRunner,
     onDone?: (succeeded: boolean) => void,
   ): void {
     const settings = this.#settings;
     const { acquireTimeout, connectTimeout, onError } = settings;
     const fail = (error: unknown): void => {
-      if (!host.line.fail(dial, error)) notify(onError, error);
+      if (!host.callers.failStart(attempt, error)) notify(onError, error);
     };
     const deadline = new Deadline(connectTimeout ?? acquireTimeout, () => {
       const error = connectTimeout === undefined
         ? timeoutError("connect", "acquireTimeout", acquireTimeout)
         : timeoutError("connect", "connectTimeout", connectTimeout);
       // Without that option, a caller that it covers by now has time left for another try.
-      if (connectTimeout === undefined) host.line.withdraw(dial);
-      else if (dial.isWanted) fail(error);
-      dial.abort(error);
+      if (connectTimeout === undefined) host.callers.unassignStart(attempt);
+      else if (attempt.isWanted) fail(error);
+      attempt.abort(error);
       this.#events.onChange(host);
     });
     const finish = (succeeded: boolean): void => {
       deadline.cancel();
-      this.#dials.delete(dial);
+      this.#attempts.delete(attempt);
       onDone?.(succeeded);
     };
-    this.#dials.add(dial);
-    if (this.#closing !== undefined) dial.abort(this.#closing.reason);
-    dial.start(runner, {
+    this.#attempts.add(attempt);
+    if (this.#closing !== undefined) attempt.abort(this.#closing.reason);
+    attempt.start(runner, {
       connect: (signal) => settings.connect(host.name, signal),
       onOpen: (value) => {
         finish(true);
-        host.line.withdraw(dial);
-        this.#events.onOpen(this.#adopt(host, value));
-        if (onDone === undefined) this.#upkeep(() => this.#warmer!.add(host.name));
+        host.callers.unassignStart(attempt);
+        this.#events.onOpen(this.#addConnection(host, value));
+        if (onDone === undefined) this.#deferForMinimum(() => this.#minimumKeeper!.add(host.name));
       },
       onFailure: fail,
       discard: (value) => new Connection(host, value, settings).close(this.runner),
-      vacate: () => {
+      releaseSlot: () => {
         finish(false);
-        this.vacate(host);
+        this.releaseSlot(host);
       },
     });
   }
 
-  shelve(connection: HostConnection<T>): void {
+  addIdle(connection: HostConnection<T>): void {
     connection.host.idle.push(connection);
     this.idle.push(connection);
-    if (!this.#isPatrolling) this.#startPatrol();
+    if (!this.#isCheckingIdle) this.#startIdleChecks();
   }
 
-  unshelve(connection: HostConnection<T>): void {
+  removeIdle(connection: HostConnection<T>): void {
     const { idle } = connection.host;
     if (idle[idle.length - 1] === connection) idle.pop();
     else idle.splice(idle.indexOf(connection), 1);
@@ -120,27 +123,27 @@ export class Stock<T> {
   discard(connection: HostConnection<T>): void {
     if (connection.leased) connection.host.inUse--;
     connection.leased = false;
-    this.close(connection).then(() => this.vacateTotal(connection.host));
+    this.close(connection).then(() => this.releaseTotalSlot(connection.host));
   }
 
-  vacate(host: Host<T>): void {
+  releaseSlot(host: Host<T>): void {
     host.total--;
-    this.vacateTotal(host);
+    this.releaseTotalSlot(host);
   }
 
-  vacateTotal(host: Host<T>): void {
+  releaseTotalSlot(host: Host<T>): void {
     this.total--;
     this.#events.onChange(host);
-    this.#upkeep(() => this.#warmer!.topUp());
+    this.#deferForMinimum(() => this.#minimumKeeper!.topUp());
   }
 
   /** Gives up all that is not leased. */
   beginClosing(reason: unknown): void {
     this.#closing = { reason };
-    clearTimeout(this.#patrolTimer);
+    clearTimeout(this.#idleCheckTimer);
     this.idle.stopTimer();
-    this.#warmer?.stop();
-    for (const dial of this.#dials) dial.abort(reason);
+    this.#minimumKeeper?.stop();
+    for (const attempt of this.#attempts) attempt.abort(reason);
     for (const connection of this.idle.toArray()) this.#discardIdle(connection);
     // Those being checked: closing ends the check, and whoever began it then discards them.
     for (const connection of this.#open) if (!connection.leased) connection.close(this.runner);
@@ -150,10 +153,10 @@ export class Stock<T> {
     for (const connection of this.#open) if (connection.leased) this.discard(connection);
   }
 
-  #adopt(host: Host<T>, value: T): HostConnection<T> {
+  #addConnection(host: Host<T>, value: T): HostConnection<T> {
     const connection = new Connection(host, value, this.#settings);
     this.#open.add(connection);
-    connection.lifeTimer = after(this.#settings.maxLifetime, () => {
+    connection.lifetimeTimer = setTimeoutUnlessInfinite(this.#settings.maxLifetime, () => {
       connection.isTooOld = true;
       this.#discardIfIdle(connection);
     }, setBackgroundTimeout);
@@ -161,7 +164,7 @@ export class Stock<T> {
   }
 
   #discardIdle(connection: HostConnection<T>): void {
-    this.unshelve(connection);
+    this.removeIdle(connection);
     this.discard(connection);
   }
 
@@ -171,38 +174,42 @@ export class Stock<T> {
 
   #expire(connection: HostConnection<T>): void {
     const { name, total, closing } = connection.host;
-    if (!this.#warmer?.has(name) || total - closing > this.#settings.minPerHost) {
+    if (!this.#minimumKeeper?.has(name) || total - closing > this.#settings.minPerHost) {
       return this.#discardIdle(connection);
     }
-    connection.wasKeptWarm = true;
+    connection.wasKeptForMinimum = true;
     this.idle.push(connection);
   }
 
-  #upkeep(work: () => void): void {
-    if (this.#warmer !== undefined) this.runner.run(() => this.#closing === undefined && work());
+  #deferForMinimum(work: () => void): void {
+    if (this.#minimumKeeper !== undefined) {
+      this.runner.run(() => this.#closing === undefined && work());
+    }
   }
 
   /** Takes only a place that is free, which means that no caller wants it. */
-  #warm(name: string): Promise<boolean> | undefined {
+  #tryConnectForMinimum(name: string): Promise<boolean> | undefined {
     const { minPerHost, maxPerHost, maxTotal } = this.#settings;
     const { total = 0, closing = 0 } = this.hosts.get(name) ?? {};
     if (total - closing >= minPerHost || total >= maxPerHost || this.total >= maxTotal) return;
     const host = this.hostNamed(name);
     host.total++;
     this.total++;
-    return new Promise((resolve) => this.connect(host, new Dial(), this.runner, resolve));
+    return new Promise((resolve) => this.connect(host, new ConnectAttempt(), this.runner, resolve));
   }
 
-  #startPatrol(): void {
-    this.#isPatrolling = true;
-    if (this.#settings.healthInterval !== Infinity) this.runner.run(() => this.#patrolLater());
+  #startIdleChecks(): void {
+    this.#isCheckingIdle = true;
+    if (this.#settings.healthInterval !== Infinity) {
+      this.runner.run(() => this.#scheduleIdleCheck());
+    }
   }
 
-  #patrolLater(): void {
+  #scheduleIdleCheck(): void {
     if (this.#closing !== undefined) return;
-    this.#patrolTimer = setBackgroundTimeout(() => {
-      this.#isPatrolling = this.idle.size > 0;
-      if (this.#isPatrolling) this.#patrolLater();
+    this.#idleCheckTimer = setBackgroundTimeout(() => {
+      this.#isCheckingIdle = this.idle.size > 0;
+      if (this.#isCheckingIdle) this.#scheduleIdleCheck();
       this.idle.toArray().forEach(async (connection) => {
         if (await connection.isHealthy(this.runner)) return;
         // A caller who took it meanwhile gets the same answer, and acts on it.

@@ -1,5 +1,5 @@
 ;; The two loops over JSON text that are worth vectors. `workspace.ts` explains the memory.
-;; After a change here, `npm run wasm` rewrites `vectors_binary.ts`.
+;; After a change here, `npm run wasm` rewrites `simd_binary.ts`.
 ;;
 ;; Loads and stores run up to 64 bytes past what counts, so every area has room to spare.
 (module

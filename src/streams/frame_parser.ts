@@ -31,7 +31,7 @@ const ACTION = "read frame";
 const OPTIONS = ["littleEndian", "offset", "adjustment", "withHeader", "maxLength", "signal"];
 
 /** Finds length-prefixed frames at the start of a queue. */
-export class Framer {
+export class FrameParser {
   /** After `measure`: the bytes of the whole frame, or 0 while its length is not known. */
   size: number = 0;
   /** The bytes at its start that are not part of the result. */

@@ -1,9 +1,9 @@
 import type { DeferredRunner } from "../common/deferred_runner.ts";
 import type { Timer } from "../common/timer.ts";
-import { GRACE } from "../waiting/shutdown.ts";
+import { GRACE_PERIOD } from "../waiting/shutdown.ts";
 
 /** What a dial does with the outcome of its `connect`. */
-export interface DialSteps<T> {
+export interface ConnectSteps<T> {
   connect(signal: AbortSignal): T | Promise<T>;
   /** One of these two is called, unless the dial was aborted. */
   onOpen(value: T): void;
@@ -11,11 +11,11 @@ export interface DialSteps<T> {
   /** Closes a connection that came after the abort. */
   discard(value: T): Promise<void>;
   /** Called once if nothing came of the dial, when it no longer needs its place. */
-  vacate(): void;
+  releaseSlot(): void;
 }
 
 /** One call of `connect`, which holds a place in the pool. */
-export class Dial {
+export class ConnectAttempt {
   readonly #controller = new AbortController();
   #onAbort: (() => void) | undefined;
   #isOver = false;
@@ -33,29 +33,29 @@ export class Dial {
     queueMicrotask(() => this.#controller.abort(reason));
   }
 
-  start<T>(runner: DeferredRunner, steps: DialSteps<T>): void {
+  start<T>(runner: DeferredRunner, steps: ConnectSteps<T>): void {
     let grace: Timer | undefined;
-    let hasPlace = true;
-    const vacate = (): void => {
+    let holdsSlot = true;
+    const releaseSlot = (): void => {
       clearTimeout(grace);
-      if (hasPlace) steps.vacate();
-      hasPlace = false;
+      if (holdsSlot) steps.releaseSlot();
+      holdsSlot = false;
     };
     runner.run(async () => {
-      if (this.#isOver) return vacate();
+      if (this.#isOver) return releaseSlot();
       // A `connect` that ignores its signal must not hold a place in the pool for ever.
-      this.#onAbort = () => grace = setTimeout(vacate, GRACE);
+      this.#onAbort = () => grace = setTimeout(releaseSlot, GRACE_PERIOD);
       let value: T;
       try {
         value = await steps.connect(this.#controller.signal);
       } catch (error) {
         if (this.#finish()) steps.onFailure(error);
-        return vacate();
+        return releaseSlot();
       }
       if (this.#finish()) return steps.onOpen(value);
       clearTimeout(grace);
       await steps.discard(value);
-      vacate();
+      releaseSlot();
     });
   }
 

@@ -6,12 +6,12 @@ export const NOT_YET: unique symbol = /* @__PURE__ */ Symbol("not yet");
 export type Attempt<T> = () => T | typeof NOT_YET;
 
 /** Keeps overlapping calls in order. Each is a synchronous attempt, repeated until it finishes. */
-export class Turns {
+export class OrderedCalls {
   readonly #queue = new WaitQueue<unknown, Attempt<unknown>>();
   readonly #onCancel: (reason: unknown) => void;
 
   /** `onCancel` hears of an aborted call. By default the next call then gets its turn. */
-  constructor(onCancel: (reason: unknown) => void = () => this.advance()) {
+  constructor(onCancel: (reason: unknown) => void = () => this.retryWaiting()) {
     this.#onCancel = onCancel;
   }
 
@@ -30,7 +30,7 @@ export class Turns {
   }
 
   /** Repeats the waiting attempts, up to the first that still cannot finish. */
-  advance(): void {
+  retryWaiting(): void {
     for (let waiter; (waiter = this.#queue.first) !== undefined;) {
       try {
         const result = waiter.job();

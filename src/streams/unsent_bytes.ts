@@ -5,7 +5,7 @@ import { ByteQueue } from "../queue/byte_queue.ts";
 import type { QueueSettings } from "../queue/queue_settings.ts";
 
 /** A writer's unsent bytes. Two queues take turns, so new bytes never move those that a sink has. */
-export class Unsent {
+export class UnsentBytes {
   collecting: ByteQueue;
   #sending: ByteQueue;
   /** Positions in the stream of all bytes: where `collecting` starts, what is confirmed and due. */

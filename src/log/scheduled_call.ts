@@ -9,14 +9,14 @@ const scope = globalThis as {
 };
 
 /** One pending call of a function. A timer of it does not keep the process alive. */
-export class Alarm {
-  readonly #ring: () => void;
+export class ScheduledCall {
+  readonly #callback: () => void;
   /** The global function that the pending call waits on. */
-  #clock: unknown;
+  #timerFunction: unknown;
   #cancel: (() => void) | undefined;
 
-  constructor(ring: () => void) {
-    this.#ring = ring;
+  constructor(callback: () => void) {
+    this.#callback = callback;
   }
 
   /**
@@ -25,26 +25,26 @@ export class Alarm {
    */
   set(delay: number): void {
     const immediate = delay === END_OF_TURN ? scope.setImmediate : undefined;
-    if (this.#clock !== (immediate ?? setTimeout) && delay !== Infinity) {
+    if (this.#timerFunction !== (immediate ?? setTimeout) && delay !== Infinity) {
       this.#start(immediate, delay);
     }
   }
 
   cancel(): void {
     this.#cancel?.();
-    this.#clock = this.#cancel = undefined;
+    this.#timerFunction = this.#cancel = undefined;
   }
 
   #start(immediate: typeof scope.setImmediate, delay: number): void {
     this.cancel();
-    const ring = (): void => {
+    const fire = (): void => {
       this.cancel();
-      this.#ring();
+      this.#callback();
     };
-    this.#clock = immediate ?? setTimeout;
+    this.#timerFunction = immediate ?? setTimeout;
     const [handle, clear] = immediate === undefined
-      ? [setBackgroundTimeout(ring, Math.max(delay, 0)), clearTimeout]
-      : [immediate(ring), scope.clearImmediate];
+      ? [setBackgroundTimeout(fire, Math.max(delay, 0)), clearTimeout]
+      : [immediate(fire), scope.clearImmediate];
     this.#cancel = () => clear?.(handle as never);
   }
 }

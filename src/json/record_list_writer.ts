@@ -1,11 +1,11 @@
-import { type Buffer, currentQueue, openQueue } from "../buffer/buffer.ts";
+import { type Buffer, checkedQueue, uncheckedQueue } from "../buffer/buffer.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { Batch } from "./batch.ts";
 import type { Copier } from "./generate_copier.ts";
 import type { RecordWriter } from "./generate_writer.ts";
 import type { Plan } from "./plan.ts";
 import { wrongKind } from "./resolve.ts";
-import type { Stage } from "./stage.ts";
+import type { StagingBuffer } from "./staging_buffer.ts";
 import { COMMA, OPEN_BRACKET, writeEnd } from "./values.ts";
 
 const LF = 0x0a;
@@ -23,16 +23,16 @@ export function checkRecord(record: unknown): object {
 }
 
 /** One call that writes many records: in batches where it can, and else one by one. */
-export class Records {
+export class RecordListWriter {
   readonly #codec: Codec;
-  readonly #stage: Stage;
+  readonly #staging: StagingBuffer;
   /** What comes before the next element of an array. Undefined for lines. */
   #separator: number | undefined;
   #at: number = 0;
 
-  constructor(codec: Codec, stage: Stage, asLines: boolean) {
+  constructor(codec: Codec, staging: StagingBuffer, asLines: boolean) {
     this.#codec = codec;
-    this.#stage = stage;
+    this.#staging = staging;
     this.#separator = asLines ? undefined : OPEN_BRACKET;
   }
 
@@ -40,7 +40,7 @@ export class Records {
   writeAll(buffer: Buffer, records: Iterable<unknown>): number {
     const { copy } = this.#codec;
     // The engine would call a `toJSON` that a program has given to all arrays or objects.
-    const batch = copy === undefined || "toJSON" in [] ? undefined : this.#stage.batch;
+    const batch = copy === undefined || "toJSON" in [] ? undefined : this.#staging.batch;
     if (records[Symbol.iterator] === Array.prototype.values) {
       const list = records as unknown[];
       for (let i = 0; i < list.length; i++) this.#add(batch, checkRecord(list[i]));
@@ -49,7 +49,7 @@ export class Records {
       for (const record of records) {
         checkOrder(buffer, appended);
         this.#add(batch, checkRecord(record));
-        appended = currentQueue(buffer).appendedBytes;
+        appended = uncheckedQueue(buffer).appendedBytes;
       }
       checkOrder(buffer, appended);
     }
@@ -57,7 +57,7 @@ export class Records {
     const separator = this.#separator;
     return separator === undefined
       ? this.#at
-      : writeEnd(this.#stage, this.#at, OPEN_BRACKET, separator);
+      : writeEnd(this.#staging, this.#at, OPEN_BRACKET, separator);
   }
 
   #add(batch: Batch | undefined, record: object): void {
@@ -71,8 +71,8 @@ export class Records {
   #sendBatch(batch: Batch, refused: object | undefined): void {
     const { plan } = this.#codec;
     if (!batch.isEmpty) {
-      if (this.#at > 0) this.#at = this.#stage.send(this.#at, this.#separator !== undefined);
-      if (this.#stage.trySendBatch(this.#separator)) this.#separator &&= COMMA;
+      if (this.#at > 0) this.#at = this.#staging.send(this.#at, this.#separator !== undefined);
+      if (this.#staging.trySendBatch(this.#separator)) this.#separator &&= COMMA;
       else for (const record of batch.restoreAll(plan)) this.#writeOne(record);
     }
     if (refused !== undefined) this.#writeOne(batch.restore(plan, refused) as object);
@@ -80,24 +80,24 @@ export class Records {
   }
 
   #writeOne(record: object): void {
-    const stage = this.#stage;
+    const staging = this.#staging;
     let at = this.#at;
     if (this.#separator === undefined) {
-      at = this.#codec.write(stage, at, record);
-      stage.data[at++] = LF;
+      at = this.#codec.write(staging, at, record);
+      staging.data[at++] = LF;
     } else {
-      stage.data[at] = this.#separator;
+      staging.data[at] = this.#separator;
       this.#separator = COMMA;
-      at = this.#codec.write(stage, at + 1, record);
+      at = this.#codec.write(staging, at + 1, record);
     }
-    this.#at = stage.betweenRecords(at, this.#separator !== undefined);
+    this.#at = staging.betweenRecords(at, this.#separator !== undefined);
   }
 }
 
 /** What the iterable appends would land before the records that still wait. */
 function checkOrder(buffer: Buffer, appended: number): void {
-  if (appended < 0 || appended === currentQueue(buffer).appendedBytes) return;
-  openQueue(buffer);
+  if (appended < 0 || appended === uncheckedQueue(buffer).appendedBytes) return;
+  checkedQueue(buffer);
   const reason = "the iterable has appended to the same buffer between records";
   throw new PoolError("overloaded", `Cannot append JSON: ${reason}`);
 }

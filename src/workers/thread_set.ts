@@ -4,12 +4,12 @@ import type { WorkerPoolOptions } from "./options.ts";
 import { Thread, type ThreadEvents } from "./thread.ts";
 
 /** Starts, keeps and stops a pool's threads. It knows nothing of tasks. */
-export class Crew {
+export class ThreadSet {
   readonly threads: Set<Thread> = new Set();
   /** Ready and without a task. The most recently used is last, so that the others can expire. */
   readonly idle: Thread[] = [];
   /** Still loading, and no task counts on them. */
-  readonly spare: Thread[] = [];
+  readonly idleLoading: Thread[] = [];
   readonly stopping: Set<Thread> = new Set();
   readonly #settings: Required<WorkerPoolOptions>;
   readonly #events: ThreadEvents & { onStopped(): void };
@@ -30,22 +30,22 @@ export class Crew {
     return thread;
   }
 
-  startAhead(): void {
+  startMinWorkers(): void {
     try {
-      while (this.threads.size < this.#settings.minWorkers) this.rest(this.start());
+      while (this.threads.size < this.#settings.minWorkers) this.addIdle(this.start());
     } catch (error) {
       notify(this.#settings.onError, error);
     }
   }
 
-  rest(thread: Thread): void {
-    (thread.ready ? this.idle : this.spare).push(thread);
+  addIdle(thread: Thread): void {
+    (thread.ready ? this.idle : this.idleLoading).push(thread);
     this.#expiry.push(thread);
   }
 
   /** Ends a thread's rest, if it has one, and returns it. */
-  wake(thread: Thread): Thread {
-    for (const list of [this.idle, this.spare]) {
+  removeIdle(thread: Thread): Thread {
+    for (const list of [this.idle, this.idleLoading]) {
       const index = list.lastIndexOf(thread);
       if (index >= 0) list.splice(index, 1);
     }
@@ -54,7 +54,7 @@ export class Crew {
   }
 
   stop(thread: Thread, isOrderly: boolean): void {
-    this.threads.delete(this.wake(thread));
+    this.threads.delete(this.removeIdle(thread));
     this.stopping.add(thread);
     thread.stop(isOrderly).catch((error) => notify(this.#settings.onError, error)).then(() => {
       this.stopping.delete(thread);
@@ -64,7 +64,7 @@ export class Crew {
 
   /** Stops threads that rest, until at most `count` are left in all. */
   shrinkTo(count: number): void {
-    for (let thread; this.threads.size > count && (thread = this.spare[0] ?? this.idle[0]);) {
+    for (let thread; this.threads.size > count && (thread = this.idleLoading[0] ?? this.idle[0]);) {
       this.stop(thread, true);
     }
     if (count === 0) this.#expiry.stopTimer();

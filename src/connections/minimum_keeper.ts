@@ -3,7 +3,7 @@ import { setBackgroundTimeout, type Timer } from "../common/timer.ts";
 const FIRST_BACKOFF = 100;
 const LAST_BACKOFF = 30_000;
 
-interface WarmHost {
+interface KeptHost {
   /** Set while it waits for its one connect, or for the pause after it. */
   isBusy: boolean;
   pause: number;
@@ -11,9 +11,9 @@ interface WarmHost {
 }
 
 /** Keeps hosts at `minPerHost`: one connect at a time for each, and slower while they fail. */
-export class Warmer {
+export class MinimumKeeper {
   /** The one that was last connected to for a caller is last. */
-  readonly #hosts = new Map<string, WarmHost>();
+  readonly #hosts = new Map<string, KeptHost>();
   readonly #maxHosts: number;
   readonly #tryConnect: (host: string) => Promise<boolean> | undefined;
 
@@ -32,7 +32,7 @@ export class Warmer {
     const host = this.#hosts.get(name) ?? { isBusy: false, pause: 0, timer: undefined };
     this.#hosts.delete(name);
     this.#hosts.set(name, host);
-    if (host.timer !== undefined) this.#wake(host);
+    if (host.timer !== undefined) this.#endPause(host);
     if (this.#hosts.size > this.#maxHosts) this.#forget(this.#hosts.keys().next().value!);
     this.topUp();
   }
@@ -47,7 +47,7 @@ export class Warmer {
         host.pause = succeeded ? 0 : Math.min(2 * host.pause || FIRST_BACKOFF, LAST_BACKOFF);
         // By chance, so that the clients of one server do not all come back at once.
         const pause = host.pause * (0.75 + Math.random() / 4);
-        host.timer = setBackgroundTimeout(() => (this.#wake(host), this.topUp()), pause);
+        host.timer = setBackgroundTimeout(() => (this.#endPause(host), this.topUp()), pause);
       });
     }
   }
@@ -56,7 +56,7 @@ export class Warmer {
     for (const name of this.#hosts.keys()) this.#forget(name);
   }
 
-  #wake(host: WarmHost): void {
+  #endPause(host: KeptHost): void {
     clearTimeout(host.timer);
     host.timer = undefined;
     host.isBusy = false;

@@ -1,34 +1,34 @@
 import { appendJsonText, appendText } from "../buffer/append.ts";
-import { type Buffer, currentQueue, openQueue } from "../buffer/buffer.ts";
+import { type Buffer, checkedQueue, uncheckedQueue } from "../buffer/buffer.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { MAX_ESCAPE_LENGTH, QUOTE, tryQuoteAscii } from "../format/json.ts";
 import { SHORT_TEXT, writeUtf8 } from "../format/text.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
 import { Batch } from "./batch.ts";
-import { STAGE_SIZE, Workspace } from "./workspace.ts";
+import { STAGING_SIZE, Workspace } from "./workspace.ts";
 
 /** The longest key that is written as ready words, in bytes, with its punctuation. */
-export const MAX_READY_KEY = 128;
+export const MAX_ENCODED_KEY = 128;
 /** Up to here the stage has room for such a key, a short value and punctuation. */
-export const ROOMY: number = STAGE_SIZE - MAX_READY_KEY - 4 * SHORT_TEXT;
+export const MAX_POSITION: number = STAGING_SIZE - MAX_ENCODED_KEY - 4 * SHORT_TEXT;
 
 /** Results up to this long are copied in steps of 32 bytes, from views that are made once. */
 const MAX_ROUNDED = 1024;
 
 /** A getter may use an encoder while its caller's stage is busy. Up to this depth, stages are kept. */
-const KEPT_STAGES = 4;
+const KEPT_STAGING_BUFFERS = 4;
 /** By depth, for encoders that may not compile and those that may. */
-const stages: (Stage | undefined)[][] = [[], []];
+const stagingBuffers: (StagingBuffer | undefined)[][] = [[], []];
 let depth = 0;
 
 /** `finish` or `abandon` must follow. */
-export function openStage(buffer: Buffer, mayCompile: boolean): Stage {
-  const stage = depth < KEPT_STAGES
-    ? stages[+mayCompile][depth] ??= new Stage(mayCompile)
-    : new Stage(false);
+export function openStagingBuffer(buffer: Buffer, mayCompile: boolean): StagingBuffer {
+  const staging = depth < KEPT_STAGING_BUFFERS
+    ? stagingBuffers[+mayCompile][depth] ??= new StagingBuffer(mayCompile)
+    : new StagingBuffer(false);
   depth++;
-  stage.open(buffer);
-  return stage;
+  staging.open(buffer);
+  return staging;
 }
 
 /**
@@ -37,9 +37,9 @@ export function openStage(buffer: Buffer, mayCompile: boolean): Stage {
  *
  * Writers pass along `at`, the length of what is on the stage, and return its new value.
  */
-export class Stage {
+export class StagingBuffer {
   readonly data: Uint8Array<ArrayBuffer>;
-  readonly words: DataView;
+  readonly dataView: DataView;
   /** Undefined where there is no WebAssembly. */
   readonly batch: Batch | undefined;
   readonly #workspace: Workspace;
@@ -49,14 +49,14 @@ export class Stage {
   #first: number = -1;
   #last: number = -1;
   /** The queue's mark for those lengths. */
-  #mark: number = 0;
+  #version: number = 0;
   /** Whether those bytes end inside a JSON value, where no others may follow. */
   #isMidValue: boolean = false;
 
   constructor(mayCompile: boolean) {
     this.#workspace = new Workspace(mayCompile);
     this.data = this.#workspace.data;
-    this.words = this.#workspace.words;
+    this.dataView = this.#workspace.dataView;
     this.batch = this.#workspace.takesBatches ? new Batch() : undefined;
   }
 
@@ -68,7 +68,7 @@ export class Stage {
   /** Sends the rest, and ends the call. */
   finish(at: number): void {
     const isWhole = this.#first < 0;
-    if (!isWhole || !this.#tryCopyShort(currentQueue(this.#buffer!), at)) this.send(at, false);
+    if (!isWhole || !this.#tryCopyShort(uncheckedQueue(this.#buffer!), at)) this.send(at, false);
     this.#close();
   }
 
@@ -76,31 +76,31 @@ export class Stage {
   abandon(): void {
     this.batch?.clear();
     // A freed buffer no longer tells whether its pool wipes.
-    this.#workspace.wipeStage(STAGE_SIZE);
+    this.#workspace.wipeStaging(STAGING_SIZE);
     try {
-      const queue = openQueue(this.#buffer!);
-      if (this.#first >= 0 && !queue.isStale(this.#mark)) queue.rollBack(this.#first);
+      const queue = checkedQueue(this.#buffer!);
+      if (this.#first >= 0 && !queue.isStale(this.#version)) queue.rollBack(this.#first);
     } catch {
       // The buffer is gone or busy, and the caller's own error says more.
     }
     this.#close();
   }
 
-  /** Returns a position of at most `ROOMY`. */
+  /** Returns a position of at most `MAX_POSITION`. */
   makeRoom(at: number): number {
-    return at <= ROOMY ? at : this.send(at, true);
+    return at <= MAX_POSITION ? at : this.send(at, true);
   }
 
   /** Sends a half-full stage between two records, so that it seldom has to inside one. */
   betweenRecords(at: number, isMidValue: boolean): number {
-    return at > STAGE_SIZE / 2 ? this.send(at, isMidValue) : at;
+    return at > STAGING_SIZE / 2 ? this.send(at, isMidValue) : at;
   }
 
   /** Empties the stage. */
   send(at: number, isMidValue: boolean): 0 {
-    const queue = this.#openQueue();
+    const queue = this.#checkedQueue();
     this.#append(queue, new Uint8Array(this.data.buffer, 0, at), isMidValue);
-    if (queue.settings.storage.wipe) this.#workspace.wipeStage(at);
+    if (queue.settings.storage.wipe) this.#workspace.wipeStaging(at);
     return 0;
   }
 
@@ -109,7 +109,7 @@ export class Stage {
    * `separator`. Returns false, having sent nothing, if only the general path can write it.
    */
   trySendBatch(separator: number | undefined): boolean {
-    const queue = this.#openQueue();
+    const queue = this.#checkedQueue();
     try {
       const json = this.batch!.tryEncode(this.#workspace);
       if (json === undefined) return false;
@@ -131,12 +131,12 @@ export class Stage {
   /** Writes text that is JSON already. */
   raw(at: number, json: string): number {
     if (json.length < SHORT_TEXT) return writeUtf8(this.data, at, json);
-    if (at + 3 * json.length > ROOMY) return this.#sendDirectly(at, appendText, json);
+    if (at + 3 * json.length > MAX_POSITION) return this.#sendDirectly(at, appendText, json);
     return at + this.#workspace.encodeAt(at, json);
   }
 
   #longString(at: number, text: string): number {
-    if (at + MAX_ESCAPE_LENGTH * text.length > ROOMY) {
+    if (at + MAX_ESCAPE_LENGTH * text.length > MAX_POSITION) {
       return this.#sendDirectly(at, appendJsonText, text);
     }
     this.data[at] = QUOTE;
@@ -147,24 +147,24 @@ export class Stage {
 
   #sendDirectly(at: number, append: (queue: ByteQueue, text: string) => void, text: string): 0 {
     this.send(at, true);
-    const queue = openQueue(this.#buffer!);
+    const queue = checkedQueue(this.#buffer!);
     append(queue, text);
     this.#last = queue.length;
     return 0;
   }
 
   /** Also looks whether a user's code has changed the buffer since the last bytes were sent. */
-  #openQueue(): ByteQueue {
-    const queue = openQueue(this.#buffer!);
+  #checkedQueue(): ByteQueue {
+    const queue = checkedQueue(this.#buffer!);
     const { length } = queue;
-    const wasShortened = queue.isStale(this.#mark);
+    const wasShortened = queue.isStale(this.#version);
     if (this.#first >= 0 && this.#isMidValue && (wasShortened || length !== this.#last)) {
       const message = "Cannot append JSON: the buffer was changed in the middle of a value";
       throw new PoolError("overloaded", message);
     }
     if (this.#first < 0 || wasShortened) {
       this.#first = this.#last = length;
-      this.#mark = queue.mark;
+      this.#version = queue.version;
       this.#isMidValue = false;
     }
     return queue;

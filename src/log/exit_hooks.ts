@@ -3,19 +3,19 @@
 import { sleepSync } from "../common/timer.ts";
 import { isBunWatch, isDeno, type LogProcess } from "./runtime.ts";
 
-export interface Ender {
+export interface ExitListener {
   /** Sends what the sink has room for. */
-  start(): void;
+  tryFlush(): void;
   /** The same, and goes on sending each line at once for the rest of this turn. */
-  hurry(): void;
+  onSignalHandlerRemoved(): void;
   /** Hears that the event loop has run empty, if it is there. */
-  runEmpty: (() => void) | undefined;
+  onBeforeExit: (() => void) | undefined;
   /** Sends the rest. With `isExit`, nothing will run later that could send more. */
-  finish(isExit: boolean): void;
+  flush(isExit: boolean): void;
 }
 
 interface Hook {
-  readonly enders: Set<Ender>;
+  readonly listeners: Set<ExitListener>;
   remove(): void;
 }
 
@@ -27,24 +27,24 @@ const SIGNAL_DELAY = 100;
 const hooksOf = /* @__PURE__ */ new WeakMap<LogProcess, Map<string, Hook>>();
 
 /** Returns the function that undoes it. */
-export function onEnding(
+export function addExitListener(
   process: LogProcess,
   signals: readonly string[],
-  ender: Ender,
+  listener: ExitListener,
 ): () => void {
   const hooks = hooksOf.get(process) ?? new Map<string, Hook>();
   hooksOf.set(process, hooks);
   const events = ["exit", "removeListener", ...signals];
-  if (ender.runEmpty !== undefined) events.push("beforeExit");
+  if (listener.onBeforeExit !== undefined) events.push("beforeExit");
   if (isDeno(process)) events.push(...DENO_EVENTS);
   for (const event of events) {
     if (!hooks.has(event)) hooks.set(event, addHook(process, event, hooks));
-    hooks.get(event)!.enders.add(ender);
+    hooks.get(event)!.listeners.add(listener);
   }
   return () => {
     for (const event of events) {
       const hook = hooks.get(event);
-      if (!hook?.enders.delete(ender) || hook.enders.size > 0) continue;
+      if (!hook?.listeners.delete(listener) || hook.listeners.size > 0) continue;
       hook.remove();
       hooks.delete(event);
     }
@@ -59,49 +59,49 @@ function raise(process: LogProcess, signal: string): void {
 }
 
 function addHook(process: LogProcess, event: string, hooks: Map<string, Hook>): Hook {
-  const enders = new Set<Ender>();
+  const listeners = new Set<ExitListener>();
   const flushAll = (): void => {
-    const all = [...hooks.get("exit")?.enders ?? []];
+    const all = [...hooks.get("exit")?.listeners ?? []];
     // All start first, so that those with a stalled sink wait at the same time.
-    for (const ender of all) ender.start();
-    for (const ender of all) ender.finish(event === "exit" || event === "unload");
+    for (const listener of all) listener.tryFlush();
+    for (const listener of all) listener.flush(event === "exit" || event === "unload");
   };
   if (event === "removeListener") {
     // A handler steps aside before it raises its signal again, and may log in between.
     const onRemoval = (name?: unknown): void => {
       if (typeof name === "string" && name.startsWith("SIG")) {
-        enders.forEach((ender) => ender.hurry());
+        listeners.forEach((listener) => listener.onSignalHandlerRemoved());
       }
     };
     process.on(event, onRemoval);
-    return { enders, remove: () => process.off(event, onRemoval) };
+    return { listeners, remove: () => process.off(event, onRemoval) };
   }
   if (event === "beforeExit") {
-    const onEmptyLoop = (): void => enders.forEach((ender) => ender.runEmpty!());
+    const onEmptyLoop = (): void => listeners.forEach((listener) => listener.onBeforeExit!());
     process.prependListener(event, onEmptyLoop);
-    return { enders, remove: () => process.off(event, onEmptyLoop) };
+    return { listeners, remove: () => process.off(event, onEmptyLoop) };
   }
   if (DENO_EVENTS.includes(event)) {
     addEventListener(event, flushAll);
-    return { enders, remove: () => removeEventListener(event, flushAll) };
+    return { listeners, remove: () => removeEventListener(event, flushAll) };
   }
 
   // It comes first, and steps aside, so that the others find things as they would be without us.
   const onSignal = (): void => {
     flushAll();
     remove();
-    if (process.listenerCount(event) > 0) return queueMicrotask(() => enders.size > 0 && add());
+    if (process.listenerCount(event) > 0) return queueMicrotask(() => listeners.size > 0 && add());
     // That watcher pretends a signal before each restart, and is gone before any timer fires.
     if (isBunWatch(process)) setTimeout(() => raise(process, event), 0);
     else raise(process, event);
   };
-  const listener = event === "exit" ? flushAll : onSignal;
-  const remove = (): void => void process.off(event, listener);
+  const handler = event === "exit" ? flushAll : onSignal;
+  const remove = (): void => void process.off(event, handler);
   const add = (): void => {
     try {
       // Deno calls a signal's listeners in the order that they were added, whatever was asked.
       const toMove = isDeno(process) && event !== "exit" ? process.rawListeners(event) : [];
-      process.prependListener(event, listener);
+      process.prependListener(event, handler);
       for (const other of toMove as (() => void)[]) {
         process.off(event, other);
         process.on(event, other);
@@ -111,5 +111,5 @@ function addHook(process: LogProcess, event: string, hooks: Map<string, Hook>): 
     }
   };
   add();
-  return { enders, remove };
+  return { listeners, remove };
 }

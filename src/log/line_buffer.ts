@@ -1,27 +1,27 @@
-import { type Buffer, currentQueue } from "../buffer/buffer.ts";
+import { type Buffer, uncheckedQueue } from "../buffer/buffer.ts";
 import { concat } from "../bytes/array_buffer.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
 
 /** The unsent writes of a log, and where each ends, so that they are sent and counted whole. */
-export class Lines {
-  /** Is appended to directly. What `accept` has not followed yet is not part of the log. */
+export class LineBuffer {
+  /** Is appended to directly. What `commit` has not followed yet is not part of the log. */
   readonly buffer: Buffer;
   readonly #queue: ByteQueue;
   /** Positions in the stream of all bytes: the end of each write from `#first` on, and of all. */
   #ends: number[] = [];
   #first: number = 0;
-  #accepted: number = 0;
+  #committed: number = 0;
   #sent: number = 0;
   #lastEndSent: number = 0;
 
   constructor(buffer: Buffer) {
     this.buffer = buffer;
-    this.#queue = currentQueue(buffer);
+    this.#queue = uncheckedQueue(buffer);
     this.#queue.release();
   }
 
   get length(): number {
-    return this.#accepted - this.#sent;
+    return this.#committed - this.#sent;
   }
 
   /** The writes that are unsent. */
@@ -35,13 +35,13 @@ export class Lines {
   }
 
   /** Makes what was appended one write. */
-  accept(): void {
-    this.#accepted = this.#sent + this.#queue.length;
-    this.#ends.push(this.#accepted);
+  commit(): void {
+    this.#committed = this.#sent + this.#queue.length;
+    this.#ends.push(this.#committed);
   }
 
   /** Takes back what was appended. */
-  refuse(): void {
+  rollBack(): void {
     if (this.length === 0) this.#queue.release();
     else this.#queue.rollBack(this.length);
   }
@@ -74,7 +74,7 @@ export class Lines {
   #compact(): void {
     const sent = this.#sent;
     this.#ends = this.#ends.slice(this.#first).map((end) => end - sent);
-    this.#accepted -= sent;
+    this.#committed -= sent;
     this.#lastEndSent -= sent;
     this.#first = this.#sent = 0;
   }
