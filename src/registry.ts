@@ -11,26 +11,28 @@ import { setUpClass } from "./common/set_up_class.ts";
 
 /** The options of a {@linkcode PoolRegistry}. */
 export interface PoolRegistryOptions {
-  /** The most tags. One more throws `"limit"`. Default 256. */
+  /** The maximum number of tags. Adding one more throws `"limit"`. Default 256. */
   maxTags?: number;
 }
 
 /** A pool that holds idle items: a `Pool`, a `BytePool` or a `HeaderPool`. */
 export interface RetainingPool {
-  /** Takes a snapshot of the counters. */
+  /** Returns a snapshot of the pool's counters. */
   stats(): PoolStats;
-  /** Drops what nobody has used since the last call. */
+  /** Drops the items that have stayed idle since the previous call. */
   trim(): void;
-  /** Drops what is idle. */
+  /** Drops all idle items. */
   clear(): void;
 }
 
 type AnyPool = Partial<Pick<RetainingPool, "trim" | "clear">> & { stats(): object };
 
 /**
- * Pools by name, so that the parts of a program can share them and one call shows where the memory
- * is. To have `stats()` typed exactly, which connection and worker pools need, name the pools'
- * types by tag in `Pools`.
+ * A collection of named pools. The parts of a program can share a pool by its name, called a tag,
+ * and `stats()` shows where the memory is.
+ *
+ * For exact types from `stats()`, give the type of each tag's pool in `Pools`. Connection pools and
+ * worker pools need that.
  *
  * @example
  * ```ts
@@ -63,7 +65,7 @@ export class PoolRegistry<
   }
 
   /**
-   * Gets or creates the `BytePool` with this tag.
+   * Returns the `BytePool` with this tag, and creates it with `options` if there is none.
    *
    * @throws {TypeError} If the tag names another kind of pool, or one with different options.
    * @throws {PoolError} `"limit"` past `maxTags`.
@@ -77,7 +79,12 @@ export class PoolRegistry<
     return pool;
   }
 
-  /** Gets or creates the `BufferPool` with this tag. It throws as `bytes` does. */
+  /**
+   * Returns the `BufferPool` with this tag, and creates it with `options` if there is none.
+   *
+   * @throws {TypeError} If the tag names another kind of pool, or one with different options.
+   * @throws {PoolError} `"limit"` past `maxTags`.
+   */
   buffers(tag: string, options?: BufferOptions): BufferPool {
     const pool = this.#find(tag, BufferPool, "BufferPool");
     if (pool === undefined) return this.register(tag, new BufferPool(options));
@@ -86,7 +93,7 @@ export class PoolRegistry<
   }
 
   /**
-   * Names a pool of any kind that was made elsewhere, and returns it.
+   * Adds an existing pool of any kind under `tag`, and returns that pool.
    *
    * @throws {TypeError} If the tag names another pool.
    * @throws {PoolError} `"limit"` past `maxTags`.
@@ -104,13 +111,16 @@ export class PoolRegistry<
     return pool;
   }
 
-  /** Takes a snapshot of every pool's counters, by tag. */
+  /** Returns a snapshot of every pool's counters, by tag. */
   stats(): { [Tag in keyof Pools]: ReturnType<Pools[Tag]["stats"]> } {
     const entries = Array.from(this.#pools, ([tag, pool]) => [tag, pool.stats()]);
     return Object.fromEntries(entries);
   }
 
-  /** Adds up the storage behind all tags. A `BytePool` that several share is counted once. */
+  /**
+   * Returns the total idle and borrowed bytes of all pools. A `BytePool` that several tags share is
+   * counted once.
+   */
   memory(): { idleBytes: number; inUseBytes: number } {
     const total = { idleBytes: 0, inUseBytes: 0 };
     for (const pool of this.#holders()) {
@@ -121,12 +131,15 @@ export class PoolRegistry<
     return total;
   }
 
-  /** Calls `trim()` on every pool of memory. Connections and workers are left alone. */
+  /**
+   * Calls `trim()` on every pool of memory or objects. Connection pools and worker pools are not
+   * affected.
+   */
   trim(): void {
     for (const pool of this.#holders()) pool.trim?.();
   }
 
-  /** Drops what is idle in every pool of memory. The tags stay. */
+  /** Drops the idle items of every pool of memory or objects. The pools stay registered. */
   clear(): void {
     for (const pool of this.#holders()) pool.clear?.();
   }
@@ -137,7 +150,9 @@ export class PoolRegistry<
     throw new TypeError(`Cannot ${ACTION}: tag ${show(tag)} is no ${kindName}`);
   }
 
-  /** Each pool that holds idle items, once, however many tags lead to it. */
+  /**
+   * Returns the distinct pools that hold idle items. For a `BufferPool`, that is its `BytePool`.
+   */
   #holders(): Set<AnyPool> {
     const pools: AnyPool[] = [...this.#pools.values()];
     return new Set(pools.map((pool) => pool instanceof BufferPool ? pool.bytes : pool));

@@ -6,11 +6,15 @@ import { MAX_VARINT_LENGTH, varintEnd, varintValue } from "../format/varint.ts";
 import { decodeRange } from "./decode.ts";
 import { type BinaryOptions, isLittleEndian } from "./options.ts";
 
-/** Floats pass through here, since a `DataView` of each input would cost more than its reads. */
+/**
+ * Floats are converted here, because creating a `DataView` for each input would cost more than its
+ * reads.
+ */
 const floatScratch = /* @__PURE__ */ new DataView(new ArrayBuffer(8));
 
 /**
- * Reads what a `BinaryWriter` writes from a `Uint8Array`, from its start onwards.
+ * Reads numbers, varints and strings from a `Uint8Array`, in the formats that `BinaryWriter`
+ * writes. Each read advances `position`.
  *
  * A read past the end, or of a varint that is too long or too large, throws `RangeError` and leaves
  * `position` as it was.
@@ -48,7 +52,7 @@ export class BinaryReader {
     this.#position = checkInteger("set position", "position", position, 0, this.#bytes.length);
   }
 
-  /** The bytes that are left. */
+  /** The number of bytes that are left to read. */
   get remaining(): number {
     return Math.max(0, this.#bytes.length - this.#position);
   }
@@ -120,7 +124,10 @@ export class BinaryReader {
     return this.#longVarint();
   }
 
-  /** Reads a signed varint that is a safe integer. */
+  /**
+   * Reads a zigzag-encoded signed varint, such as protobuf's `sint64`. The value must be a safe
+   * integer.
+   */
   zigzag(): number {
     const at = this.#position;
     const end = this.#varintEnd();
@@ -155,7 +162,7 @@ export class BinaryReader {
     return (BigInt(high) << 28n) | BigInt(varintValue(this.#bytes, at, middle));
   }
 
-  /** Reads a signed varint of up to 64 bits. */
+  /** Reads a zigzag-encoded signed varint of up to 64 bits. */
   bigZigzag(): bigint {
     const value = this.bigVarint();
     return (value >> 1n) ^ -(value & 1n);
@@ -173,7 +180,7 @@ export class BinaryReader {
     return decodeRange(this.#bytes, at, this.#position);
   }
 
-  /** Reads UTF-8 up to a NUL, and passes over that. */
+  /** Reads UTF-8 up to a NUL byte, and skips the NUL. */
   cString(): string {
     const at = this.#position;
     const end = this.#bytes.indexOf(0, at);
@@ -192,13 +199,13 @@ export class BinaryReader {
     return this.#viewFrom(this.#advance(checkInteger("read bytes", "size", size)));
   }
 
-  /** Passes over `size` bytes, and returns the reader. */
+  /** Skips `size` bytes, and returns the reader. */
   skip(size: number): this {
     this.#advance(checkInteger("skip bytes", "size", size));
     return this;
   }
 
-  /** Moves on, and returns the position from before. */
+  /** Advances by `size` bytes, and returns the previous position. */
   #advance(size: number): number {
     const at = this.#position;
     if (at + size > this.#bytes.length) throw this.#tooShort(size);
@@ -231,7 +238,8 @@ export class BinaryReader {
   #longVarint(): number {
     const bytes = this.#bytes;
     const at = this.#position;
-    // Up to four bytes, in integer arithmetic. A length that is a float would make the position one.
+    // Decode up to four bytes with integer arithmetic. If a length came out as a float, engines
+    // would store `#position` as a float too.
     for (let i = 0, value = 0; i < 4 && at + i < bytes.length; i++) {
       const byte = bytes[at + i];
       value |= (byte & 0x7f) << (7 * i);

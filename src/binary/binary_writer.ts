@@ -49,14 +49,17 @@ export class BinaryWriter {
   readonly #buffer: Buffer;
   readonly #littleEndian: boolean;
   /**
-   * For each open message: where its content starts, its prefix's width (negative for a varint),
-   * and its adjustment.
+   * Three numbers for each open message: where its content starts, its prefix's width (negative for
+   * a varint), and its adjustment.
    */
   readonly #openMessages: number[] = [];
   #openMessagesEnd: number = 0;
-  /** Whether the last varint prefix had over one byte. Guessing so for the next saves a move. */
+  /**
+   * Whether the last message needed a varint prefix of more than one byte. Guessing the same for
+   * the next message avoids moving its content.
+   */
   #wasLong: boolean = false;
-  /** The queue's mark for those positions. */
+  /** The queue's `version` when the positions in `#openMessages` were taken. */
   #version: number = 0;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
@@ -156,7 +159,9 @@ export class BinaryWriter {
     return this;
   }
 
-  /** Appends the nearest float of four bytes. A finite value that is too large for one is refused. */
+  /**
+   * Appends the nearest float of four bytes. A finite value that is too large for one is refused.
+   */
   float32(value: number): this {
     if (
       typeof value !== "number" || (Math.abs(value) >= FLOAT32_OVERFLOW && Number.isFinite(value))
@@ -211,7 +216,9 @@ export class BinaryWriter {
     return this.varint(value < 0 ? -2 * value - 1 : 2 * value);
   }
 
-  /** Appends a safe integer as protobuf's `int32` and `int64` do: in ten bytes if it is negative. */
+  /**
+   * Appends a safe integer as protobuf's `int32` and `int64` do: in ten bytes if it is negative.
+   */
   signedVarint(value: number): this {
     if (!Number.isSafeInteger(value)) {
       throw outOfRange("signedVarint", value, -MAX_SAFE_INTEGER, MAX_SAFE_INTEGER);
@@ -219,7 +226,10 @@ export class BinaryWriter {
     return value >= 0 ? this.varint(value) : this.bigVarint(BigInt.asUintN(64, BigInt(value)));
   }
 
-  /** The same as `varint`, for all 64 bits. */
+  /**
+   * Appends an unsigned bigint of up to 64 bits as a varint of one to ten bytes, as protobuf's
+   * `uint64` does.
+   */
   bigVarint(value: bigint): this {
     if (checkBig("bigVarint", value, false) <= MAX_SAFE_INTEGER) return this.varint(Number(value));
     const high = Number(value >> 28n);
@@ -230,7 +240,10 @@ export class BinaryWriter {
     return this;
   }
 
-  /** The same as `zigzag`, for all 64 bits. */
+  /**
+   * Appends a signed bigint of up to 64 bits as a zigzag-encoded varint, as protobuf's `sint64`
+   * does.
+   */
   bigZigzag(value: bigint): this {
     return this.bigVarint((checkBig("bigZigzag", value, true) << 1n) ^ (value >> 63n));
   }
@@ -252,7 +265,11 @@ export class BinaryWriter {
     return this;
   }
 
-  /** Appends the text as UTF-8, and then a NUL. A text that contains one is refused. */
+  /**
+   * Appends the text as UTF-8, followed by a NUL byte.
+   *
+   * @throws {RangeError} If the text contains NUL.
+   */
   cString(text: string): this {
     if (checkType("write cString", "text", text, "string").includes("\0")) {
       throw new RangeError("Cannot write cString: text must not contain NUL");
@@ -262,7 +279,10 @@ export class BinaryWriter {
     return this.text(text).uint8(0);
   }
 
-  /** Appends a length in bytes as a varint, and then the bytes of a typed array, `DataView` or `ArrayBuffer`. */
+  /**
+   * Appends the byte length of a typed array, `DataView` or `ArrayBuffer` as a varint, followed by
+   * its bytes.
+   */
   bytes(bytes: ArrayBufferView | ArrayBuffer): this {
     const view = asBytes("write bytes", bytes);
     appendPrefixedBytes(checkedQueue(this.#buffer), view);
@@ -276,17 +296,19 @@ export class BinaryWriter {
   }
 
   /**
-   * Starts a message, whose length `end()` will put in front of it. Messages nest. A reader adds
-   * `adjustment` to the length to get the count of bytes that follow. So pass -4 for a `"uint32"`
-   * that counts its own four bytes too.
+   * Starts a length-prefixed message. `end()` fills in the length, and messages can be nested.
+   *
+   * `adjustment` is the number that a reader adds to the length field to get the number of bytes
+   * that follow it. For example, pass -4 for a `"uint32"` length that includes its own four bytes.
    */
   begin(prefix: LengthPrefix, options?: { adjustment?: number }): this {
     const adjustment = options === undefined ? 0 : adjustmentOf(options);
-    // A wrong guess must not be what passes `maxCapacity`.
+    // Only guess two bytes if there is room to spare, so that a wrong guess cannot exceed
+    // `maxCapacity`.
     const width = prefixWidth("begin message", prefix) ||
       (this.#wasLong && this.#roomFor(1).headroom > 0x81 ? -2 : -1);
     const queue = this.#roomFor(Math.abs(width));
-    // Zeros until then, rather than an earlier borrower's bytes.
+    // Fill the prefix with zeros until `end()`, so that it never shows an earlier borrower's bytes.
     for (let i = Math.abs(width); i > 0; i--) queue.data[queue.end++] = 0;
     const at = queue.isStale(this.#version) ? 0 : this.#openMessagesEnd;
     this.#openMessages[at] = queue.length;
@@ -322,10 +344,11 @@ export class BinaryWriter {
   }
 
   /**
-   * Removes the message that was begun last, with its prefix. Call it when a write inside has thrown,
-   * or the next `end()` would end that message and not the outer one.
+   * Removes the innermost open message, including its prefix. Call it if a write inside the message
+   * has thrown, or the next `end()` would end this message instead of the outer one.
    *
-   * @throws {PoolError} `"closed"` as `end()` does.
+   * @throws {PoolError} `"closed"` if no message is open, or if the buffer was read, truncated or
+   * reset since `begin`.
    */
   cancel(): this {
     const queue = checkedQueue(this.#buffer);

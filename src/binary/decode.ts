@@ -2,7 +2,10 @@ import { decodeAll } from "../format/text.ts";
 
 /** Below this many bytes, building the string by hand beats the call to `TextDecoder`. */
 const SHORT = 12;
-/** Beyond this the call costs nothing in comparison, and the general path has the clearer error. */
+/**
+ * Above this many bytes, `utf8Slice` saves nothing, and `decodeAll` has the clearer error for text
+ * that is too long.
+ */
 const MAX_SLICED = 2 ** 16;
 const { fromCharCode } = String;
 
@@ -25,7 +28,7 @@ function tryDecodeAscii(bytes: Uint8Array, at: number, to: number): string | und
     text += fromCharCode(a, b, c, d);
   }
   if (at === to) return text;
-  // The rest in one call too, since each join makes a string.
+  // Convert the last one to three bytes in one call, since each concatenation creates a string.
   const a = bytes[at], b = bytes[Math.min(at + 1, to - 1)], c = bytes[to - 1];
   if ((a | b | c) > 0x7f) return undefined;
   const left = to - at;

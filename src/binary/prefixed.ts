@@ -8,7 +8,10 @@ import type { ByteQueue } from "../queue/byte_queue.ts";
 
 const prefix = /* @__PURE__ */ new Uint8Array(MAX_VARINT_LENGTH);
 
-/** The usual case, with room for any outcome. Says whether it applied. */
+/**
+ * The fast path, for a queue with room for the longest possible encoding. Returns whether it
+ * appended.
+ */
 export function tryAppendPrefixedText(queue: ByteQueue, text: string): boolean {
   const { data, end } = queue;
   const { length } = text;
@@ -18,7 +21,7 @@ export function tryAppendPrefixedText(queue: ByteQueue, text: string): boolean {
     queue.end = end + 1 + length;
     return true;
   }
-  // The prefix for one byte a character is nearly always the right one.
+  // Guess the prefix's width from the number of characters, which is nearly always right.
   const guessed = end + varintLength(length);
   const { written } = encoder.encodeInto(text, queue.range(guessed, 3 * length));
   const start = end + varintLength(written);
@@ -72,7 +75,10 @@ export function fillInFixed(
   else writeUint(lastBytes(queue, width + size), 0, width, littleEndian, length);
 }
 
-/** The same for a varint. If the `room` that was left for it is wrong, the content moves. */
+/**
+ * Writes `length` as a varint before the queue's last `size` bytes. If it does not take exactly the
+ * `room` that was left, those bytes move.
+ */
 export function fillInVarint(queue: ByteQueue, size: number, length: number, room: number): void {
   const width = varintLength(length);
   const { data, end } = queue;

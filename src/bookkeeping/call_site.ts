@@ -1,12 +1,18 @@
 /** Deep enough to pass our own frames and still show several of the user's. */
 const STACK_DEPTH = 24;
 
-/** The current stack, starting at the first frame outside this library where that can be told. */
+/**
+ * Returns the current stack as text, without this library's own frames where they can be told
+ * apart.
+ */
 export function captureCallSite(): string {
   return formatCallSite(captureRawStack());
 }
 
-/** The cheap half of that. The mark keeps the objects of its frames alive. */
+/**
+ * Captures the stack without formatting it, which is much cheaper. The result keeps the objects of
+ * its frames alive.
+ */
 export function captureRawStack(): Error {
   const engine = Error as { stackTraceLimit?: number };
   const limit = engine.stackTraceLimit;
@@ -18,7 +24,7 @@ export function captureRawStack(): Error {
 
 export function formatCallSite({ stack = "" }: Error): string {
   const frames = stack.split("\n").filter((frame) => /:\d/.test(frame));
-  // In a bundle this file has no name of its own, and every frame stays.
+  // In a bundle the path does not match, and every frame is kept.
   const root = /([^\s(@]*[\\/])bookkeeping[\\/]call_site\.[jt]s/.exec(frames[0])?.[1] ?? "";
   const users = frames.filter((frame) => !frame.includes(root));
   return (users.length > 0 ? users : frames).join("\n");

@@ -1,23 +1,29 @@
 import { DeferredRunner } from "../common/deferred_runner.ts";
 import { setBackgroundTimeout } from "../common/timer.ts";
 
-/** Starts to skip after a refusal, so that not every `put` pays for an exception. */
+/**
+ * After the runtime refuses a timer, this many starts are skipped, so that not every `put` pays for
+ * an exception.
+ */
 const RETRY_AFTER = 64;
 
 const runner = /* @__PURE__ */ new DeferredRunner();
 
 /**
- * An engine keeps a cancelled wait until its time is up. So a timer is left to run out when its pool
- * is empty, and a long period is cut into waits of at most this length.
+ * `Atomics.waitAsync` holds its memory until the timeout, even if nobody wants the result any more.
+ * So a long period is cut into waits of at most this many milliseconds.
  */
 const MAX_WAIT = 10_000;
 
-/** Ends one generation per `run()`, without keeping its pool or the process alive. */
+/**
+ * The timer behind `idleTimeout`. Each `run()` starts one period, called a generation, and
+ * `onGeneration` is called at its end. The timer keeps neither its pool nor the process alive.
+ */
 export class GenerationTimer {
-  /** True while a timer runs, or if none ever should. */
+  /** True while a generation is running, or if the timer is disabled. */
   #isStarted: boolean = false;
   #period: number = Infinity;
-  /** Counts the stops, so that a timer which was stopped does nothing. */
+  /** Increases at each stop, so that a wait from before the stop is ignored when it ends. */
   #epoch: number = 0;
   /** What is left of the period after the present wait. */
   #remaining: number = 0;
@@ -28,7 +34,7 @@ export class GenerationTimer {
     this.#onGeneration = onGeneration;
   }
 
-  /** A new period stops the present generation. */
+  /** Sets the length of a generation. A change stops the current one. */
   setPeriod(period: number): void {
     if (period !== this.#period) this.#stop();
     this.#period = period;

@@ -5,14 +5,20 @@ export class IdleStack<T> {
   readonly index: number = 0;
   size: number = 0;
   maxSize: number = 0;
-  /** Items that belong to the pool, idle or lent. The usual loan does not change it. */
+  /**
+   * The number of items that belong to the pool, idle or lent. A hit and its `put` leave it
+   * unchanged.
+   */
   owned: number = 0;
   hits: number = 0;
   misses: number = 0;
   puts: number = 0;
   drops: number = 0;
   evictions: number = 0;
-  /** How many items at the bottom nobody has touched since the last generation ended. */
+  /**
+   * The smallest `size` since the last `trim`. The items below this level have gone unused for that
+   * long.
+   */
   lowWaterMark: number = 0;
   // Never shortened on the hot path: engines reallocate an array that `pop` empties.
   #items: (T | undefined)[] = [undefined];
@@ -26,7 +32,7 @@ export class IdleStack<T> {
     return this.size >= this.maxSize;
   }
 
-  /** Counts from the oldest, and must be below `size`. */
+  /** Returns the item at `position`, where 0 is the oldest. `position` must be below `size`. */
   at(position: number): T {
     return this.#items[position] as T;
   }
@@ -35,7 +41,10 @@ export class IdleStack<T> {
     return this.size > 0 && this.#items[this.size - 1] === item;
   }
 
-  /** The stack must not be empty. Clearing an item's place lets a forgotten loan be collected. */
+  /**
+   * Removes and returns the newest item. Its array slot is cleared, so that an item which is never
+   * returned can be garbage collected. The stack must not be empty.
+   */
   lend(): T {
     const size = --this.size;
     if (size < this.lowWaterMark) this.lowWaterMark = size;
@@ -45,7 +54,7 @@ export class IdleStack<T> {
     return item;
   }
 
-  /** Keeps an item that does not come back from a loan. */
+  /** Adds an item that was not on loan, as `prewarm` does. */
   add(item: T): void {
     this.#items[this.size++] = item;
     this.owned++;
@@ -70,7 +79,7 @@ export class IdleStack<T> {
     if (this.owned > this.size) this.owned--;
   }
 
-  /** Takes back the count of `lend`, whose item has turned out to be unfit. */
+  /** Recounts the last `lend` as an eviction, because its item turned out to be unusable. */
   countAsEvicted(): void {
     this.hits--;
     this.owned--;

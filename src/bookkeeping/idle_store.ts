@@ -4,56 +4,63 @@ import type { IdleStack } from "./idle_stack.ts";
 
 /** A snapshot of a pool's counters. */
 export interface PoolStats {
-  /** Loans made: `hits + misses`. */
+  /** The number of times that an item was borrowed: `hits + misses`. */
   gets: number;
-  /** Loans served by an idle item. */
+  /** The `gets` that reused an idle item. */
   hits: number;
-  /** Loans that needed a new item. */
+  /** The `gets` that had to create an item. */
   misses: number;
-  /** Loans ended, whether the item was kept or not. */
+  /** The number of items returned, whether the pool kept them or not. */
   puts: number;
-  /** The `puts` whose item was not kept. */
+  /** The `puts` whose item the pool did not keep. */
   drops: number;
   /**
-   * Idle items that were dropped: for age, for room, by `clear()`, or because they were detached.
+   * The number of idle items that were dropped: because of their age, to make room, by `clear()`,
+   * or because they were detached.
    */
   evictions: number;
-  /** Items that wait for a borrower. */
+  /** The number of items that are ready for reuse now. */
   idle: number;
-  /** Loans that are open. */
+  /** The number of items that are borrowed now. */
   inUse: number;
 }
 
 /** The limits that `configure()` can change on a `Pool`. */
 export interface PoolLimits {
-  /** The most idle items: 1024 in a `Pool`, and 16 384 per size class in a `BytePool`. */
+  /**
+   * The maximum number of idle items. Default: 1024 in a `Pool`, and 16 384 for each size class of
+   * a `BytePool`.
+   */
   maxIdle?: number;
   /**
-   * Milliseconds between the pool's looks for unused items. An item that nobody uses is dropped
-   * after one to two such periods. Default 10 000.
+   * How often the pool drops unused items, in milliseconds. An idle item is dropped after one to
+   * two of these periods. `Infinity` turns that off. Default 10 000.
    */
   idleTimeout?: number;
 }
 
-/** Stands in for larger counts, so that engines keep the limit as a small integer. */
+/** Replaces larger limits, so that engines store the limit as a small integer. */
 const UNLIMITED = 0x3fffffff;
 
 /** The limits, ageing and counters that every memory pool shares. */
 export class IdleStore<T> {
   readonly stacks: readonly IdleStack<T>[];
-  /** Whoever makes an item idle must `run` it. */
+  /** Code that makes an item idle must call `timer.run()`. */
   readonly timer: GenerationTimer = new GenerationTimer(() => this.trim());
   limits: Required<PoolLimits>;
   readonly #onEviction: (item: T) => void;
 
-  /** `setLimits` must follow. `onEviction` comes after the counting, so it may use the pool. */
+  /**
+   * Call `setLimits` next. `onEviction` runs after the counters are updated, so it may use the
+   * pool.
+   */
   constructor(stacks: readonly IdleStack<T>[], maxIdle: number, onEviction: (item: T) => void) {
     this.stacks = stacks;
     this.limits = { maxIdle, idleTimeout: 10_000 };
     this.#onEviction = onEviction;
   }
 
-  /** Gives the present limits with these changes, for `setLimits`. */
+  /** Checks `changes`, and returns the current limits with them applied. */
   checkLimits(action: string, changes: PoolLimits): Required<PoolLimits> {
     const { maxIdle = this.limits.maxIdle, idleTimeout = this.limits.idleTimeout } = changes;
     return {
@@ -81,13 +88,16 @@ export class IdleStore<T> {
     this.evictFromEach((stack) => stack.size);
   }
 
-  /** Gives up the oldest items of a stack, which must have as many. */
+  /** Evicts the `count` oldest items of `stack`, which must have that many. */
   evict(stack: IdleStack<T>, count: number): void {
     if (count <= 0) return;
     for (const item of stack.evictOldest(count)) this.#onEviction(item);
   }
 
-  /** Goes from the largest size down, so that meeting a byte budget costs few items. */
+  /**
+   * Evicts `surplusOf(stack)` items from each stack. The largest size comes first, so that meeting
+   * a byte budget evicts few items.
+   */
   evictFromEach(surplusOf: (stack: IdleStack<T>) => number): void {
     for (const stack of this.stacks.toReversed()) this.evict(stack, surplusOf(stack));
     if (this.stacks.some((stack) => stack.size > 0)) this.timer.run();

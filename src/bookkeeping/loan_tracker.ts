@@ -2,54 +2,61 @@ import { checkCallback, checkLimit, checkType } from "../common/check.ts";
 import { notify } from "../common/notify.ts";
 import { captureCallSite, captureRawStack, formatCallSite } from "./call_site.ts";
 
-/** An open loan, as `outstanding()` and `onLeak` report it. */
+/** A borrowed item that has not been returned, as `outstanding()` and `onLeak` report it. */
 export interface LoanInfo {
-  /** Counts the pool's tracked loans from 1. */
+  /** The loan's serial number among those that the pool has tracked, starting at 1. */
   id: number;
-  /** The bytes asked for; 0 in a `Pool`. */
+  /** The number of bytes requested. It is 0 for an item of a `Pool`. */
   size: number;
   /** Milliseconds since the loan was made. */
   age: number;
-  /** Where it was made. */
+  /** The stack trace of the call that borrowed the item. */
   stack: string;
 }
 
-/** The options that track loans. `configure()` changes them for the loans made from then on. */
+/**
+ * The options for finding leaks and misuse. A change by `configure()` applies to items borrowed
+ * after it.
+ */
 export interface DebugOptions {
   /** Tracks every loan and catches misuse, at a cost of microseconds per loan. Default false. */
   debug?: boolean;
   /**
    * Tracks about one loan in this many for `onLeak` and `outstanding()`, which is cheap enough for
-   * production. Nothing else of debug mode applies. Default `Infinity`, which tracks none.
+   * production. It does not turn on the other checks of debug mode. Default `Infinity`, which
+   * tracks none.
    */
   sampleLeaks?: number;
   /**
-   * Is called for a tracked loan that the garbage collector found before it was returned. Default:
-   * a warning on the console.
+   * Called when a tracked item is garbage collected without having been returned. Default: a
+   * warning on the console.
    */
   onLeak?: (loan: LoanInfo) => void;
 }
 
 export const DEBUG_OPTIONS: readonly string[] = ["debug", "sampleLeaks", "onLeak"];
 
-/** Never refers to what was lent, which must stay collectable. */
+/**
+ * The record of one tracked loan. It must not refer to the item, or a leaked item could not be
+ * collected.
+ */
 export interface Loan {
   readonly id: number;
   size: number;
   readonly since: number;
-  /** A mark only for the first moments of a sampled loan. */
+  /** The borrower's stack. A sampled loan holds the unformatted `Error` until the next tick. */
   borrowedAt: string | Error;
-  /** False if it was only sampled. */
+  /** True in debug mode, and false for a loan that `sampleLeaks` picked. */
   readonly isDebugged: boolean;
   returnedAt?: string;
 }
 
-/** Stands in for longer waits, so that engines keep the countdown as a small integer. */
+/** Replaces longer countdowns, so that engines store the countdown as a small integer. */
 const LONGEST_COUNTDOWN = 0x3fffffff;
 
-/** The record of who borrowed what, and where it came back. */
+/** Records where items were borrowed and returned, for debug mode and `sampleLeaks`. */
 export class LoanTracker {
-  /** The loans to pass over before the next one is tracked. */
+  /** The number of loans to skip before the next one is tracked. */
   #countdown: number = LONGEST_COUNTDOWN;
   debug: boolean = false;
   #sampleLeaks: number = Infinity;
@@ -78,12 +85,18 @@ export class LoanTracker {
     this.#restartCountdown();
   }
 
-  /** Counts a loan. Once it says yes, it goes on doing so until the lender calls `openIfDue`. */
+  /**
+   * Counts a loan, and returns whether it should be tracked. It keeps returning true until the pool
+   * calls `openIfDue`.
+   */
   isDue(): boolean {
     return --this.#countdown < 0;
   }
 
-  /** A lender calls this for each loan that it makes, unless `isDue` has said no. */
+  /**
+   * Starts to track a loan if its turn has come. A pool calls this for every loan, unless `isDue`
+   * has just returned false.
+   */
   openIfDue(item: object, size: number, borrowedAt?: string): Loan | undefined {
     if (!this.isDue()) return undefined;
     this.#restartCountdown();
@@ -95,7 +108,8 @@ export class LoanTracker {
     const id = ++this.#lastId;
     const loan = { id, size, since: now(), borrowedAt, isDebugged: this.debug };
     this.#open.add(loan);
-    // A stack's text costs ten times its mark, and many loans are back before the next tick.
+    // Formatting a stack costs ten times as much as capturing it, and many loans end before the
+    // next tick.
     if (typeof borrowedAt !== "string") {
       Promise.resolve().then(() => this.#open.has(loan) && stackOf(loan));
     }
@@ -117,7 +131,10 @@ export class LoanTracker {
     return Array.from(this.#open, describe);
   }
 
-  /** By chance, or a leak with the same rhythm as the samples would never be seen. */
+  /**
+   * The countdown is random, because a fixed interval could always miss a leak that has the same
+   * rhythm.
+   */
   #restartCountdown(): void {
     const skipped = Math.floor(Math.random() * (2 * this.#sampleLeaks - 1));
     this.#countdown = this.debug
@@ -128,7 +145,9 @@ export class LoanTracker {
   }
 }
 
-/** The stacks that end the message about a loan that is over. Empty outside debug mode. */
+/**
+ * Returns the stacks to append to an error message about an ended loan, or "" outside debug mode.
+ */
 export function historyOf(loan: Loan | undefined): string {
   if (loan?.returnedAt === undefined) return "";
   return `\nBorrowed:\n${loan.borrowedAt}\nReturned:\n${loan.returnedAt}` +

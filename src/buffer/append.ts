@@ -1,5 +1,5 @@
-// The general ways to add values to a queue. They grow it by no more than they need, and leave
-// the content as it was if they fail. `Buffer` tries its fast paths first.
+// The general versions of the appends, which `Buffer` calls when a fast path does not apply. They
+// grow the queue only as far as needed, and leave the content unchanged if they fail.
 
 import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { MAX_FLOAT32_LENGTH, writeFloat32 } from "../format/float32.ts";
@@ -40,7 +40,10 @@ export function appendText(queue: ByteQueue, text: string): void {
   else appendTextGrowing(queue, text);
 }
 
-/** Throws unless `text` may follow `length` bytes. It reads the text only where that is close. */
+/**
+ * Throws if `length` bytes plus `text` would exceed `maxCapacity`. It only measures the text when
+ * it is close to the limit.
+ */
 export function checkTextFits(queue: ByteQueue, length: number, text: string): void {
   queue.checkLimit(length + text.length);
   if (length + 3 * text.length > queue.settings.maxCapacity) {
@@ -55,12 +58,13 @@ function appendTextGrowing(queue: ByteQueue, text: string): void {
     queue.prepare(text.length);
     while (text !== "") {
       const room = Math.min(queue.data.length - queue.end, 3 * text.length);
-      // No more can fit, and some runtimes take time for all that they are given.
+      // Pass only what can fit, because some runtimes take time in proportion to the whole string.
       const piece = text.slice(0, room + 1);
       const { read, written } = encoder.encodeInto(piece, queue.range(queue.end, room));
       queue.end += written;
       text = text.slice(read);
-      // That may stop short of an exact fit, so only the next character tells whether to grow.
+      // `encodeInto` may stop before the room is full, so add one character by hand, which grows
+      // the queue only if needed.
       if (text !== "") text = text.slice(appendFirstCharacter(queue, text));
     }
   } catch (error) {
@@ -69,13 +73,13 @@ function appendTextGrowing(queue: ByteQueue, text: string): void {
   }
 }
 
-/** Returns its length in code units. */
+/** Appends the first character of a string, and returns its length in UTF-16 code units. */
 function appendFirstCharacter(queue: ByteQueue, [character]: string): number {
   appendFromScratch(queue, scratch.subarray(0, writeUtf8(scratch, 0, character)));
   return character.length;
 }
 
-/** Zeroes the bytes afterwards, since the pool may wipe. */
+/** Appends bytes from scratch memory, and then zeroes them there in case the pool wipes. */
 export function appendFromScratch(queue: ByteQueue, bytes: Uint8Array): void {
   try {
     queue.append([bytes], bytes.length);
@@ -96,7 +100,10 @@ export function appendJsonText(queue: ByteQueue, text: string): void {
   else appendJsonPieces(queue, text);
 }
 
-/** On long text the engines' own vector code is faster than ours. Pieces bound what it copies. */
+/**
+ * For long text, `JSON.stringify` is faster than our code. Working in pieces bounds the size of the
+ * temporary strings.
+ */
 function appendJsonPieces(queue: ByteQueue, text: string): void {
   const before = queue.length;
   queue.checkLimit(before + text.length + 2);

@@ -20,7 +20,7 @@ export function base64For(options: Base64Options | undefined): Radix {
   return BASE64[alphabet][checkType(action, "omitPadding", omitPadding, "boolean") ? 1 : 0];
 }
 
-/** The bytes may be a view of the queue. */
+/** Appends `bytes` as hexadecimal or Base64. They may be a view of the queue. */
 export function appendInRadix(
   action: string,
   queue: ByteQueue,
@@ -41,7 +41,10 @@ export function appendInRadix(
   appendFromScratch(queue, text);
 }
 
-/** Not for a pool that wipes, which cannot reach a string. */
+/**
+ * Uses the runtime's `toHex` or `toBase64`, unless the pool wipes: the temporary string could not
+ * be zeroed.
+ */
 function tryAppendNatively(
   queue: ByteQueue,
   bytes: Uint8Array,

@@ -6,10 +6,13 @@ import type { ByteQueue } from "../queue/byte_queue.ts";
 
 const ACTION = "append template";
 
-/** A template in the source passes the same frozen array each time that it runs. */
+/**
+ * The encoded literal parts of each template. A template passes the same frozen array every time
+ * that it runs.
+ */
 const literalsCache = /* @__PURE__ */ new WeakMap<readonly string[], Literal>();
 
-/** The usual case: a template that has run before, and room for it. Says whether it applied. */
+/** The fast path, for a template that has run before and fits. Returns whether it appended. */
 export function tryAppendTemplate(
   queue: ByteQueue,
   strings: readonly string[],
@@ -18,14 +21,16 @@ export function tryAppendTemplate(
   const literals = literalsCache.get(strings);
   if (literals === undefined || literals.valueCount !== values.length) return false;
   const end = tryWriteTemplate(queue.data, queue.dataView, queue.end, literals, values);
-  // An empty result also fits a buffer that is freed, which must be refused.
+  // An empty result would also fit in a freed buffer, so leave it to the general path, which
+  // throws.
   if (end <= queue.end) return false;
   queue.end = end;
   return true;
 }
 
 /**
- * Renders it apart from the queue, since a value may be a view of storage that growth gives back.
+ * The general path. It renders the template outside the queue first, because a value may be a view
+ * of a block that growing would return to the pool.
  */
 export function appendAnyTemplate(
   queue: ByteQueue,
@@ -86,7 +91,8 @@ function appendPieces(
   }
   const lengthOf = (list: { length: number }[]): number =>
     list.reduce((sum, { length }) => sum + length, 0);
-  // No text is shorter in bytes, so one that is far too long is refused before it is encoded.
+  // UTF-8 has at least one byte for each code unit, so text that is far too long is refused before
+  // it is encoded.
   queue.checkLimit(queue.length + lengthOf(pieces));
   const arrays = pieces.map((piece) => typeof piece === "string" ? encoder.encode(piece) : piece);
   try {

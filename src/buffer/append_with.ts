@@ -7,7 +7,7 @@ import type { ByteQueue } from "../queue/byte_queue.ts";
 
 export const APPEND_WITH = "append with a function";
 
-/** Stands for an earlier borrower's bytes in debug mode, so that no test comes to rely on zeros. */
+/** Debug mode fills the room with this byte, so that no test comes to rely on zeros. */
 const DEBUG_FILLER = 0xdb;
 
 /** Lends `size` bytes at the end of the queue. Debug mode lends a copy, which can be detached. */

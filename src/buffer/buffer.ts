@@ -51,27 +51,37 @@ import {
 } from "./fast_paths.ts";
 import { type BufferOptions, BufferSettings } from "./settings.ts";
 
-/** Has no room, so a buffer that is freed or busy falls off every fast path into `#checkedQueue`. */
+/**
+ * The queue of a buffer that is freed or busy. It has no room, so every fast path fails and the
+ * general path throws.
+ */
 const UNAVAILABLE = /* @__PURE__ */ new ByteQueue(undefined as never);
 
 const DEFAULT_SETTINGS: object = /* @__PURE__ */ new BufferSettings("create buffer", {});
 
-/** For the library's own writers: a buffer's queue. Throws if the buffer is freed or busy. */
+/**
+ * Returns a buffer's queue, for the library's own writers. Throws if the buffer is freed or busy.
+ */
 export let checkedQueue: (buffer: Buffer) => ByteQueue;
-/** The same for fast paths. It never throws: a buffer that is freed or busy just has no room. */
+/**
+ * Returns a buffer's queue for a fast path. It never throws: the queue of a freed or busy buffer
+ * just has no room.
+ */
 export let uncheckedQueue: (buffer: Buffer) => ByteQueue;
 
 /**
- * A growable run of bytes in pooled storage. It is not Node's `Buffer`, and not a `Uint8Array`.
+ * A growable sequence of bytes in pooled storage, with methods that append text, numbers and times.
+ * Call `free()` when you are done. It is not Node's `Buffer`, and not a `Uint8Array`.
  *
- * A call that fails leaves the content as it was, except that `readFrom` keeps what it has read, and
- * `writeTo` has removed what it has written. An argument of the wrong type throws `TypeError`.
- * A `PoolError` has the code `"limit"` if the content would pass `maxCapacity`, `"released"` after
- * `free()`, and `"overloaded"` while `readFrom`, `writeTo` or `appendWith` is under way.
+ * Every method throws `TypeError` for an argument of the wrong type. It throws a `PoolError` with
+ * the code `"limit"` if the content would exceed `maxCapacity`, `"released"` after `free()`, and
+ * `"overloaded"` while a `readFrom`, `writeTo` or `appendWith` is running. A call that fails leaves
+ * the content unchanged, except that `readFrom` keeps what it has read, and `writeTo` has removed
+ * what it has written.
  *
  * Indexing a buffer like an array throws. That guard makes the first assignment to a new property
- * slow, so a subclass should declare its properties as class fields, and not only assign them in its
- * constructor.
+ * slow, so a subclass should declare its properties as class fields, and not only assign them in
+ * its constructor.
  *
  * @example
  * ```ts
@@ -121,7 +131,7 @@ export class Buffer {
     }
   }
 
-  /** The bytes that were appended and not yet read. */
+  /** The number of bytes in the buffer. */
   get length(): number {
     return this.#queueEvenIfBusy().length;
   }
@@ -142,9 +152,9 @@ export class Buffer {
   }
 
   /**
-   * Appends the bytes of each argument: a typed array of any kind, a `DataView`, an `ArrayBuffer`, or
-   * a `Buffer`, which is left unchanged. An argument may be a view of this buffer. If they do not
-   * all fit, nothing is appended.
+   * Appends the bytes of each argument: a typed array of any kind, a `DataView`, an `ArrayBuffer`,
+   * or a `Buffer`, which is left unchanged. An argument may be a view of this buffer. If they do
+   * not all fit, nothing is appended.
    *
    * @throws {TypeError} For a plain array, or data that is detached.
    */
@@ -157,10 +167,10 @@ export class Buffer {
   }
 
   /**
-   * Appends the text as UTF-8, exactly as `TextEncoder` would. What `forEach` passes after the text
-   * is ignored.
+   * Appends the text as UTF-8, exactly as `TextEncoder` would encode it, and returns the buffer.
+   * The method also works as a callback of `forEach`, whose further arguments it ignores.
    *
-   * @throws {TypeError} If it is given another encoding, such as Node's `"hex"`.
+   * @throws {TypeError} If it is given an encoding other than UTF-8, such as Node's `"hex"`.
    */
   appendString(
     text: string,
@@ -176,9 +186,10 @@ export class Buffer {
   }
 
   /**
-   * A tag that appends a template, all of it or nothing. A string, number, bigint or boolean gives
-   * the text that a plain template would, and a `Uint8Array` or a `Buffer` gives its bytes. Each
-   * piece is encoded on its own, and **nothing is escaped**.
+   * Appends a tagged template, and returns the buffer. A string, number, bigint or boolean is
+   * written as in a plain template, and a `Uint8Array` or `Buffer` is written as its bytes. Each
+   * part is encoded separately, and **nothing is escaped**. If the result does not fit, nothing is
+   * appended.
    *
    * @example
    * ```ts
@@ -224,9 +235,9 @@ export class Buffer {
   }
 
   /**
-   * The same as `appendInt`.
+   * Appends a non-negative integer in decimal.
    *
-   * @throws {RangeError} Also if the value is negative.
+   * @throws {RangeError} If the value is negative, or is a number that is not a safe integer.
    */
   appendUint(value: number | bigint): this {
     if (typeof value === "number" && value >= 0) return this.appendInt(value);
@@ -262,8 +273,8 @@ export class Buffer {
   }
 
   /**
-   * Appends the bytes in lower-case hexadecimal, as `toHex` does. They may be a view of this
-   * buffer, or a `Buffer`.
+   * Appends `bytes` as lower-case hexadecimal, as `Uint8Array`'s `toHex` writes it. `bytes` may be
+   * a view of this buffer.
    */
   appendHex(bytes: Uint8Array | Buffer): this {
     appendInRadix("append hex", this.#checkedQueue(), unwrap(bytes), HEXADECIMAL);
@@ -271,8 +282,8 @@ export class Buffer {
   }
 
   /**
-   * Appends the bytes in Base64, as `toBase64` does. They may be a view of this buffer, or a
-   * `Buffer`.
+   * Appends `bytes` as Base64, as `Uint8Array`'s `toBase64` writes it. `bytes` may be a view of
+   * this buffer.
    *
    * @throws {TypeError} If an option is unknown or not valid.
    */
@@ -283,8 +294,9 @@ export class Buffer {
   }
 
   /**
-   * Appends a time as it reads `offsetMinutes` east of UTC. The default layout equals
-   * `toISOString()` for the years 0 to 9999.
+   * Appends a time in the given layout, for the time zone that is `offsetMinutes` east of UTC. The
+   * default is UTC, even for a `Temporal.ZonedDateTime`. For the years 0 to 9999, the default
+   * layout gives the same text as `toISOString()`.
    *
    * @param layout One of `TimeLayout`, or Go's reference time in the form that you want, such as
    * `"2006-01-02 15:04"`. A pattern such as `"YYYY-MM-DD"` is not a layout, and is copied as it is.
@@ -292,7 +304,7 @@ export class Buffer {
    */
   appendTime(time: Time, layout: string = TimeLayout.ISO, offsetMinutes: number = 0): this {
     if (layout !== TimeLayout.ISO || offsetMinutes !== 0 || !tryAppendIsoTime(this.#queue, time)) {
-      // First, because a getter of `time` could free the buffer.
+      // Read the time before getting the queue, because a getter of `time` could free the buffer.
       const fields = splitTime(time, offsetMinutes);
       appendTimeFields(this.#checkedQueue(), fields, layout);
     }
@@ -339,8 +351,9 @@ export class Buffer {
   }
 
   /**
-   * Makes room, so that appending the next `size` bytes needs no new storage, even after reads. If
-   * it has to get storage, it moves the content there too, so that `bytes()` then needs no copy.
+   * Reserves room for `size` more bytes, so that appending them needs no new storage. Reads do not
+   * give that room up. If the buffer has to grow, the content and the new room end up in one piece,
+   * so a later `bytes()` needs no copy.
    *
    * @throws {PoolError} `"limit"` if `size` more bytes would pass `maxCapacity`.
    */
@@ -370,7 +383,10 @@ export class Buffer {
     return this;
   }
 
-  /** Replaces the content with text or bytes. The bytes may be a view of this buffer. */
+  /**
+   * Replaces the content with text, as UTF-8, or with bytes. The bytes may be a view of this
+   * buffer.
+   */
   set(
     content: Uint8Array | string,
     ...rest: [encoding?: "utf8" | "utf-8" | undefined] | [index: number] | [
@@ -389,7 +405,7 @@ export class Buffer {
     queue.checkLimit(content.length);
     this.#empty();
     this.appendBytes(content);
-    // Not sooner, since the content may be what was lent.
+    // Detach only now, because `content` may be a view from `bytes()`.
     queue.detachLent();
     return this;
   }
@@ -404,8 +420,9 @@ export class Buffer {
   }
 
   /**
-   * Returns the content without a copy. The array is valid only until the buffer next changes or is
-   * freed, so use `take()` or `toBytes()` for anything that keeps it, such as a `Response`.
+   * Returns a view of the content, without copying it. The view is valid only until the buffer next
+   * changes or is freed. For an API that keeps the array, such as `Response`, use `take()` or
+   * `toBytes()` instead.
    */
   bytes(): Uint8Array<ArrayBuffer> {
     return this.#checkedQueue().lend();
@@ -442,12 +459,18 @@ export class Buffer {
     return decodeAll(this.#checkedQueue().view());
   }
 
-  /** Appends all of `bytes`, and returns their count. */
+  /**
+   * Appends all of `bytes`, and returns their number. With this method, a buffer can be used as a
+   * sink.
+   */
   writeSync(bytes: Uint8Array): number {
     return appendArrays(this.#checkedQueue(), [bytes]);
   }
 
-  /** Moves bytes from the start into `target` and returns their count, or `null` when empty. */
+  /**
+   * Moves as many bytes as fit from the start of the buffer into `target`. Returns their number, or
+   * `null` if the buffer is empty.
+   */
   readSync(target: Uint8Array): number | null {
     const queue = this.#queueToShorten();
     checkBytes("read from buffer", "target", target);
@@ -457,7 +480,7 @@ export class Buffer {
     return count;
   }
 
-  /** Removes and returns the first byte, or `null` when empty. */
+  /** Removes and returns the first byte, or returns `null` if the buffer is empty. */
   readByte(): number | null {
     const queue = this.#queueToShorten();
     if (queue.length === 0) return null;
@@ -467,7 +490,7 @@ export class Buffer {
   }
 
   /**
-   * Removes the first `count` bytes, for those who parse `bytes()` from the front.
+   * Removes the first `count` bytes, for instance after you have parsed them from `bytes()`.
    *
    * @throws {RangeError} If the content is shorter than that.
    */
@@ -480,35 +503,42 @@ export class Buffer {
   }
 
   /**
-   * Appends all of `source`, and resolves to the byte count. Until it settles, only `length`,
-   * `capacity` and `free()` may be used. After a failure, what was read stays in the buffer.
+   * Reads `source` to its end, appends the bytes, and resolves to their number. Until the promise
+   * settles, only `length`, `capacity` and `free()` may be used. If the source fails, the promise
+   * rejects with its error, and the bytes read so far stay in the buffer.
    *
-   * To tell that a source has more than `limit`, it reads a byte more, and keeps that for the next
-   * call on the same object. So if you load a `{ read }` source anew, pass a new object for it:
-   * `{ read: (target) => source.read(target) }`.
+   * To find out whether a source exceeds `limit`, this reads one more byte, and saves it for the
+   * next read of the same source object. So if you refill a `{ read }` source with new data, wrap
+   * it in a new object: `{ read: (target) => source.read(target) }`.
    *
-   * @throws {PoolError} `"limit"` if the source has more than `limit` or `maxCapacity` allows. It
-   * also rejects with what the source fails with.
+   * @throws {PoolError} `"limit"` if the source has more bytes than `limit` or `maxCapacity`
+   * allows.
    */
   async readFrom(source: Source, options?: ReadFromOptions): Promise<number> {
     return await this.#ioFor(this.#checkedQueue()).readFrom(source, options);
   }
 
   /**
-   * Moves the content to `sink`, which stays open, and resolves to the byte count. Until it
-   * settles, only `length`, `capacity` and `free()` may be used. It rejects with what the sink
-   * fails with. What the sink did not confirm then stays in the buffer, and a second call goes on
-   * where this one stopped. Calls of `writeTo` on one sink that overlap go out whole, and in their
-   * order. Neither holds for `Bun.file`, which each call replaces.
+   * Writes the content to `sink`, removes it from the buffer, and resolves to the number of bytes.
+   * The sink stays open. Until the promise settles, only `length`, `capacity` and `free()` may be
+   * used.
    *
-   * @throws {PoolError} `"closed"` if the buffer was read between the two calls, so that it is not
-   * known which bytes the sink has.
+   * If the sink fails, the promise rejects with its error. The bytes that the sink did not confirm
+   * stay in the buffer, and a second call continues from that point. Overlapping calls on one sink
+   * are written whole and in order. `Bun.file` is an exception to both rules, because each call
+   * replaces the file.
+   *
+   * @throws {PoolError} `"closed"` if the buffer was read between a failed call and its retry, so
+   * that it is not known which bytes the sink has.
    */
   async writeTo(sink: Sink, options?: WaitOptions & LendOptions): Promise<number> {
     return await this.#ioFor(this.#queueToShorten()).writeTo(sink, options);
   }
 
-  /** Gives the storage back, and rejects pending I/O with `"released"`. Safe to repeat. */
+  /**
+   * Returns the storage to the pool, and rejects a pending `readFrom` or `writeTo` with
+   * `"released"`. The buffer cannot be used afterwards. A second call does nothing.
+   */
   free(): void {
     const queue = this.#queue;
     if (queue === UNAVAILABLE) return this.#freeWhileBusy();
@@ -518,7 +548,7 @@ export class Buffer {
     queue.release();
   }
 
-  /** The same as `free()`. */
+  /** Calls `free()`, for `using`. */
   [Symbol.dispose](): void {
     this.free();
   }
@@ -531,7 +561,8 @@ export class Buffer {
   }
 
   #piecesOf(parts: (ArrayBufferView | ArrayBuffer | Buffer)[]): Uint8Array[] {
-    // Only a view in one piece of this buffer's own content stays valid while it grows.
+    // If the buffer is appended to itself, flatten it first: only a view of one block stays valid
+    // while the buffer grows.
     const own = parts.includes(this) ? this.#checkedQueue().view() : undefined;
     const pieces: Uint8Array[] = [];
     for (const part of parts) {
@@ -610,9 +641,12 @@ export function checkBuffer(action: string, buffer: Buffer): Buffer {
   throw invalid(action, "buffer", "a Buffer of this library, which is not Node's", buffer);
 }
 
-/** Node's `Buffer` takes an encoding here, and ignoring one would give other bytes in silence. */
+/**
+ * Node's `Buffer` takes an encoding in this position. Ignoring one would silently produce the wrong
+ * bytes.
+ */
 function checkEncoding(action: string, encoding: unknown, collection?: object): void {
-  // In this place `forEach` passes an index or a key, and then the collection.
+  // `forEach` passes an index or a key here, followed by the collection.
   if (typeof encoding === "string" && collection === undefined && !/^utf-?8$/i.test(encoding)) {
     throw invalid(action, "encoding", "UTF-8, the only one that this Buffer has", encoding);
   }

@@ -9,18 +9,29 @@ import type { ByteQueue } from "../queue/byte_queue.ts";
 
 /** The options of `Buffer.readFrom`. */
 export interface ReadFromOptions extends WaitOptions {
-  /** The most bytes to accept. A longer source rejects with `"limit"`. */
+  /**
+   * The maximum number of bytes to read. If the source has more, the call rejects with `"limit"`.
+   * Default `Infinity`.
+   */
   limit?: number;
 }
 
-/** The room made for a source that reads into a full buffer. Doubling soon makes it larger. */
+/**
+ * The room to add to a full buffer for a source that reads into our storage. The buffer's doubling
+ * soon makes reads larger.
+ */
 const READ_SIZE = 16 * 1024;
 
-/** A buffer's `readFrom` and `writeTo`. The call that is pending has the queue until it settles. */
+/**
+ * Implements a buffer's `readFrom` and `writeTo`. A pending call owns the queue until it settles.
+ */
 export class BufferIo {
   readonly queue: ByteQueue;
   pending: IoOperation | undefined;
-  /** Where a `writeTo` that did not finish has left its sink. */
+  /**
+   * The last `writeTo` that failed or was aborted, so that a retry on the same sink does not send
+   * bytes twice.
+   */
   interruption: { sink: Sink; sinkWriter: SinkWriter; version: number } | undefined;
   readonly #setBusy: (isBusy: boolean) => void;
 
@@ -67,7 +78,7 @@ export class BufferIo {
     }
   }
 
-  /** Gives the queue back to the buffer, and returns the call that had it, if there is one. */
+  /** Makes the buffer usable again, and returns the operation that was pending, if any. */
   endPending(): IoOperation | undefined {
     const { pending } = this;
     this.pending = undefined;
@@ -97,7 +108,10 @@ export class BufferIo {
     }
   }
 
-  /** Waits for the write that was under way, and resolves to the bytes that the sink took of it. */
+  /**
+   * Waits for the interrupted write to settle, and resolves to the number of bytes that the sink
+   * accepted from it.
+   */
   async #takenSinceInterruption(): Promise<number> {
     const { sinkWriter, version } = this.interruption!;
     const count = await sinkWriter.lateByteCount ?? 0;

@@ -13,9 +13,9 @@ import { type BufferOptions, BufferSettings } from "./settings.ts";
  * count its buffers. `drops`, `evictions`, `idle` and `idleBytes` are those of its `BytePool`.
  */
 export interface BufferPoolStats extends PoolStats {
-  /** The idle storage in the `BytePool`. */
+  /** The bytes of idle storage in the `BytePool`. */
   idleBytes: number;
-  /** The bytes that the next buffer starts with. */
+  /** The bytes of storage that the next buffer will start with. */
   initialSize: number;
 }
 
@@ -26,8 +26,8 @@ const FREEING_LENDER = { end: (buffer: Buffer): void => buffer.free() };
 export let bufferOptionsOf: (pool: BufferPool) => BufferOptions;
 
 /**
- * Lends buffers that start at the right size. Without `initialSize` it learns that size from the
- * lengths that its buffers reach.
+ * A pool of `Buffer`s that start with enough storage for their usual content. Unless you set
+ * `initialSize`, it learns that size from the lengths that its buffers reach.
  *
  * @example
  * ```ts
@@ -85,7 +85,7 @@ export class BufferPool {
     return this.#bytes;
   }
 
-  /** Lends an empty buffer. Call its `free()` when you are done. */
+  /** Returns an empty buffer. Call its `free()` when you are done. */
   get(): Buffer {
     const settings = this.#settings;
     const { allocations } = settings.storage;
@@ -96,10 +96,10 @@ export class BufferPool {
   }
 
   /**
-   * The same as the buffer's `free()`, except that it notices a second call. `null` and `undefined`
-   * are ignored.
+   * Frees a buffer. Unlike the buffer's own `free()`, it throws if the buffer was freed before.
+   * `null` and `undefined` are ignored.
    *
-   * @throws {PoolError} `"released"` if the buffer was freed before.
+   * @throws {PoolError} `"released"` if the buffer was already freed.
    */
   put(buffer: Buffer | null | undefined): void {
     if (buffer === null || buffer === undefined) return;
@@ -112,15 +112,15 @@ export class BufferPool {
   }
 
   /**
-   * Calls `work` with a buffer, and returns its result. The buffer is freed when `work` returns or
-   * throws, or when the promise that it returns settles.
+   * Calls `work` with an empty buffer, and returns the result of `work`. The buffer is freed when
+   * `work` returns or throws, or when the promise that it returns settles.
    */
   use<R>(work: (buffer: Buffer) => R): R {
     checkType("use buffer", "work", work, "function");
     return useLoan(this.get(), work, FREEING_LENDER, 0);
   }
 
-  /** Takes a snapshot of the counters. */
+  /** Returns a snapshot of the pool's counters. */
   stats(): BufferPoolStats {
     const { drops, evictions, idle, idleBytes } = this.#bytes.stats();
     return {
@@ -137,7 +137,10 @@ export class BufferPool {
     };
   }
 
-  /** Zeroes this pool's own counters, but not `inUse`. */
+  /**
+   * Sets `gets`, `hits`, `misses` and `puts` to zero. The counters of the `BytePool` are not
+   * affected.
+   */
   resetStats(): void {
     this.#inUseAtReset += this.#gets - this.#puts;
     this.#gets = this.#misses = this.#puts = 0;

@@ -1,15 +1,20 @@
 import type { SizeClasses } from "../bytes/size_classes.ts";
 
-/** The first verdict comes early; later ones rest on more samples. */
+/**
+ * The number of samples between decisions doubles from the first to the last, so that the first
+ * decision comes early.
+ */
 const FIRST_WINDOW = 16;
 const LAST_WINDOW = 256;
-/** Lengths up to this share of the samples are usual, whatever their size. */
+/** The initial size covers at least this share of the samples. */
 const USUAL_SHARE = 0.9;
-/** Longer ones are covered too if they are within this factor; the rest are outliers. */
+/**
+ * It also covers longer samples of up to this many times that size. Anything longer is an outlier.
+ */
 const OUTLIER_FACTOR = 2;
 /**
- * The largest start. Beyond it, one short use among long ones would waste more than the long ones
- * save, since growing to any length copies less than that length in all.
+ * The largest initial size. A larger one would waste more on short contents than it saves on long
+ * ones, since growing by doubling copies less than the final length in total.
  */
 const MAX_INITIAL_SIZE = 8 * 1024;
 
@@ -18,7 +23,7 @@ export class Calibrator {
   readonly #classes: SizeClasses<unknown>;
   /** The largest class that a buffer may start in. */
   readonly #largest: number;
-  /** The samples by class, and those that are longer than the largest. */
+  /** The number of samples in each size class. `#longer` counts those above `#largest`. */
   readonly #counts: number[];
   #longer: number = 0;
   #window: number = FIRST_WINDOW;
@@ -32,16 +37,19 @@ export class Calibrator {
     this.#counts = sizes.map(() => 0);
   }
 
-  /** Counts one buffer, and says whether a verdict is due. */
+  /** Counts one buffer, and returns whether it is time to call `nextInitialSize`. */
   record(peakLength: number): boolean {
     if (peakLength > this.#largest) this.#longer++;
     else this.#counts[this.#classes.stackFor(peakLength).index]++;
     return --this.#remaining === 0;
   }
 
-  /** Returns the starting size, and forgets the samples so that it can fall as well as rise. */
+  /**
+   * Returns the new initial size, and forgets the samples, so that the size can fall as well as
+   * rise.
+   */
   nextInitialSize(): number {
-    // The longer ones must grow anyway, so they count only if they are the majority.
+    // Buffers above `#largest` have to grow anyway, so they only matter if they are the majority.
     const size = this.#longer > this.#window / 2 ? this.#largest : this.#usualSize();
     this.#counts.fill(0);
     this.#longer = 0;

@@ -1,5 +1,6 @@
-// The usual cases of each append: a valid value, and room for it. Each says whether it applied.
-// They never throw or grow, and stay small, because engines inline only so much into one caller.
+// The fast path of each append, for a valid value that fits in the current room. Each returns
+// whether it appended. They never throw or grow the queue, and are kept small so that engines
+// inline them.
 
 import { isLocalBytes } from "../common/check.ts";
 import {
@@ -64,7 +65,7 @@ export function tryAppendQuotedAscii(queue: ByteQueue, text: unknown): boolean {
 export function tryAppendBool(queue: ByteQueue, value: boolean): boolean {
   const { data, end } = queue;
   if (typeof value !== "boolean" || end + 5 >= data.length) return false;
-  // "true" or "fals", then an "e" that only the latter counts.
+  // Store "true" or "fals", and then an "e", which becomes content only for "false".
   queue.dataView.setUint32(end, value ? 0x74727565 : 0x66616c73);
   data[end + 4] = 0x65;
   queue.end = end + (value ? 4 : 5);

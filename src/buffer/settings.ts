@@ -9,16 +9,20 @@ import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../queue/queue_setting
 /** The options of a `Buffer` or a `BufferPool`. */
 export interface BufferOptions extends StorageOptions {
   /**
-   * The bytes of storage to borrow at the start. Without it, a `Buffer` borrows at its first
-   * append, and a `BufferPool` learns a size from the buffers that it has lent.
+   * The bytes of storage to start with. By default, a `Buffer` borrows storage at its first append,
+   * and a `BufferPool` learns a size from the buffers that it has lent.
    */
   initialSize?: number;
-  /** The longest content. Going past it throws `"limit"`. Default 1 GiB. */
+  /**
+   * The maximum length of the content, in bytes. An append that would exceed it throws `"limit"`.
+   * Default 1 GiB.
+   */
   maxCapacity?: number;
   /**
-   * Keeps content beyond 1 MiB in one resizable `ArrayBuffer` that grows in place, so that
-   * `bytes()` needs no copy of the whole. Many Web APIs refuse that view. Where the runtime cannot
-   * reserve the address space for `maxCapacity`, this has no effect. Default false.
+   * Keeps content of more than 1 MiB in one resizable `ArrayBuffer` that grows in place, so that
+   * `bytes()` never has to copy all of it. Many Web APIs refuse a view of a resizable buffer. If
+   * the runtime cannot reserve address space for `maxCapacity`, the option has no effect. Default
+   * false.
    */
   resizable?: boolean;
 }
@@ -26,13 +30,16 @@ export interface BufferOptions extends StorageOptions {
 /** Checked options. A `BufferPool` passes its own to the constructor of each buffer. */
 export class BufferSettings implements QueueSettings {
   readonly storage: Storage;
-  /** Both are set by `setInitialSize`. */
+  /** `setInitialSize` sets this and `firstStack`, which is its size class. */
   initialSize: number = 0;
   firstStack!: IdleStack<Block>;
   readonly maxCapacity: number;
   readonly resizable: boolean;
   readonly callSite: undefined;
-  /** Set by a pool, to hear how long each content has been. */
+  /**
+   * Set by a `BufferPool`. It is called at `free()` with the greatest length that the buffer
+   * reached.
+   */
   onFree: ((peakLength: number) => void) | undefined;
 
   constructor(action: string, options: BufferOptions) {
@@ -58,7 +65,10 @@ export class BufferSettings implements QueueSettings {
     this.firstStack = this.storage.stackFor(this.initialSize);
   }
 
-  /** For `new Buffer`, where Go and Node take the content or a size. */
+  /**
+   * Checks the argument of `new Buffer`. Go and Node take content or a size there, so those
+   * mistakes get a hint.
+   */
   static fromUser(options: BufferOptions): BufferSettings {
     const isBytes = ArrayBuffer.isView(options) || isArrayBuffer(options) || Array.isArray(options);
     const remedy = isBytes

@@ -25,10 +25,16 @@ export interface ArenaOptions extends StorageOptions {
   maxCapacity?: number;
 }
 
-/** Chunks double between these sizes, so that small work borrows little and large work seldom. */
+/**
+ * Chunk sizes double between these bounds, so that small work borrows little and large work borrows
+ * seldom.
+ */
 const MIN_CHUNK_SIZE = 8 * 1024;
 const MAX_CHUNK_SIZE = 256 * 1024;
-/** One `fill` serves many small arrays, and a scope that needs little zeroes little. */
+/**
+ * How many bytes to zero beyond an allocation. One `fill` then serves many small arrays, while a
+ * small scope still zeroes little.
+ */
 const ZERO_AHEAD = 1024;
 /** Suits every element type, so any view can be recast as any other. */
 const ALIGNMENT = 8;
@@ -60,7 +66,7 @@ export class Arena {
   /** Every block that the arena holds, oldest first. */
   readonly #blocks: Block[] = [];
   #capacity: number = 0;
-  /** The block that arrays are being cut from. It is in use up to `#offset`. */
+  /** The block that arrays are being allocated from. It is in use up to `#offset`. */
   #chunk: Block | undefined;
   #offset: number = 0;
   /** The chunk's bytes from `#offset` up to here are known to be zero. */
@@ -109,8 +115,8 @@ export class Arena {
 
   /**
    * Returns a typed array of `length` zeros, in place of `new type(length)`. It is valid until the
-   * current scope ends or, outside any scope, until `reset()` or `free()`. Inside a scope, it may be
-   * the same object that an earlier scope was given.
+   * current scope ends or, outside any scope, until `reset()` or `free()`. Inside a scope, it may
+   * be the same object that an earlier scope was given.
    *
    * @throws {TypeError} If `type` is not a typed array's constructor.
    * @throws {RangeError} If `length` is negative or not an integer.
@@ -130,8 +136,8 @@ export class Arena {
    *
    * `work` must be synchronous. Give async code an arena of its own, and free that afterwards.
    *
-   * @throws {TypeError} If `work` returns a promise, or one of this scope's arrays or a view of one.
-   * An array inside a returned object is not noticed, but debug mode detaches it.
+   * @throws {TypeError} If `work` returns a promise, or one of this scope's arrays or a view of
+   * one. An array inside a returned object is not noticed, but debug mode detaches it.
    * @throws {PoolError} `"released"` after `free()`.
    */
   scope<R>(work: () => R): R {
@@ -170,8 +176,8 @@ export class Arena {
   }
 
   /**
-   * Releases every array, and ends the arena. Safe to repeat. An arena that is only used through
-   * scopes holds nothing between them, and need not be freed.
+   * Releases every array, and ends the arena. A second call does nothing. An arena that is only
+   * used through scopes holds nothing between them, and need not be freed.
    *
    * @throws {PoolError} `"overloaded"` inside a scope.
    */
@@ -251,7 +257,9 @@ export class Arena {
     return (block.scopeViews ??= new ViewCache(block.buffer)).get(type, offset, length);
   }
 
-  /** Refuses a result that outlives the scope which began at this block count, chunk and offset. */
+  /**
+   * Throws if `result` would outlive the scope that began at this block count, chunk and offset.
+   */
   #checkResult(
     result: unknown,
     blockCount: number,

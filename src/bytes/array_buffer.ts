@@ -6,18 +6,21 @@ export function canTransfer(): boolean {
   return typeof ArrayBuffer.prototype.transferToFixedLength === "function";
 }
 
-/** Moves the bytes to a new `ArrayBuffer` and detaches this one, if the runtime can and will. */
+/**
+ * Moves the bytes to a new `ArrayBuffer` and detaches `buffer`. Returns undefined if the runtime
+ * has no `transfer`, or refuses it.
+ */
 export function tryTransfer(buffer: ArrayBuffer, size?: number): ArrayBuffer | undefined {
   if (!canTransfer()) return undefined;
   try {
     return buffer.transferToFixedLength(size);
   } catch {
-    // Native code has locked it.
+    // The buffer cannot be detached, for instance because native code is using it.
     return undefined;
   }
 }
 
-/** Detaches a buffer that is not empty on a runtime without `transfer`, if the runtime allows it. */
+/** The fallback for `tryTransfer` on a runtime without `transfer`. `buffer` must not be empty. */
 export function tryTransferByCloning(buffer: ArrayBuffer): ArrayBuffer | undefined {
   try {
     const clone = structuredClone(buffer, { transfer: [buffer] });

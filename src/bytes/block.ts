@@ -4,16 +4,27 @@ import { PoolError } from "../common/pool_error.ts";
 import type { ViewType } from "./typed_array.ts";
 import type { ViewCache } from "./view_cache.ts";
 
-/** About what an engine needs for an `ArrayBuffer`, its usual views and our record of it. */
+/**
+ * The approximate bytes that an engine needs for an `ArrayBuffer`, its usual views and its `Block`.
+ */
 export const BLOCK_OVERHEAD = 700;
-/** The same for each array that a block keeps beside its latest. */
+/** The approximate bytes of each further typed array that a block caches. */
 const VIEW_OVERHEAD = 200;
-/** With the latest, four types and lengths can take turns on one block and make no garbage. */
+/**
+ * With the latest view, a block caches four, so a loop can alternate between four types or lengths
+ * without garbage.
+ */
 const MAX_EARLIER_VIEWS = 3;
-/** Where more take turns, the search costs more than it saves. So a block then keeps only its latest. */
+/**
+ * If a loop alternates between more than four, searching the cache costs more than it saves. The
+ * block then caches only its latest view, and tries again after this many new views.
+ */
 const VIEWS_BEFORE_RETRY = 100;
 
-/** None stands for `getUnsafe`, which never lends an array that `getArrayUnsafe` has lent. */
+/**
+ * `undefined` marks the views of `getUnsafe`, so that it never lends an array object that
+ * `getArrayUnsafe` has lent.
+ */
 type CachedViewType = ViewType | undefined;
 
 interface EarlierView {
@@ -26,37 +37,51 @@ interface EarlierView {
 /** One pooled `ArrayBuffer`, and all that the pool knows about it. */
 export class Block {
   /**
-   * The array that a user has it as, or "handle" if one of our handles has it, which alone may give
-   * it back. Without a holder it is idle, or given up for good.
+   * Who has the block: the typed array that a user borrowed, or "handle" for one of our objects,
+   * such as a `Buffer`, which alone may return it. Undefined if the block is idle or abandoned.
    */
   holder: ArrayBufferView | "handle" | undefined;
-  /** True while no borrower can have written to it. */
+  /** True until the block's first loan ends. Its bytes are still zero when that loan begins. */
   pristine: boolean = false;
   readonly owner: object;
   readonly stack: IdleStack<Block>;
   readonly buffer: ArrayBuffer;
-  /** Outlives a detach, unlike `buffer.byteLength`. */
+  /** The size in bytes. Unlike `buffer.byteLength`, it stays the same after a detach. */
   readonly size: number = 0;
-  /** The whole block. It is never handed out, and has length 0 only if it was detached. */
+  /** A view of the whole block, which users never get. Its length is 0 only after a detach. */
   readonly data: Uint8Array<ArrayBuffer>;
   readonly dataView: DataView;
-  /** `size`, and what the engine needs on top. It never changes while the block is idle. */
+  /**
+   * `size` plus the engine's overhead. It must not change while the block is idle, because the
+   * budget has counted it.
+   */
   footprint: number = 0;
-  /** Making an array costs more than the loan, so the `Unsafe` calls lend their last few again. */
+  /**
+   * Creating a typed array costs more than the rest of a loan, so the `Unsafe` calls cache the last
+   * few and lend them again.
+   */
   #latestView: ArrayBufferView | undefined;
   #latestType: CachedViewType;
   #latestLength: number = -1;
   #earlier: EarlierView | undefined;
   #earlierCount: number = 0;
-  /** The new arrays that only replace the latest. The first has none to move aside. */
+  /**
+   * How many more new views simply replace the latest. It starts at 1, because the first view has
+   * no predecessor to cache.
+   */
   #viewsBeforeRetry: number = 1;
-  /** The arrays that arena scopes have cut from the block. */
+  /** The typed arrays that arena scopes have allocated in the block. */
   scopeViews: ViewCache | undefined;
-  /** When it last came back, by the clock of its pool's `Budget`. */
+  /** When the block was last returned, by the `clock` of its pool's `Budget`. */
   returnedAt: number = 0;
-  /** The latest loan, if that was tracked. An idle block has one only if it is poisoned. */
+  /**
+   * The latest loan, if it was tracked. An idle block keeps its loan only if debug mode has filled
+   * it with `POISON`.
+   */
   loan: Loan | undefined;
-  /** True if code other than the holder may still reach the block, so that it must not be reused. */
+  /**
+   * True if code other than the holder may still reach the block, so that it must not be reused.
+   */
   isPinned: boolean = false;
   /** The part of the block that a pending read or write is using. */
   pendingIo: Uint8Array | undefined;
@@ -72,18 +97,24 @@ export class Block {
     BufferStamp.set(buffer, this);
   }
 
-  /** A stale reference can detach storage that is in use, and its bytes are then gone. */
+  /**
+   * Throws if the block is detached. A user's old view can transfer storage that is in use again,
+   * and the bytes are then gone.
+   */
   checkAttached(): void {
     if (this.data.length === 0) throw detachedError();
   }
 
-  /** Lends the block as a new array. */
+  /** Records `view` as the block's holder, and returns it. */
   lendAs<T extends ArrayBufferView>(view: T): T {
     new ViewStamp(view, this);
     return this.holder = view;
   }
 
-  /** Lends the block as an array that it has kept, if it has such a one. */
+  /**
+   * Lends the block through a cached view of this type and length, or returns undefined if it has
+   * none.
+   */
   lendCachedView(type: CachedViewType, length: number): ArrayBufferView | undefined {
     if (this.#latestLength === length && this.#latestType === type) {
       return this.holder = this.#latestView;
@@ -93,7 +124,7 @@ export class Block {
     }
   }
 
-  /** Lends the block as a new array, and keeps that. */
+  /** Lends the block through a new view, and caches that view. */
   lendAndCacheView(type: CachedViewType, length: number, view: ArrayBufferView): ArrayBufferView {
     if (this.#viewsBeforeRetry > 0) this.#viewsBeforeRetry--;
     else this.#keepLatestAsEarlier();
@@ -102,7 +133,7 @@ export class Block {
     return this.lendAs(this.#latestView = view);
   }
 
-  /** Counts the arrays that the block keeps. It must not be idle. */
+  /** Recomputes `footprint` from the number of cached views. The block must not be idle. */
   updateFootprint(): void {
     const viewCount = this.#earlierCount + (this.scopeViews?.size ?? 0);
     this.footprint = this.size + BLOCK_OVERHEAD + viewCount * VIEW_OVERHEAD;
@@ -130,8 +161,9 @@ export function detachedError(): PoolError {
   return new PoolError("released", "Cannot use buffer: its storage was detached by a transfer");
 }
 
-// A base constructor that returns its argument makes a subclass add its private fields to that
-// object. The result is a weak map that nobody else can see, at the price of a property read.
+// If a base constructor returns its argument, the subclass adds its private fields to that object.
+// We use this to "stamp" a typed array or `ArrayBuffer` with its block. It works like a `WeakMap`,
+// but a lookup costs only a property read.
 class Stamp {
   constructor(target: object) {
     return target;
@@ -147,7 +179,10 @@ export class ViewStamp extends Stamp {
     this.#block = block;
   }
 
-  /** The block, if this is the very array that a pool lent. */
+  /**
+   * Returns the block if `view` is an array that a pool lent, and not another view of the same
+   * bytes.
+   */
   static get(view: object): Block | undefined {
     return #block in view ? view.#block : undefined;
   }

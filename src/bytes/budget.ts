@@ -1,19 +1,25 @@
 import type { IdleStack } from "../bookkeeping/idle_stack.ts";
 import { type Block, BLOCK_OVERHEAD } from "./block.ts";
 
-/** Lets a few large blocks, or a tiny budget, be used to the last byte. */
+/**
+ * Extra room for overhead, so that a few large blocks, or a tiny budget, can use all of
+ * `maxIdleBytes`.
+ */
 const OVERHEAD_ALLOWANCE = 128 * BLOCK_OVERHEAD;
 
-/** Stands in for `Infinity`, which cannot be counted down. */
+/** Replaces `Infinity`, which cannot be counted down. */
 const UNLIMITED = 2 ** 50;
 
 /** Counts a pool's idle memory against `maxIdleBytes`. */
 export class Budget {
-  /** Ticks with each miss and loss, so that a block that comes back only copies it. */
+  /**
+   * A logical clock for the age of idle blocks. It advances only at a miss or a rejected block, so
+   * that the usual `put` just reads it.
+   */
   clock: number = 0;
   #maxIdleBytes: number = 0;
   #bytesLeft: number = 0;
-  /** The same with each block's overhead, which may take an eighth more. */
+  /** Like `#bytesLeft`, but counting each block's overhead too. This limit is an eighth higher. */
   #footprintLeft: number = OVERHEAD_ALLOWANCE;
 
   get maxIdleBytes(): number {
@@ -33,7 +39,7 @@ export class Budget {
     this.#footprintLeft += Math.floor(after * 1.125) - Math.floor(before * 1.125);
   }
 
-  /** Whether this much more may be idle. */
+  /** Whether a block with these bytes and this footprint fits in the budget. */
   allows(bytes: number, footprint: number): boolean {
     return bytes <= this.#bytesLeft && footprint <= this.#footprintLeft;
   }
@@ -54,7 +60,10 @@ export class Budget {
     this.#footprintLeft += block.footprint;
   }
 
-  /** How many of a stack's oldest blocks must go before it allows this much more, at most all. */
+  /**
+   * Returns how many of the stack's oldest blocks must be evicted before `bytes` and `footprint`
+   * fit. If that is not enough, it returns the stack's size.
+   */
   surplusIn(stack: IdleStack<Block>, bytes: number = 0, footprint: number = 0): number {
     let count = 0;
     while (count < stack.size && !this.allows(bytes, footprint)) {

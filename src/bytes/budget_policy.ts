@@ -3,30 +3,42 @@ import type { IdleStore } from "../bookkeeping/idle_store.ts";
 import type { Block } from "./block.ts";
 import type { Budget } from "./budget.ts";
 
-/** From this size up, storage that we give up is released at once, not left to the collector. */
+/**
+ * From this size up, an evicted block is detached to free its memory at once, and not left to the
+ * garbage collector.
+ */
 export const MIN_EAGER_FREE: number = 32 * 1024;
-/** From this class up, a miss costs enough to lend up to twice the size instead. */
+/**
+ * From this size class up, a new block costs so much that it is better to lend an idle block of up
+ * to twice the size.
+ */
 const MIN_FALLBACK = 256 * 1024;
 
 /**
- * The three rules by which a pool lives within `maxIdleBytes`. Each is for other traffic.
+ * Decides what a pool keeps when `maxIdleBytes` is full. Each of its three rules suits a different
+ * kind of traffic.
  *
- * 1. Admission is for sizes that shift. A returning block pushes out those that have been idle the
- *    longest, or the leftovers of one burst would keep every later size out. That alone would keep
- *    nothing of a cycle that is too large for the budget, since each block would go just before its
- *    next use. So a class that has lost a block, and then missed it, pushes out only blocks that
- *    were last used before the lost one was.
- * 2. Standing in is for a wide mix of large sizes, whose classes would keep pushing one another out.
- *    An array gets an idle block of a larger class rather than a new one.
- * 3. Swapping is for bursts that pass the budget. An array that admission refuses is still its
- *    holder's, and its memory must wait for the collector. So it takes the place of an idle block of
- *    its class, which can be released at once.
+ * 1. Admission is for sizes that change over time. A returned block evicts the blocks that have
+ *    been idle the longest. Otherwise the leftovers of one burst would keep all later sizes out.
+ *
+ * On its own, that fails for a repeating cycle of sizes that is too large for the budget: each
+ * block would be evicted just before its next use, and nothing would ever be reused. So once a size
+ * class has lost a block and then had a miss, it only evicts blocks that were last used before the
+ * lost block was. Part of the cycle then stays in the pool.
+ *
+ * 2. Fallback is for a wide mix of large sizes, whose classes would keep evicting one another. If
+ *    an array's own class is empty, it gets an idle block of a larger class instead of a new one.
+ *
+ * 3. Swapping is for bursts that exceed the budget. When the pool refuses an array, its user may
+ *    keep it, so only the garbage collector can free its memory. An idle block can be freed at
+ *    once. So the pool evicts an idle block of the same class, and keeps the returned one.
  */
 export class BudgetPolicy {
   readonly #idle: IdleStore<Block>;
   readonly #budget: Budget;
-  /** By class: when the block that it last lost came back, and what that was at its last miss. */
+  /** By size class: when the block that the class lost most recently was last used. */
   readonly #lastEvictedUse: number[];
+  /** By size class: the value of `#lastEvictedUse` at the class's last miss. */
   readonly #evictsUsedBefore: number[];
 
   constructor(idle: IdleStore<Block>, budget: Budget) {
@@ -41,12 +53,15 @@ export class BudgetPolicy {
     this.#evictsUsedBefore[index] = this.#lastEvictedUse[index];
   }
 
-  /** Says whether there is room for a block, once it has made what it may. */
+  /** Evicts idle blocks if the policy allows it, and returns whether `block` now fits. */
   makeRoom(block: Block, isArray: boolean): boolean {
     return this.#admit(block) || (isArray && this.#swapOut(block));
   }
 
-  /** The class that is to lend an array, when its own has nothing idle. */
+  /**
+   * Returns the class to borrow from when `stack` is empty: a larger one with an idle block, or
+   * `stack` itself.
+   */
   fallbackClassFor(stack: IdleStack<Block>): IdleStack<Block> {
     const { idleBytes, maxIdleBytes } = this.#budget;
     if (stack.itemBytes < MIN_FALLBACK || idleBytes <= maxIdleBytes / 4) return stack;
@@ -57,7 +72,7 @@ export class BudgetPolicy {
   #swapOut({ stack, size, footprint }: Block): boolean {
     if (stack.size === 0 || size < MIN_EAGER_FREE) return false;
     this.#idle.evict(stack, 1);
-    // The one that went may have kept fewer arrays.
+    // The evicted block may have had a smaller footprint, so check again.
     return this.#budget.allows(size, footprint);
   }
 
@@ -72,14 +87,17 @@ export class BudgetPolicy {
         return false;
       }
       this.#lastEvictedUse[oldest.index] = returnedAt;
-      // Each eviction moves the whole stack, so a tall one gives up more at once.
+      // Each eviction copies the stack's array, so a long stack evicts several blocks at once.
       const surplus = budget.surplusIn(oldest, size, footprint);
       this.#idle.evict(oldest, Math.max(surplus, oldest.size >> 6));
     }
     return true;
   }
 
-  /** Something must be idle. Of two that are as stale, the larger frees more. */
+  /**
+   * Returns the class whose oldest block has been idle the longest. A tie goes to the larger class,
+   * which frees more. Some block must be idle.
+   */
   #leastRecentlyUsed(): IdleStack<Block> {
     let oldest: IdleStack<Block> | undefined;
     for (const stack of this.#idle.stacks) {

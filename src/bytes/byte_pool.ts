@@ -17,21 +17,21 @@ import { byteLengthOf, type TypedArrayConstructor, viewOf, type ViewType } from 
 
 /** The counters of one size class. */
 export interface SizeClassStats extends PoolStats {
-  /** The bytes of each array's storage. */
+  /** The size of each `ArrayBuffer` in this class, in bytes. */
   size: number;
 }
 
 /** A snapshot of a {@linkcode BytePool}'s counters. */
 export interface BytePoolStats extends PoolStats {
-  /** The storage that waits for a borrower. */
+  /** The bytes of storage that are ready for reuse. */
   idleBytes: number;
-  /** The storage that is lent, counted at its capacity. */
+  /** The bytes of storage that are borrowed. Each array counts with the size of its class. */
   inUseBytes: number;
   /** Every size class, smallest first. */
   classes: SizeClassStats[];
 }
 
-/** The option by which a handle is told where to borrow. */
+/** The option that chooses the `BytePool` from which a `Buffer`, `Arena` or stream borrows. */
 export interface StorageOptions {
   /** The pool that lends the storage. Default: `defaultBytePool`. */
   bytes?: BytePool;
@@ -43,8 +43,10 @@ const SIZING = ["minSize", "maxSize", "classesPerDoubling", "sizes"];
 let storageIn: (pool: object) => Storage | undefined;
 
 /**
- * Lends typed arrays, and rounds their storage up to one of a few sizes, its size classes. The pool
- * cannot tell when you use an array after `put`, except in debug mode.
+ * A pool of typed arrays. It rounds the storage of each array up to one of a fixed set of sizes,
+ * its size classes, so that arrays of similar sizes can reuse each other's `ArrayBuffer`.
+ *
+ * Do not use an array after you return it with `put`. The pool only notices that in debug mode.
  *
  * @example
  * ```ts
@@ -61,7 +63,9 @@ let storageIn: (pool: object) => Storage | undefined;
  */
 export class BytePool {
   readonly #storage: Storage;
-  /** A leased array is never lent again, so it stands for its own loan and needs no ticket. */
+  /**
+   * A leased array object is never lent again, so it identifies its own loan and needs no ticket.
+   */
   readonly #lender: Lender<ArrayBufferView> = {
     isOpen: isOnLoan,
     end: (view) => void (isOnLoan(view) && this.put(view)),
@@ -87,9 +91,10 @@ export class BytePool {
   }
 
   /**
-   * Lends a new array of `size` zero bytes. The rest of its `buffer` is zero too.
+   * Borrows a `Uint8Array` of `size` zeros. Return it with `put`. Its `buffer` can be longer than
+   * the array, and the rest of that is zero too.
    *
-   * @throws {RangeError} If `size` is negative or no integer.
+   * @throws {RangeError} If `size` is negative or not an integer.
    */
   get(size: number): Uint8Array<ArrayBuffer> {
     checkSize(size);
@@ -98,9 +103,13 @@ export class BytePool {
   }
 
   /**
-   * The same as `get`, but faster, in two ways that can hurt. The bytes may still hold what an
-   * earlier borrower wrote. The array may also be the very object that an earlier `getUnsafe`
-   * returned, so a second `put` of that one would end this loan.
+   * Borrows a `Uint8Array` of `size` bytes without zeroing it. Return it with `put`.
+   *
+   * This is faster than `get`, but has two risks. The bytes may still hold what an earlier borrower
+   * wrote. The array may also be the same object that an earlier `getUnsafe` returned, so a
+   * mistaken second `put` by that earlier borrower would end this loan unnoticed.
+   *
+   * @throws {RangeError} If `size` is negative or not an integer.
    */
   getUnsafe(size: number): Uint8Array<ArrayBuffer> {
     checkSize(size);
@@ -111,11 +120,11 @@ export class BytePool {
   }
 
   /**
-   * The same as `get`, for a typed array of `length` elements. It starts at offset 0 of its
-   * `buffer`, which can be longer than the array.
+   * Borrows a typed array of `length` zeros, such as a `Float32Array`. Return it with `put`. It
+   * starts at offset 0 of its `buffer`, which can be longer than the array.
    *
-   * @throws {TypeError} If `type` is no typed array's constructor.
-   * @throws {RangeError} If `length` is negative or no integer.
+   * @throws {TypeError} If `type` is not a typed array's constructor.
+   * @throws {RangeError} If `length` is negative or not an integer.
    */
   getArray<T extends ArrayBufferView>(type: TypedArrayConstructor<T>, length: number): T {
     const block = this.#storage.borrowZeroed(byteLengthOf("get array", type, length));
@@ -123,8 +132,14 @@ export class BytePool {
   }
 
   /**
-   * The same as `getUnsafe`, for a typed array of `length` elements. Once warm, a loop makes no
-   * garbage if at most four types and lengths take turns in each size class.
+   * Borrows a typed array of `length` elements without zeroing it. Return it with `put`.
+   *
+   * The elements may still hold what an earlier borrower wrote, and the array may be the same
+   * object that an earlier call returned. In return, a loop creates no garbage at all, as long as
+   * it uses at most four combinations of type and length in each size class.
+   *
+   * @throws {TypeError} If `type` is not a typed array's constructor.
+   * @throws {RangeError} If `length` is negative or not an integer.
    */
   getArrayUnsafe<T extends ArrayBufferView>(type: TypedArrayConstructor<T>, length: number): T {
     const block = this.#storage.borrowFixed(byteLengthOf("get array", type, length));
@@ -134,11 +149,13 @@ export class BytePool {
   }
 
   /**
-   * Takes back a lent array, or any typed array or `DataView` over it, and says whether its storage
-   * was kept for reuse. An array that this pool did not lend is ignored. One that is not kept stays
-   * intact, unless `wipe` has zeroed it or `debug` has detached it.
+   * Returns a borrowed array to the pool. You may also pass any typed array or `DataView` over the
+   * same `buffer`. An array that this pool did not lend is ignored, and so are `null` and
+   * `undefined`.
    *
-   * @throws {PoolError} `"released"` if the array is already back.
+   * @returns `true` if the pool kept the storage for reuse. Otherwise the array stays intact,
+   * unless `wipe` has zeroed it or `debug` has detached it.
+   * @throws {PoolError} `"released"` if the array was already returned.
    */
   put(view: ArrayBufferView | null | undefined): boolean {
     const block = this.#loanOf(view, "put bytes");
@@ -146,8 +163,8 @@ export class BytePool {
   }
 
   /**
-   * Ends the loan, but leaves the array to you and never reuses its storage. With `wipe`, the array
-   * is zeroed.
+   * Lets you keep a borrowed array for good: the pool stops counting it as in use, and never reuses
+   * its storage. A pool with `wipe` zeroes the array.
    *
    * @returns `true` if it ended a loan, and `false` for an array that this pool's own methods did
    * not lend. That includes a view of an `Arena` or a `Buffer`: those bytes are not yours to keep,
@@ -161,19 +178,32 @@ export class BytePool {
     return block !== undefined;
   }
 
-  /** The same as `get`, but the loan ends with the lease's `free()`, or with `using`. */
+  /**
+   * Borrows a `Uint8Array` of `size` zeros, and returns a lease whose `value` is that array. The
+   * array goes back at the lease's `free()`, or at the end of its `using` block.
+   *
+   * @throws {RangeError} If `size` is negative or not an integer.
+   */
   lease(size: number): Lease<Uint8Array<ArrayBuffer>> {
     return new SimpleLease<Uint8Array<ArrayBuffer>>(this.get(size), this.#lender, 0);
   }
 
-  /** The same as `lease`, for a typed array of `length` elements. */
+  /**
+   * Borrows a typed array of `length` zeros, and returns a lease whose `value` is that array. The
+   * array goes back at the lease's `free()`, or at the end of its `using` block.
+   *
+   * @throws {TypeError} If `type` is not a typed array's constructor.
+   * @throws {RangeError} If `length` is negative or not an integer.
+   */
   leaseArray<T extends ArrayBufferView>(type: TypedArrayConstructor<T>, length: number): Lease<T> {
     return new SimpleLease<T>(this.getArray(type, length), this.#lender, 0);
   }
 
   /**
-   * Calls `work` with an array of `size` zero bytes, and returns its result. The array goes back
-   * when `work` returns or throws, or when the promise that it returns settles.
+   * Borrows a `Uint8Array` of `size` zeros, calls `work` with it, and returns the result of `work`.
+   * The array goes back when `work` returns or throws, or when the promise that it returns settles.
+   *
+   * @throws {RangeError} If `size` is negative or not an integer.
    */
   use<R>(size: number, work: (bytes: Uint8Array<ArrayBuffer>) => R): R {
     checkSize(size);
@@ -182,9 +212,12 @@ export class BytePool {
   }
 
   /**
-   * Detaches `buffer` and keeps its memory as idle storage of the largest class that it fills.
-   * Returns false, leaving it untouched, if it fits no class, the limits leave no room, or it cannot
-   * be detached, as a WebAssembly memory or the slab behind a small Node `Buffer` cannot.
+   * Takes over an `ArrayBuffer` from elsewhere, such as one that a worker sent back. The pool
+   * detaches it with `transfer`, and keeps the memory in the largest size class that it fills.
+   *
+   * @returns `false`, leaving `buffer` untouched, if it fits no size class, the pool is full, or it
+   * cannot be detached, like a WebAssembly memory or the slab behind a small Node `Buffer`.
+   * @throws {TypeError} If `buffer` is not an `ArrayBuffer`.
    */
   adopt(buffer: ArrayBuffer): boolean {
     if (!isArrayBuffer(buffer)) throw invalid("adopt buffer", "buffer", "an ArrayBuffer", buffer);
@@ -210,15 +243,18 @@ export class BytePool {
   }
 
   /**
-   * The bytes of storage behind an array of `size`. With over a quarter of `maxIdleBytes` idle, an
-   * array of 256 KiB or more can get idle storage of up to twice that.
+   * Returns the bytes of storage that an array of `size` bytes gets: its size class, or `size`
+   * itself above `maxSize`.
+   *
+   * When more than a quarter of `maxIdleBytes` is idle, an array of 256 KiB or more may instead
+   * reuse idle storage of up to twice this size.
    */
   capacityFor(size: number): number {
     return this.#storage.capacityFor(checkInteger("find capacity", "size", size));
   }
 
   /**
-   * Allocates until `count` arrays of `size` are idle, or a limit is reached.
+   * Allocates storage until `count` arrays of `size` bytes are idle, or a limit is reached.
    *
    * @throws {RangeError} If `size` is over `maxSize`.
    */
@@ -233,8 +269,8 @@ export class BytePool {
   }
 
   /**
-   * Drops the storage that nobody has used since the last `trim`. A timer calls it every
-   * `idleTimeout`.
+   * Drops the storage that has stayed idle since the previous `trim()`. So it takes two calls to
+   * drop an array that was just returned. A timer calls this every `idleTimeout`.
    */
   trim(): void {
     this.#storage.idle.trim();
@@ -246,7 +282,7 @@ export class BytePool {
   }
 
   /**
-   * Changes the given options, and drops what the limits no longer allow.
+   * Changes the given options, and drops idle storage that exceeds the new limits.
    *
    * @throws {TypeError | RangeError} If an option is unknown or not valid. Nothing changes then.
    */
@@ -255,7 +291,7 @@ export class BytePool {
     this.#storage.configure("configure byte pool", options);
   }
 
-  /** Takes a snapshot of the counters. */
+  /** Returns a snapshot of the pool's counters, in total and for each size class. */
   stats(): BytePoolStats {
     const { classes: { stacks }, oversize, budget: { idleBytes }, unpooledBytes } = this.#storage;
     const classes = stacks.map((stack) => ({ size: stack.itemBytes, ...statsOf([stack]) }));
@@ -263,13 +299,13 @@ export class BytePool {
     return { ...statsOf([...stacks, oversize]), idleBytes, inUseBytes, classes };
   }
 
-  /** Zeroes the counters, but not those that describe the present: idle and in use. */
+  /** Sets the counters to zero, except for those that describe what is idle or in use now. */
   resetStats(): void {
     const { classes: { stacks }, oversize } = this.#storage;
     for (const stack of [...stacks, oversize]) stack.resetStats();
   }
 
-  /** Lists the open loans that `debug` or `sampleLeaks` tracks, oldest first. */
+  /** Lists the borrowed storage that `debug` or `sampleLeaks` is tracking, oldest first. */
   outstanding(): LoanInfo[] {
     return this.#storage.tracker.outstanding();
   }
@@ -284,7 +320,10 @@ export class BytePool {
     }
   }
 
-  /** The block behind an open bare loan of this pool. */
+  /**
+   * Returns the block behind an array that this pool's own methods lent, or undefined for any other
+   * array.
+   */
   #loanOf(view: unknown, action: string): Block | undefined {
     if (typeof view === "object" && view !== null) {
       const block = ViewStamp.get(view);
@@ -318,10 +357,13 @@ function isOnLoan(view: object): boolean {
   return ViewStamp.get(view)!.holder === view;
 }
 
-/** The pool that every handle borrows from unless it is given `bytes`. */
+/**
+ * The `BytePool` from which every `Buffer`, `Arena` and stream borrows, unless its `bytes` option
+ * names another.
+ */
 export const defaultBytePool: BytePool = /* @__PURE__ */ new BytePool();
 
-/** Checks the option `bytes`, and opens that pool to the library's own handles. */
+/** Checks the option `bytes`, and returns that pool's storage layer. */
 export function storageOf(action: string, pool: BytePool = defaultBytePool): Storage {
   const storage = storageIn(Object(pool));
   if (storage === undefined) throw invalid(action, "bytes", "a BytePool", pool);

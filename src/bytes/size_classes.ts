@@ -1,15 +1,24 @@
 import { IdleStack } from "../bookkeeping/idle_stack.ts";
 import { checkInteger, invalid } from "../common/check.ts";
 
-/** How a `BytePool` rounds sizes up: either `sizes`, or any of the other three. */
+/**
+ * The sizes to which a `BytePool` rounds storage up. Either list them in `sizes`, or set any of the
+ * other three options.
+ */
 export interface SizeClassOptions {
-  /** The smallest class, in bytes. Default 64. */
+  /** The smallest size class, in bytes. Default 64. */
   minSize?: number;
-  /** The largest class. Larger arrays are plainly allocated and not kept. Default 16 MiB. */
+  /**
+   * The largest size class, in bytes. Larger arrays are allocated normally and never reused.
+   * Default 16 MiB.
+   */
   maxSize?: number;
-  /** Classes from one power of two to the next, 1 to 64. Default 4, which wastes under 20%. */
+  /**
+   * The number of size classes from one power of two to the next, from 1 to 64. Default 4, which
+   * wastes less than 20% of the storage.
+   */
   classesPerDoubling?: number;
-  /** The classes themselves, in any order. */
+  /** The size classes in bytes, in any order. */
   sizes?: readonly number[];
 }
 
@@ -60,7 +69,10 @@ function ascending(sizes: number[]): number[] {
   return [...new Set(sizes)].sort((a, b) => a - b);
 }
 
-/** Numbers the sizes like a tiny float, sixteen buckets to a doubling. `size` is at least 1. */
+/**
+ * Maps a size of at least 1 to a table index, with sixteen buckets for each doubling. The index
+ * works like a tiny float: an exponent, followed by the size's top bits.
+ */
 function bucketOf(size: number): number {
   const below = size - 1;
   const shift = 27 - Math.clz32(below | 16);
@@ -89,13 +101,16 @@ export class SizeClasses<T> {
     }
   }
 
-  /** `size` is at most `maxSize`. */
+  /** Returns the smallest class that holds `size`, which must be at most `maxSize`. */
   stackFor(size: number): IdleStack<T> {
     const stack = this.#byBucket[size > 0 ? bucketOf(size) : 0];
     return size <= stack.itemBytes ? stack : this.#searchBucket(size, stack.index + 1);
   }
 
-  /** Only for classes that end inside a bucket, and only among those. */
+  /**
+   * A binary search among the classes of one bucket. It is only needed if a class boundary lies
+   * inside a bucket.
+   */
   #searchBucket(size: number, low: number): IdleStack<T> {
     const next = bucketOf(size) + 1;
     let high = next < this.#byBucket.length ? this.#byBucket[next].index : this.stacks.length - 1;

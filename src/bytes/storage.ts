@@ -13,25 +13,35 @@ import { resolveSizes, SizeClasses, type SizeClassOptions } from "./size_classes
 /** The limits that `configure()` can change on a `BytePool`. */
 export interface BytePoolLimits extends PoolLimits {
   /**
-   * The most idle bytes over all size classes. With what an engine needs for each array, they stay
-   * within about an eighth over this. Default 64 MiB.
+   * The maximum bytes of idle storage in all size classes together. With the engine's overhead for
+   * each array, idle memory can be about an eighth more. Default 64 MiB.
    */
   maxIdleBytes?: number;
 }
 
 /** The options of a `BytePool`. */
 export interface BytePoolOptions extends SizeClassOptions, BytePoolLimits, DebugOptions {
-  /** Zeroes storage whenever a loan ends, for secrets. Default false. */
+  /** Zeroes storage whenever it is returned. Use it for secrets. Default false. */
   wipe?: boolean;
 }
 
 const DEFAULT_MAX_IDLE = 16_384;
 const DEFAULT_MAX_IDLE_BYTES = 64 * 2 ** 20;
-/** A wiping pool waits longer, so that one who checks the wipe can still read the zeros. */
+/**
+ * A pool with `wipe` detaches only very large blocks, so that a user who checks the wipe can still
+ * read the zeros.
+ */
 const MIN_WIPED_EAGER_FREE = 16 * 2 ** 20;
+/**
+ * Where debug mode cannot detach a returned block, it fills the block with this byte to detect
+ * later writes.
+ */
 const POISON = 0xdb;
 
-/** The one storage layer: lends blocks to `BytePool` and to every handle that needs bytes. */
+/**
+ * The storage behind a `BytePool`. It lends blocks to the pool's own methods, and to every
+ * `Buffer`, `Arena` and stream.
+ */
 export class Storage {
   readonly classes: SizeClasses<Block>;
   /** Counts the loans above the largest class. It is always full, and so holds nothing. */
@@ -42,7 +52,10 @@ export class Storage {
   readonly wipe: boolean;
   /** The bytes of oversize blocks and resizable buffers that are in use. */
   unpooledBytes: number = 0;
-  /** Counts the loans that needed new memory, so that a borrower can tell whether its own did. */
+  /**
+   * The number of loans that needed new memory. A `BufferPool` compares it before and after a loan
+   * to count its misses.
+   */
   allocations: number = 0;
   readonly #policy: BudgetPolicy;
   readonly #sizing: SizeClassOptions;
@@ -101,7 +114,10 @@ export class Storage {
     return this.borrowFrom(this.stackFor(size), size, callSite);
   }
 
-  /** The same for an array, which never grows, so that a larger class may stand in for its own. */
+  /**
+   * Lends a block for a typed array. An array never grows, so it may get an idle block of a larger
+   * class.
+   */
   borrowFixed(size: number): Block {
     const stack = this.stackFor(size);
     return this.borrowFrom(stack.size === 0 ? this.#policy.fallbackClassFor(stack) : stack, size);
@@ -122,7 +138,7 @@ export class Storage {
     return block;
   }
 
-  /** Ends a loan, and says whether the block was kept. */
+  /** Ends a loan, and returns whether the block was kept. */
   release(block: Block): boolean {
     if (
       block.loan !== undefined || this.wipe || block.data.length === 0 || block.stack.isFull ||
@@ -148,8 +164,9 @@ export class Storage {
   }
 
   /**
-   * Runs I/O on a view of a held block. Until it settles, that block goes to no other borrower.
-   * With `staysPinnedOnFailure`, it never does after a failure, which may come before the I/O has stopped.
+   * Runs `io`, which uses `view`, and pins the view's block until it settles, so that no other
+   * borrower gets the block meanwhile. Set `staysPinnedOnFailure` if the I/O may go on using the
+   * bytes after it has failed. The block is then never reused.
    */
   async whilePinned<T>(
     view: Uint8Array,
@@ -171,7 +188,7 @@ export class Storage {
     }
   }
 
-  /** Keeps a block that does not come back from a loan. There must be room. */
+  /** Adds an idle block that was not on loan. The caller must have checked that there is room. */
   add(block: Block): void {
     block.stack.add(block);
     this.budget.add(block);
@@ -185,9 +202,12 @@ export class Storage {
     block.stack.countDrop();
   }
 
-  /** Abandons a pinned block, and lends another that has its bytes `start..end` in the same place. */
+  /**
+   * Abandons a pinned block, and lends another that has its bytes `start..end` in the same place.
+   */
   replace(pinned: Block, start: number, end: number, callSite: string | undefined): Block {
-    // A detached block has no bytes left to save, and stays so that its next reader finds out.
+    // A detached block has no bytes to copy. It stays in place, so that the next read reports the
+    // detach.
     if (pinned.data.length === 0) return pinned;
     const block = this.borrow(pinned.size, callSite);
     block.data.set(pinned.data.subarray(start, end), start);
@@ -225,7 +245,10 @@ export class Storage {
     return block;
   }
 
-  /** A stale reference may have detached a block while it was idle, or written to it. */
+  /**
+   * Handles tracked loans, and blocks that a user's old view has detached or written to while they
+   * were idle.
+   */
   #borrowSlow(block: Block, size: number, callSite: string | undefined): Block {
     const { stack } = block;
     while (block.data.length === 0) {
@@ -256,13 +279,16 @@ export class Storage {
       this.#makeIdle(successor);
     } else {
       stack.countDrop();
-      // An array whose `put` returns false is still its holder's, unless it was wiped or retired.
+      // A user may keep an array whose `put` returns false, so only the block of a handle can be
+      // freed here.
       if (alive && wasWithHandle) this.#freeMemory(successor);
     }
     return isKept;
   }
 
-  /** Zeroes a block if the pool wipes. The bytes of pending I/O must wait until that has settled. */
+  /**
+   * Zeroes a block if the pool wipes. The bytes of pending I/O must wait until that has settled.
+   */
   #wipeIfEnabled({ data, pendingIo }: Block): void {
     if (!this.wipe || data.length === 0) return;
     if (pendingIo === undefined) return void data.fill(0);
@@ -281,7 +307,10 @@ export class Storage {
     if (!block.loan.isDebugged) block.loan = undefined;
   }
 
-  /** Moves the storage to a new block, so that stale arrays lead to the old one for ever. */
+  /**
+   * For debug mode: transfers the memory to a new block, which detaches the user's arrays. Those
+   * still lead to the old block and its loan, for error messages.
+   */
   #moveToNewBlock(block: Block): Block {
     const moved = tryTransfer(block.buffer);
     const successor = new Block(this, block.stack, moved ?? block.buffer);

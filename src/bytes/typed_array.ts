@@ -2,9 +2,9 @@ import { checkInteger, invalid } from "../common/check.ts";
 
 /** A typed array's constructor, such as `Float32Array`. */
 export interface TypedArrayConstructor<T> {
-  /** Makes a view. */
+  /** Creates a view of `length` elements of `buffer`, starting at `byteOffset`. */
   new (buffer: ArrayBuffer, byteOffset: number, length: number): T;
-  /** The size of one element. */
+  /** The size of one element, in bytes. */
   readonly BYTES_PER_ELEMENT: number;
 }
 
@@ -15,7 +15,7 @@ interface NodeBufferType {
   from(buffer: ArrayBuffer, byteOffset: number, length: number): ArrayBufferView;
 }
 
-/** Checks both arguments, and gives the bytes of such an array. */
+/** Checks `type` and `length`, and returns the byte length of such an array. */
 export function byteLengthOf(
   action: string,
   type: TypedArrayConstructor<unknown>,
@@ -43,7 +43,10 @@ export function viewOf(
   throw notAType(action, type);
 }
 
-/** Calls the constructor, and refuses only a result that covers the wrong bytes of `buffer`. */
+/**
+ * Like `viewOf`, but accepts any result of a subclass's constructor except a view of the wrong
+ * bytes of `buffer`.
+ */
 export function construct(
   action: string,
   type: ViewType,
@@ -77,7 +80,10 @@ function notAType(action: string, type: unknown): Error {
   return invalid(action, "type", "a typed array's constructor", type);
 }
 
-/** Reading `BYTES_PER_ELEMENT` is slow where it meets many types. Gives 0 for any other. */
+/**
+ * Returns the element size of the common array types, and 0 for others. Reading `BYTES_PER_ELEMENT`
+ * is slow at a call site that sees many types.
+ */
 function builtInSize(type: unknown): number {
   switch (type) {
     case Uint8Array:

@@ -15,8 +15,8 @@ interface Entry {
 }
 
 /**
- * The typed arrays that arena scopes have cut from one block. Making a typed array costs several
- * times as much as finding one here, and repeated work asks for the same ones again.
+ * The typed arrays that arena scopes have allocated in one block. Making a typed array costs
+ * several times as much as finding one here, and repeated work asks for the same ones again.
  */
 export class ViewCache {
   size: number = 0;

@@ -1,14 +1,16 @@
 import { checkOptions, invalid } from "./check.ts";
 
-/** The option that every wait takes. */
+/** The option that every call which can wait accepts. */
 export interface WaitOptions {
-  /** Ends the wait, which then rejects with `signal.reason`. */
+  /** Cancels the call when it aborts. The call then rejects with `signal.reason`. */
   signal?: AbortSignal;
 }
 
 const SIGNAL_ONLY = ["signal"];
 
-/** Checks a wait's options, and throws the reason if its signal is already aborted. */
+/**
+ * Checks a call's options and returns its signal. Throws the reason if that has already aborted.
+ */
 export function signalOf(
   action: string,
   options: WaitOptions | undefined,

@@ -26,7 +26,7 @@ function named(noun: string, link: string, getType: () => object): string {
       return `${noun}${link} ${preview(name)}`;
     }
   } catch {
-    // It has no class, or is a revoked proxy.
+    // The value has no class, or is a revoked proxy.
   }
   return noun;
 }
@@ -55,7 +55,7 @@ export function invalidNumber(
   return invalid(action, name, expected, value, typeof value === "number" ? RangeError : TypeError);
 }
 
-/** For a scope such as an `AudioWorklet`, which has few of the Web's APIs. */
+/** The error for a global scope such as an `AudioWorklet`, which has few of the Web's APIs. */
 export function missingApiError(action: string, name: string): TypeError {
   return new TypeError(`Cannot ${action}: this global scope has no ${name}`);
 }
@@ -83,12 +83,12 @@ export function checkInteger(
   throw invalidNumber(action, name, expected, value);
 }
 
-/** A count or size that `Infinity` switches off. */
+/** Checks a count or size that may be `Infinity`, for no limit. */
 export function checkLimit(action: string, name: string, value: number, min: 0 | 1 = 0): number {
   return value === Infinity ? value : checkInteger(action, name, value, min);
 }
 
-/** Milliseconds, or `Infinity` for never. */
+/** Checks a delay in milliseconds, which may be `Infinity` for never. */
 export function checkDelay(action: string, name: string, value: number, min: 0 | 1 = 1): number {
   if (value === Infinity || (typeof value === "number" && value >= min && value <= MAX_DELAY)) {
     return value;
@@ -129,7 +129,10 @@ export function isBytes(value: unknown): value is Uint8Array {
     (ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === "Uint8Array");
 }
 
-/** For fast paths. `isView` comes first, because `instanceof` is slow for a `Buffer`. */
+/**
+ * A faster `isBytes` that only knows this realm's arrays. `isView` comes first, because
+ * `instanceof` is slow for our `Buffer`.
+ */
 export function isLocalBytes(value: unknown): value is Uint8Array {
   return ArrayBuffer.isView(value) && value instanceof Uint8Array;
 }
@@ -139,7 +142,7 @@ export function checkBytes(action: string, name: string, value: Uint8Array): voi
   if (value.length === 0) checkAttached(action, name, value);
 }
 
-/** A detached array looks empty, so taking it would lose its bytes in silence. */
+/** A detached array looks empty, so accepting it would silently lose its bytes. */
 function checkAttached(action: string, name: string, value: Uint8Array): void {
   try {
     value.at(0);

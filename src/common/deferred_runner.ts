@@ -1,8 +1,9 @@
 /**
- * Runs background work a tick later, in the asynchronous context where this was created.
+ * Runs background work a tick later, in the asynchronous context where the runner was created.
  *
  * A timer or promise keeps the `AsyncLocalStorage` store of whoever started it, and passes it on to
- * the next. Work that some request merely set off must neither run as that request nor keep it.
+ * the next. Background work that a request only triggered must not run with that request's store,
+ * or keep the store alive.
  */
 export class DeferredRunner {
   #waiting: (() => void)[] = [];

@@ -1,7 +1,9 @@
 /**
- * Lets `using` end a handle where the engine lacks the symbol, as Safari does. There the class's own
- * method has got the name "undefined". This moves it, or puts `method`, under the registered symbol
- * that code from esbuild looks for instead.
+ * Makes `using` work on an engine that lacks `Symbol.dispose`, such as Safari's.
+ *
+ * There, `[Symbol.dispose]() {}` in a class defines a method named "undefined". This function
+ * removes that method, and defines it (or `method`) under `Symbol.for("Symbol.dispose")`, which is
+ * where compiled `using` statements look.
  */
 export function supportUsing<T extends object>(
   { prototype }: { prototype: T },

@@ -5,11 +5,12 @@ class IndexGuard {}
 const messages = /* @__PURE__ */ new Map<object, string>();
 
 /**
- * Makes a class with a `length` throw when it is indexed like an array, which would give zeros.
+ * Makes a class with a `length` throw when it is indexed like an array, which would otherwise
+ * silently give zeros.
  *
  * A getter for index 0 would be plainer than a proxy, but Jest and Deno's `assertEquals` call every
- * getter that they can list. Only a property that the class lacks reaches the proxy. Call this before
- * the first instance exists: any later, JavaScriptCore would slow every array in the process.
+ * getter that they can list. Only a property that the class lacks reaches the proxy. Call this
+ * before the first instance exists, or JavaScriptCore slows down every array in the process.
  */
 export function refuseIndexing(type: { prototype: object }, name: string, calls: string): void {
   if (messages.size === 0) {
@@ -25,8 +26,9 @@ export function refuseIndexing(type: { prototype: object }, name: string, calls:
 }
 
 /**
- * Whether `value` is an instance of a guarded class, and not of a user's subclass. Hot code asks this
- * before a search along the prototype chain that would fail, because the proxy makes that slow.
+ * Whether `value` is an instance of a guarded class, and not of a user's subclass. Hot code asks
+ * this before a search along the prototype chain that would fail, because the proxy makes that
+ * slow.
  */
 export function isIndexGuarded(value: object): boolean {
   return value instanceof IndexGuard && messages.has(value.constructor);

@@ -1,8 +1,8 @@
 import { PoolError } from "./pool_error.ts";
 
 /**
- * Names a public class, and makes `console.log` on Deno, Bun and Node show the given fields in place
- * of its private ones. The name is passed in, because a minifier changes the class's own.
+ * Names a public class, and makes `console.log` on Deno, Bun and Node show the given fields in
+ * place of its private ones. The name is passed in, because a minifier changes the class's own.
  */
 export function showAs<T>(
   type: { prototype: T },

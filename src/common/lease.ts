@@ -4,20 +4,27 @@ import { showAs } from "./inspect.ts";
 import { PoolError } from "./pool_error.ts";
 import { setUpClass } from "./set_up_class.ts";
 
-/** A loan that `using` or `free()` ends. */
+/**
+ * A handle for one borrowed value. Call `free()`, or declare the lease with `using`, to return the
+ * value to its pool.
+ */
 export interface Lease<T> {
-  /** What was lent. Throws `"released"` once the lease has ended. */
+  /**
+   * The borrowed value.
+   *
+   * @throws {PoolError} `"released"` once the lease has ended.
+   */
   readonly value: T;
-  /** Ends the loan. Safe to repeat. */
+  /** Returns the value to its pool. A second call does nothing. */
   free(): void;
-  /** The same as `free()`. */
+  /** Calls `free()`, for `using`. */
   [Symbol.dispose](): void;
 }
 
 /**
- * The side of a pool that a lease or `use` talks to. The value may have been put directly
- * meanwhile, and may serve someone else by now. The `ticket` tells a pool that needs it which loan
- * is meant.
+ * The part of a pool that leases and `use` call. The user may have passed the value to `put`
+ * directly, and it may have been lent again since. `ticket` lets the pool tell which of the value's
+ * loans is meant.
  */
 export interface Lender<T> {
   isOpen(value: T, ticket: number): boolean;
@@ -86,7 +93,7 @@ export function useLoan<T, R>(
   return result;
 }
 
-// Apart from `useLoan`, so that synchronous work pays for no closure.
+// Kept apart from `useLoan`, so that synchronous work does not allocate these closures.
 function endOnceSettled<T>(
   outcome: PromiseLike<unknown>,
   value: T,
@@ -106,6 +113,6 @@ function endAfterFailure<T>(value: T, lender: Pick<Lender<T>, "end">, ticket: nu
   try {
     lender.end(value, ticket);
   } catch {
-    // The caller's own error explains more than one from cleaning up after it.
+    // The error from `work` is more useful than an error from cleaning up after it.
   }
 }

@@ -1,13 +1,17 @@
 /**
- * Why a {@linkcode PoolError} was thrown: something was already `"released"`, a size `"limit"`
- * would be passed, something is `"closed"` or ended too soon, a `"timeout"` has passed, or a queue
- * or buffer is `"overloaded"`.
+ * The reason for a {@linkcode PoolError}.
+ *
+ * - `"released"`: the value was already returned or freed.
+ * - `"limit"`: the call would exceed a size limit.
+ * - `"closed"`: the pool or stream is closed, or the input ended too soon.
+ * - `"timeout"`: a timeout has passed.
+ * - `"overloaded"`: a queue is full, or the object is busy with another call.
  */
 export type PoolErrorCode = "released" | "limit" | "closed" | "timeout" | "overloaded";
 
 /**
- * A call that was refused because of the state of a pool or handle. Bad arguments throw
- * `TypeError` or `RangeError` instead.
+ * The error for a call that fails because of the state of a pool, buffer or stream. Its `code`
+ * tells the cases apart. A bad argument throws `TypeError` or `RangeError` instead.
  *
  * @example
  * ```ts
@@ -25,10 +29,10 @@ export type PoolErrorCode = "released" | "limit" | "closed" | "timeout" | "overl
 export class PoolError extends Error {
   /** Always `"PoolError"`. */
   override readonly name: string = "PoolError";
-  /** The kind of refusal, for programs to branch on. */
+  /** The reason for the error, for programs to branch on. */
   readonly code: PoolErrorCode;
 
-  /** Creates an error of the given kind. */
+  /** Creates an error with the given code and message. */
   constructor(code: PoolErrorCode, message: string, options?: ErrorOptions) {
     super(message, options);
     this.code = code;

@@ -1,6 +1,9 @@
 export type Timer = ReturnType<typeof setTimeout>;
 
-/** Starts a timer that does not keep the process alive. Only here do we go beyond Web standards. */
+/**
+ * Starts a timer that does not keep the process alive. No Web standard covers that, so this uses
+ * each runtime's own `unref`.
+ */
 export function setBackgroundTimeout(callback: () => void, delay: number): Timer {
   const timer = setTimeout(callback, delay);
   const handle: unknown = timer;
@@ -17,11 +20,11 @@ export function sleepSync(delay: number): void {
   try {
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
   } catch {
-    // A page's main thread, or no shared memory.
+    // A page's main thread may not block, and some scopes have no shared memory.
   }
 }
 
-/** `setTimeout`, for a delay that may be `Infinity`. */
+/** Starts a timer, or returns undefined if `delay` is `Infinity`. */
 export function setTimeoutUnlessInfinite(
   delay: number,
   callback: () => void,

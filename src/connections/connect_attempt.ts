@@ -2,19 +2,25 @@ import type { DeferredRunner } from "../common/deferred_runner.ts";
 import type { Timer } from "../common/timer.ts";
 import { GRACE_PERIOD } from "../waiting/shutdown.ts";
 
-/** What a dial does with the outcome of its `connect`. */
+/** The callbacks of one connect attempt. */
 export interface ConnectSteps<T> {
   connect(signal: AbortSignal): T | Promise<T>;
-  /** One of these two is called, unless the dial was aborted. */
+  /** Either `onOpen` or `onFailure` is called, unless the attempt was aborted. */
   onOpen(value: T): void;
   onFailure(error: unknown): void;
   /** Closes a connection that came after the abort. */
   discard(value: T): Promise<void>;
-  /** Called once if nothing came of the dial, when it no longer needs its place. */
+  /**
+   * Called once if the attempt gave no usable connection, when it stops counting towards the
+   * limits.
+   */
   releaseSlot(): void;
 }
 
-/** One call of `connect`, which holds a place in the pool. */
+/**
+ * One call of the user's `connect`. It holds a slot: one of the connections that `maxPerHost` and
+ * `maxTotal` allow.
+ */
 export class ConnectAttempt {
   readonly #controller = new AbortController();
   #onAbort: (() => void) | undefined;
@@ -24,7 +30,10 @@ export class ConnectAttempt {
     return !this.#isOver;
   }
 
-  /** Does nothing once `connect` has answered, since its signal may be the socket's too. */
+  /**
+   * Aborts the attempt. It does nothing once `connect` has settled, because the open socket may use
+   * the same signal.
+   */
   abort(reason: unknown): void {
     if (this.#isOver) return;
     this.#isOver = true;
@@ -43,7 +52,7 @@ export class ConnectAttempt {
     };
     runner.run(async () => {
       if (this.#isOver) return releaseSlot();
-      // A `connect` that ignores its signal must not hold a place in the pool for ever.
+      // A `connect` that ignores its signal must not hold its slot for ever.
       this.#onAbort = () => grace = setTimeout(releaseSlot, GRACE_PERIOD);
       let value: T;
       try {
@@ -59,7 +68,7 @@ export class ConnectAttempt {
     });
   }
 
-  /** Says whether the outcome is still wanted. */
+  /** Marks the attempt as over, and returns false if it had been aborted. */
   #finish(): boolean {
     const wasOver = this.#isOver;
     this.#isOver = true;

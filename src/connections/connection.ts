@@ -7,17 +7,20 @@ import { ExpiringItem } from "../waiting/expiring_set.ts";
 import type { Settings } from "./options.ts";
 
 /**
- * One connection, and the calls to the user's code about it. None of them throws or rejects, and
- * each is deferred, so that it never runs in the middle of the pool's bookkeeping.
+ * One pooled connection. Its methods call the user's `isHealthy` and `close` a tick later, so that
+ * those never run in the middle of the pool's bookkeeping. The methods never throw or reject.
  */
 export class Connection<T, H> extends ExpiringItem {
   readonly host: H;
   readonly value: T;
   leased: boolean = false;
-  /** Set at `maxLifetime`, by this timer. */
+  /** Set by `lifetimeTimer` once `maxLifetime` has passed. */
   isTooOld: boolean = false;
   lifetimeTimer: Timer | undefined = undefined;
-  /** Set when `minPerHost` has restarted its idle time, which `healthAfter` must not trust. */
+  /**
+   * Set if the connection outlived `idleTimeout` because of `minPerHost`. That restarts
+   * `idleSince`, so `healthAfter` cannot rely on it.
+   */
   wasKeptForMinimum: boolean = false;
   /** Set by a check that failed. */
   isBroken: boolean = false;
@@ -35,7 +38,10 @@ export class Connection<T, H> extends ExpiringItem {
     this.#settings = settings;
   }
 
-  /** Joins a check that is under way, so that two never talk over one connection. */
+  /**
+   * Runs the health check. If one is already running, this shares its result, so that two checks
+   * never use the connection at once.
+   */
   isHealthy(runner: DeferredRunner): Promise<boolean> {
     const { isHealthy, acquireTimeout, healthTimeout = acquireTimeout } = this.#settings;
     if (this.isBroken) return Promise.resolve(false);
@@ -63,7 +69,7 @@ export class Connection<T, H> extends ExpiringItem {
     this.#failCheck(timeoutError("check connection", "healthTimeout", delay));
   }
 
-  /** Resolves once it is closed, or at `closeTimeout`. */
+  /** Closes the connection. Resolves once that is done, or at `closeTimeout`. */
   close(runner: DeferredRunner): Promise<void> {
     const { close, closeTimeout, onError } = this.#settings;
     this.#endCheck?.(false);

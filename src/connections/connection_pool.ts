@@ -12,17 +12,17 @@ import { type ConnectionPoolOptions, resolveOptions } from "./options.ts";
 
 const USE = "use connection";
 
-/** What a {@linkcode ConnectionPool} has for one host. */
+/** The counts of a {@linkcode ConnectionPool} for one host. */
 export interface HostStats {
-  /** What the limits count: `idle + inUse + pending`. */
+  /** All connections, which is what the limits count: `idle + inUse + pending`. */
   total: number;
-  /** Connections that wait for a caller. */
+  /** Connections that are ready for reuse. */
   idle: number;
   /** Connections that are leased. */
   inUse: number;
   /** Connections that are opening, closing, or being checked for a caller. */
   pending: number;
-  /** Callers for whom no connect or check could be started yet. */
+  /** Queued callers for whom the pool could not start a connect or a health check yet. */
   waiting: number;
 }
 
@@ -33,18 +33,20 @@ export interface ConnectionPoolStats extends HostStats {
 }
 
 /**
- * Lends connections by host, within limits per host and in all. The callers of a host are served
- * in the order that they came, each with whichever connection is ready first.
+ * A pool of connections, grouped by host, with limits for each host and in total. The callers of a
+ * host are served in order, each with whichever connection is ready first.
  *
- * - A `connect` that ignores its abort loses its place after one second, and a connection that
- *   still comes is closed.
- * - A check or a close that takes four times as long as the last one, and at least 50 ms, is no
- *   longer waited for. The pool tries another connection meanwhile.
- * - At `maxTotal`, a freed connection goes to a caller of its own host, even if another host's
- *   caller is older. After 100 ms of that, the oldest caller's host gets the next place that is
- *   freed.
- * - `minPerHost` opens one connection at a time, for as many of the latest hosts as `maxTotal` has
- *   room for. While a host is down, the pause between tries doubles from 100 ms to 30 s.
+ * The pool handles slow and failing peers as follows:
+ *
+ * - If `connect` ignores its abort signal, it stops counting towards the limits after one second. A
+ *   connection that still arrives is closed.
+ * - If a health check or a close takes four times as long as the previous one, and at least 50 ms,
+ *   the pool stops waiting for it and tries another connection.
+ * - At `maxTotal`, a freed connection is reused for its own host, even if a caller of another host
+ *   has waited longer. After 100 ms, that other host gets the next free slot.
+ * - For `minPerHost`, the pool opens one connection at a time, for as many of the most recently
+ *   connected hosts as fit in `maxTotal`. While a host is down, the pause between attempts doubles
+ *   from 100 ms to 30 s.
  *
  * @example
  * ```ts
@@ -81,7 +83,9 @@ export class ConnectionPool<T> {
   }
 
   /**
-   * Lends a connection to `host`. If `connect` fails, it rejects with what that threw.
+   * Borrows a connection to `host`, and resolves to a lease whose `value` is that connection. End
+   * the lease with `free()`, or with `destroy()` if the connection is broken. If `connect` fails,
+   * the promise rejects with its error.
    *
    * @throws {PoolError} `"timeout"` at `acquireTimeout` or `connectTimeout`, `"overloaded"` past
    * `maxWaiting`, and `"closed"` once the pool is closing.
@@ -97,12 +101,16 @@ export class ConnectionPool<T> {
   }
 
   /**
-   * Lends a connection to `work` until it is done. If it throws, the connection is closed: it may
-   * hold half a reply, which the next caller would take for its own. The same happens if
-   * `signal` aborts, or if the work takes over `timeout` milliseconds, and the call then rejects.
-   * `signal` also covers the wait for a connection, and `timeout` does not.
+   * Borrows a connection to `host`, calls `work` with it, and resolves to the result of `work`. The
+   * connection then goes back to the pool.
    *
-   * @throws {PoolError} `"timeout"` at `timeout`, and as `acquire` does.
+   * If `work` throws, `signal` aborts, or `work` takes more than `timeout` milliseconds, the
+   * promise rejects and the connection is closed: it may hold half a reply, which the next caller
+   * would mistake for its own. `signal` also cancels the wait for a connection, but that wait does
+   * not count towards `timeout`.
+   *
+   * @throws {PoolError} `"timeout"` at `timeout`, `acquireTimeout` or `connectTimeout`,
+   * `"overloaded"` past `maxWaiting`, and `"closed"` once the pool is closing.
    */
   async use<R>(
     host: string,
@@ -124,7 +132,7 @@ export class ConnectionPool<T> {
     }
   }
 
-  /** Takes a snapshot. */
+  /** Returns the current numbers of connections and waiting callers, in total and for each host. */
   stats(): ConnectionPoolStats {
     const { connections, waiting } = this.#dispatcher;
     let inUse = 0;
@@ -137,14 +145,14 @@ export class ConnectionPool<T> {
   }
 
   /**
-   * Rejects waiting and later callers with `"closed"`, and resolves once every connection is
-   * closed. Leased ones are closed when they come back, or at `timeout`.
+   * Closes the pool, and resolves once every connection is closed. Waiting and later callers are
+   * rejected with `"closed"`. A borrowed connection is closed when it is returned, or at `timeout`.
    */
   close(options?: CloseOptions): Promise<void> {
     return this.#dispatcher.shutdown.close(options);
   }
 
-  /** The same as `close()`. */
+  /** Calls `close()`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

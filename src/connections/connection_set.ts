@@ -13,15 +13,18 @@ import type { Settings } from "./options.ts";
 export interface ConnectionSetEvents<T> {
   /** A new connection is ready. */
   onOpen(connection: HostConnection<T>): void;
-  /** A host has lost a connection, a place or a caller. */
+  /** A connection, slot or caller of the host has gone. */
   onChange(host: Host<T>): void;
 }
 
-/** Opens, keeps and closes a pool's connections, and counts their places. It serves no caller. */
+/**
+ * Opens, stores and closes a pool's connections, and counts their slots. The `Dispatcher` decides
+ * who gets them.
+ */
 export class ConnectionSet<T> {
   readonly hosts: Map<string, Host<T>> = new Map();
   readonly idle: ExpiringSet<HostConnection<T>>;
-  /** For what belongs to no caller. */
+  /** Runs the work that is not done for any one caller. */
   readonly runner: DeferredRunner = new DeferredRunner();
   /** Connections in any state, which is what `maxTotal` limits. */
   total: number = 0;
@@ -50,7 +53,7 @@ export class ConnectionSet<T> {
     return this.hosts.get(name) ?? this.hosts.set(name, new Host(name)).get(name)!;
   }
 
-  /** Starts a dial whose places are counted already. `onDone` hears whether it succeeded. */
+  /** Starts an attempt whose slots are already counted. `onDone` is told whether it succeeded. */
   connect(
     host: Host<T>,
     attempt: ConnectAttempt,
@@ -66,7 +69,8 @@ export class ConnectionSet<T> {
       const error = connectTimeout === undefined
         ? timeoutError("connect", "acquireTimeout", acquireTimeout)
         : timeoutError("connect", "connectTimeout", connectTimeout);
-      // Without that option, a caller that it covers by now has time left for another try.
+      // Without `connectTimeout`, the caller that is assigned by now came later, and still has time
+      // for another attempt.
       if (connectTimeout === undefined) host.callers.unassignStart(attempt);
       else if (attempt.isWanted) fail(error);
       attempt.abort(error);
@@ -109,7 +113,10 @@ export class ConnectionSet<T> {
     this.idle.remove(connection);
   }
 
-  /** Closes a connection and frees its place at its host. The caller sees to that in the total. */
+  /**
+   * Closes a connection and frees its host's slot. The caller must free or reuse its slot in
+   * `total`.
+   */
   async close(connection: HostConnection<T>): Promise<void> {
     const { host } = connection;
     this.#open.delete(connection);
@@ -119,7 +126,7 @@ export class ConnectionSet<T> {
     host.total--;
   }
 
-  /** Closes a connection that is not idle, and frees both its places. */
+  /** Closes a connection that is not idle, and frees its slots at the host and in `total`. */
   discard(connection: HostConnection<T>): void {
     if (connection.leased) connection.host.inUse--;
     connection.leased = false;
@@ -137,7 +144,7 @@ export class ConnectionSet<T> {
     this.#deferForMinimum(() => this.#minimumKeeper!.topUp());
   }
 
-  /** Gives up all that is not leased. */
+  /** Aborts the connect attempts, and closes every connection that is not leased. */
   beginClosing(reason: unknown): void {
     this.#closing = { reason };
     clearTimeout(this.#idleCheckTimer);
@@ -145,7 +152,8 @@ export class ConnectionSet<T> {
     this.#minimumKeeper?.stop();
     for (const attempt of this.#attempts) attempt.abort(reason);
     for (const connection of this.idle.toArray()) this.#discardIdle(connection);
-    // Those being checked: closing ends the check, and whoever began it then discards them.
+    // The rest are being checked. Closing ends the check, and the code that started it then frees
+    // the slots.
     for (const connection of this.#open) if (!connection.leased) connection.close(this.runner);
   }
 
@@ -187,7 +195,7 @@ export class ConnectionSet<T> {
     }
   }
 
-  /** Takes only a place that is free, which means that no caller wants it. */
+  /** Opens a connection for `minPerHost` if a slot is free, which means that no caller needs it. */
   #tryConnectForMinimum(name: string): Promise<boolean> | undefined {
     const { minPerHost, maxPerHost, maxTotal } = this.#settings;
     const { total = 0, closing = 0 } = this.hosts.get(name) ?? {};
@@ -212,7 +220,8 @@ export class ConnectionSet<T> {
       if (this.#isCheckingIdle) this.#scheduleIdleCheck();
       this.idle.toArray().forEach(async (connection) => {
         if (await connection.isHealthy(this.runner)) return;
-        // A caller who took it meanwhile gets the same answer, and acts on it.
+        // If a caller has taken the connection meanwhile, it shares this check's result and
+        // discards the connection itself.
         this.#discardIfIdle(connection);
       });
     }, this.#settings.healthInterval);

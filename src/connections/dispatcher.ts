@@ -12,10 +12,16 @@ import type { Settings } from "./options.ts";
 import { StallDetector } from "./stall_detector.ts";
 
 export const ACQUIRE = "acquire connection";
-/** How long, in ms, other hosts may go on reusing theirs while the oldest caller needs a place. */
+/**
+ * How many milliseconds other hosts may keep reusing their connections while the oldest caller's
+ * host needs a slot.
+ */
 const MAX_BLOCKED_TIME = 100;
 
-/** Brings callers and connections together, and decides which host gets a place. */
+/**
+ * Matches waiting callers with connections, and decides which host gets a free slot under
+ * `maxTotal`.
+ */
 export class Dispatcher<T> {
   readonly connections: ConnectionSet<T>;
   readonly shutdown: Shutdown = new Shutdown({
@@ -77,7 +83,7 @@ export class Dispatcher<T> {
   readonly #timeoutError = (): Error =>
     timeoutError(ACQUIRE, "acquireTimeout", this.#settings.acquireTimeout);
 
-  /** Does all that a change at one host has made possible. */
+  /** Serves the callers and starts the connects that a change at one host has made possible. */
   #dispatch(changed: Host<T>): void {
     const { connections } = this;
     this.#reuse(changed);
@@ -97,11 +103,13 @@ export class Dispatcher<T> {
     this.shutdown.poll();
   }
 
-  /** Gives a host's idle connections to its callers, or checks them for those. */
+  /**
+   * Gives a host's idle connections to its waiting callers, or starts their health checks first.
+   */
   #reuse(host: Host<T>): void {
     const { idle, callers } = host;
     while (idle.length > 0 && callers.size > 0) {
-      // A check that is under way already may be stuck.
+      // Prefer a connection that is not being checked, because a running check may be stuck.
       const connection = idle.findLast(({ check }) => check === undefined) ?? idle[idle.length - 1];
       const needsCheck = this.#needsCheck(connection);
       if (needsCheck && host.checking >= callers.size) return;
@@ -111,7 +119,10 @@ export class Dispatcher<T> {
     }
   }
 
-  /** Files a host that has changed, or forgets it if it has nothing left. */
+  /**
+   * Updates the waiting counts and the host's position in `#blocked`. Forgets a host that has no
+   * connections or callers.
+   */
   #updateHost(host: Host<T>): void {
     const { shortfall } = host;
     if (shortfall < host.waiting) {
@@ -126,7 +137,10 @@ export class Dispatcher<T> {
     }
   }
 
-  /** Covers a host's oldest uncovered caller with a dial, and counts its place at the host. */
+  /**
+   * Takes one of the host's slots for a new attempt, and assigns the attempt to its oldest
+   * unassigned caller.
+   */
   #reserve(host: Host<T>): [attempt: ConnectAttempt, runner: DeferredRunner] {
     const attempt = new ConnectAttempt();
     const caller = host.callers.assignStart(attempt);
@@ -136,7 +150,7 @@ export class Dispatcher<T> {
     return [attempt, caller.job.runner];
   }
 
-  /** Closes another host's connection, and passes its place in the total on. */
+  /** Closes `victim`, which belongs to another host, and uses its slot to connect to `host`. */
   async #replace(victim: HostConnection<T>, host: Host<T>): Promise<void> {
     const { connections } = this;
     const [attempt, runner] = this.#reserve(host);
@@ -175,7 +189,7 @@ export class Dispatcher<T> {
     this.#deliver(connection);
   }
 
-  /** Lets the callers try other connections while an overdue check goes on. */
+  /** Waits for a slow health check, and lets the callers try other connections meanwhile. */
   async #awaitSlowCheck(
     connection: HostConnection<T>,
     healthCheck: Promise<boolean>,
@@ -222,7 +236,10 @@ export class Dispatcher<T> {
     if (blockedHost !== undefined || host.callers.size > 0) this.#dispatch(host);
   };
 
-  /** Whether `blockedHost` must get the place of a connection that `host` could use again. */
+  /**
+   * Whether `blockedHost` has waited so long that it must get the slot of a connection that `host`
+   * could reuse.
+   */
   #isOverdue(blockedHost: Host<T>, host: Host<T>): boolean {
     const next = host.callers.oldest;
     if (
@@ -230,7 +247,7 @@ export class Dispatcher<T> {
     ) {
       return false;
     }
-    // With a single place, passing a host over would stop it altogether.
+    // With only one slot, skipping a host would stall it completely.
     return this.#settings.maxTotal === 1 ||
       performance.now() - blockedHost.blockedSince >= MAX_BLOCKED_TIME;
   }

@@ -6,9 +6,9 @@ import type { Connection } from "./connection.ts";
 import type { ConnectionLease } from "./lease.ts";
 
 export interface Call {
-  /** Its place in the order of all calls. */
+  /** The call's position among all calls of `acquire`. */
   readonly sequence: number;
-  /** Runs a callback on its behalf in its own asynchronous context. */
+  /** Runs the user's callbacks in the asynchronous context of this call. */
   readonly runner: DeferredRunner;
 }
 
@@ -16,7 +16,7 @@ export interface Call {
 export type Caller<T> = Waiter<ConnectionLease<T>, Call>;
 export type HostConnection<T> = Connection<T, Host<T>>;
 
-/** What the pool has for one host. */
+/** The connections and waiting callers of one host. */
 export class Host<T> {
   readonly name: string;
   /** Connections in any state, which is what `maxPerHost` limits. */
@@ -25,14 +25,20 @@ export class Host<T> {
   closing: number = 0;
   /** Checks that are under way for a caller, and not overdue. */
   checking: number = 0;
-  /** Set from an overdue check to the next good one. Checks are not counted on meanwhile. */
+  /**
+   * Set after a slow health check, until one passes. Meanwhile the pool connects for waiting
+   * callers instead of relying on checks.
+   */
   hasSlowCheck: boolean = false;
   /** The callers that `maxWaiting` counts: those for whom nothing has been started yet. */
   waiting: number = 0;
-  /** The most recently used is last. */
+  /** The idle connections, with the most recently used last. */
   readonly idle: HostConnection<T>[] = [];
   readonly callers: CallerQueue<ConnectionLease<T>, Call, ConnectAttempt> = new CallerQueue();
-  /** Its place in the `HostHeap`, or -1, and since when it has waited there for a place. */
+  /**
+   * The host's index in the `HostHeap`, or -1. `blockedSince` is when it began to wait there for a
+   * slot.
+   */
   heapIndex: number = -1;
   blockedSince: number = 0;
 
@@ -46,7 +52,10 @@ export class Host<T> {
   }
 }
 
-/** Hosts by the age of their first caller, which keeps the pool fair across hosts. */
+/**
+ * A binary heap of hosts, ordered by their oldest unassigned caller, which keeps the pool fair
+ * across hosts.
+ */
 export class HostHeap<T> {
   readonly #hosts: Host<T>[] = [];
 
@@ -54,7 +63,7 @@ export class HostHeap<T> {
     return this.#hosts.length > 0 ? this.#hosts[0] : undefined;
   }
 
-  /** Adds a host that has uncovered callers, or moves it after the first of them changed. */
+  /** Adds a host that has unassigned callers, or moves it after its oldest one has changed. */
   update(host: Host<T>): void {
     if (host.heapIndex < 0) host.blockedSince = performance.now();
     this.#sift(host, host.heapIndex < 0 ? this.#hosts.push(host) - 1 : host.heapIndex);

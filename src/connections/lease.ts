@@ -5,7 +5,7 @@ import { setUpClass } from "../common/set_up_class.ts";
 import { closedError } from "../waiting/shutdown.ts";
 import type { Connection } from "./connection.ts";
 
-/** The use of one connection. `free()` returns it to the pool. */
+/** A handle for one borrowed connection. `free()` returns the connection to the pool for reuse. */
 export interface ConnectionLease<T> extends Lease<T> {
   /** Ends the lease and closes the connection. Does nothing once the lease has ended. */
   destroy(): void;

@@ -4,20 +4,26 @@ const FIRST_BACKOFF = 100;
 const LAST_BACKOFF = 30_000;
 
 interface KeptHost {
-  /** Set while it waits for its one connect, or for the pause after it. */
+  /** True during the host's connect, and during the pause after it. */
   isBusy: boolean;
   pause: number;
   timer: Timer | undefined;
 }
 
-/** Keeps hosts at `minPerHost`: one connect at a time for each, and slower while they fail. */
+/**
+ * Keeps each host at `minPerHost` connections. It makes one connect at a time for each host, and
+ * backs off while they fail.
+ */
 export class MinimumKeeper {
-  /** The one that was last connected to for a caller is last. */
+  /** The hosts, ordered by when the pool last connected to them for a caller, most recent last. */
   readonly #hosts = new Map<string, KeptHost>();
   readonly #maxHosts: number;
   readonly #tryConnect: (host: string) => Promise<boolean> | undefined;
 
-  /** `tryConnect` gives undefined if a host needs or can have no more, and else says how it went. */
+  /**
+   * `tryConnect` returns undefined if the host needs no connection or has no room. Otherwise it
+   * resolves to whether the connect succeeded.
+   */
   constructor(maxHosts: number, tryConnect: (host: string) => Promise<boolean> | undefined) {
     this.#maxHosts = maxHosts;
     this.#tryConnect = tryConnect;
@@ -27,7 +33,10 @@ export class MinimumKeeper {
     return this.#hosts.has(name);
   }
 
-  /** Notes that a caller's connect has succeeded. Only as many hosts stay as the pool has room for. */
+  /**
+   * Records that a connect for a caller has succeeded. The least recent host is forgotten if there
+   * are more than `maxHosts`.
+   */
   add(name: string): void {
     const host = this.#hosts.get(name) ?? { isBusy: false, pause: 0, timer: undefined };
     this.#hosts.delete(name);
@@ -45,7 +54,7 @@ export class MinimumKeeper {
       attempt.then((succeeded) => {
         if (this.#hosts.get(name) !== host) return;
         host.pause = succeeded ? 0 : Math.min(2 * host.pause || FIRST_BACKOFF, LAST_BACKOFF);
-        // By chance, so that the clients of one server do not all come back at once.
+        // Add jitter, so that the clients of one server do not all reconnect at once.
         const pause = host.pause * (0.75 + Math.random() / 4);
         host.timer = setBackgroundTimeout(() => (this.#endPause(host), this.topUp()), pause);
       });

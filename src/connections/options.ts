@@ -11,50 +11,72 @@ import { DEFAULT_MAX_WAITING } from "../waiting/wait_queue.ts";
 /** The options of a `ConnectionPool`. */
 export interface ConnectionPoolOptions<T> {
   /**
-   * Opens a connection. `signal` aborts when the pool no longer wants it: at `connectTimeout`, when
-   * the pool closes, or, without `connectTimeout`, when the caller that it was for gives up.
+   * Opens a connection. `signal` aborts when the pool no longer wants the connection: at
+   * `connectTimeout`, or when the pool closes. If `connectTimeout` is not set, it also aborts when
+   * the waiting caller gives up.
    */
   connect: (host: string, signal: AbortSignal) => T | Promise<T>;
   /**
-   * Closes a connection. It counts towards the limits until a returned promise settles, or until
-   * `signal` aborts at `closeTimeout`. Close it by force then, since another takes its place.
+   * Closes a connection. The connection counts towards the limits until the returned promise
+   * settles, or until `signal` aborts at `closeTimeout`. When it aborts, close the connection by
+   * force, because the pool may now open another.
    */
   close: (connection: T, signal: AbortSignal) => unknown;
-  /** Is asked before a reuse and at `healthInterval`. False, or a throw, closes the connection. */
+  /**
+   * Checks a connection before it is reused, and every `healthInterval` while it is idle. If it
+   * returns `false` or throws, the connection is closed.
+   */
   isHealthy?: (connection: T) => boolean | Promise<boolean>;
-  /** The most connections to one host, with those that are opening or closing. Default 10. */
+  /**
+   * The maximum number of connections to one host, including those that are opening or closing.
+   * Default 10.
+   */
   maxPerHost?: number;
-  /** The most connections in all, counted likewise. Default 100, or `maxPerHost` if larger. */
+  /**
+   * The maximum number of connections to all hosts, including those that are opening or closing.
+   * Default 100, or `maxPerHost` if that is larger and finite.
+   */
   maxTotal?: number;
-  /** The connections to keep open to each host that has been connected to. Default 0. */
+  /**
+   * How many connections to keep open to each host, once the pool has connected to it. Default 0.
+   */
   minPerHost?: number;
-  /** The most callers in the queue. One more rejects with `"overloaded"`. Default 10 000. */
+  /**
+   * The maximum number of queued callers. One more is rejected with `"overloaded"`. Default 10 000.
+   */
   maxWaiting?: number;
   /** Milliseconds until `acquire` rejects with `"timeout"`. Default 30 000. */
   acquireTimeout?: number;
   /**
-   * Milliseconds that a `connect` may take. With it, a connect goes on after its caller has given
-   * up, and serves a later one. By default it ends with its caller, or at `acquireTimeout`.
+   * Milliseconds that `connect` may take. If this is set, a connect continues after its caller has
+   * given up, and its connection serves a later caller. By default, a connect is aborted when its
+   * caller gives up, or at `acquireTimeout`.
    */
   connectTimeout?: number;
   /**
-   * Milliseconds until an unanswered `isHealthy` counts as false. Default: `acquireTimeout`. While the
-   * check keeps a caller from getting a connection, the default is half of that.
+   * Milliseconds until an unanswered `isHealthy` counts as `false`. The default is
+   * `acquireTimeout`, or half of that while a caller is waiting for the check.
    */
   healthTimeout?: number;
-  /** Milliseconds until a `close` that hangs is no longer waited for. Default 30 000. */
+  /** Milliseconds after which the pool stops waiting for a `close` that hangs. Default 30 000. */
   closeTimeout?: number;
   /** Milliseconds until an idle connection is closed. Default 10 000. */
   idleTimeout?: number;
-  /** Milliseconds from its opening until a connection is closed, once it is free. Default: never. */
+  /**
+   * The age in milliseconds at which a connection is closed. A borrowed connection is closed when
+   * it is returned. Default `Infinity`.
+   */
   maxLifetime?: number;
   /** Milliseconds between checks of the idle connections. Default 5000. Needs `isHealthy`. */
   healthInterval?: number;
-  /** Milliseconds of idleness before a reuse is checked. Default 0, which checks every reuse. */
+  /**
+   * Skips the check before a reuse if the connection was idle for less than this many milliseconds.
+   * Default 0, which checks every reuse.
+   */
   healthAfter?: number;
   /**
-   * Is called for failures that no caller sees: those of `close` and `isHealthy`, and of a `connect`
-   * that nobody waits for. Default: `console.error`.
+   * Called with errors that no caller sees: those of `close` and `isHealthy`, and of a `connect`
+   * that nobody is waiting for. Default: `console.error`.
    */
   onError?: (error: unknown) => void;
 }

@@ -2,7 +2,10 @@ import { Deadline } from "../waiting/deadline.ts";
 
 /** Below this, ordinary pauses of a process would look like stalls. */
 const MIN_WAIT = 50;
-/** One long stall must not teach it to sit out the next. */
+/**
+ * Caps the remembered duration, so that one long stall does not make the pool wait even longer for
+ * the next.
+ */
 const MAX_USUAL_DURATION = 250;
 const FACTOR = 4;
 
@@ -15,14 +18,14 @@ export class StallDetector {
     this.#maxWait = acquireTimeout / FACTOR;
   }
 
-  /** Resolves to true if `work` settles in time, and else to false. It must not reject. */
+  /** Resolves to whether `work` resolves in time. `work` must not reject. */
   finishesInTime(work: Promise<unknown>): Promise<boolean> {
     const start = performance.now();
     const delay = Math.min(Math.max(MIN_WAIT, FACTOR * this.#lastDuration), this.#maxWait);
     return new Promise((resolve) => {
       const deadline = new Deadline(delay, () => resolve(false));
       work.then((outcome) => {
-        // A check that failed may have run into its timeout.
+        // Do not learn from a failed check, which may have run into its timeout.
         if (outcome !== false) {
           this.#lastDuration = Math.min(performance.now() - start, MAX_USUAL_DURATION);
         }

@@ -46,8 +46,9 @@ const MAX_FIXED_DIGITS = 8;
 const SCALES = [1, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
 
 /**
- * Writes what `toFixed` gives, by integer arithmetic, or returns -1. Scaling rounds, but never past
- * a half, which is a float itself. So only a product that ends in exactly a half is in doubt.
+ * Writes what `toFixed` gives by integer arithmetic, or returns -1. Multiplying by the scale can
+ * round, but never across a half, because a half is exactly representable. So only a product that
+ * ends in exactly .5 is ambiguous, and that is left to `toFixed`.
  */
 export function tryWriteFixed(out: DataView, at: number, value: number, digits: number): number {
   if (digits > MAX_FIXED_DIGITS) return -1;

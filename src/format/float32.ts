@@ -7,7 +7,10 @@ import { writeInteger } from "./integer.ts";
 export const MAX_FLOAT32_LENGTH = 64;
 const [ZERO, POINT] = [0x30, 0x2e];
 
-/** The floats that convert to one float32, in quarters of the gap to the next. */
+/**
+ * The interval of real numbers that round to one float32. It is measured in quarters of the gap to
+ * the next float32.
+ */
 interface Interval {
   mantissa: number;
   /** The power of two of a quarter. */
@@ -23,7 +26,10 @@ const powersOfTen = /* @__PURE__ */ Float64Array.from({ length: 48 }, (_, i) => 
  * Scaling by these powers of ten is exact, or at least never rounds to or across a whole or a half.
  */
 const [MIN_EXACT, MAX_EXACT] = [-11, 8];
-/** Elsewhere it is off by less than this, since no scaled value has over ten digits. */
+/**
+ * For other exponents the scaling error is below this, since no scaled value has more than ten
+ * digits.
+ */
 const MAX_SCALING_ERROR = 1e-5;
 
 /** Writes a finite float32 other than zero, without an exponent. Returns the position after it. */
@@ -63,7 +69,8 @@ function writeDecimal(out: DataView, at: number, digits: number, exponent: numbe
 }
 
 /**
- * The nearest multiple of the power of ten in the interval: 0 if there is none, and -1 if in doubt.
+ * Finds the multiple of `10 ** exponent` in the interval that is nearest to `value`, and returns
+ * its digits. Returns 0 if there is none, and -1 if rounding errors make the answer uncertain.
  */
 function digitsByFloats(value: number, { mantissa, below }: Interval, exponent: number): number {
   const quarter = value / (4 * mantissa);
@@ -89,7 +96,7 @@ function isNearWhole(value: number): boolean {
   return Math.abs(value - Math.floor(value + 0.5)) < MAX_SCALING_ERROR;
 }
 
-/** The same without doubt, and slowly. */
+/** A slow but exact version of `digitsByFloats`, which uses bigints. */
 function digitsByIntegers({ mantissa, binary, below }: Interval, exponent: number): number {
   const quarter = 10n ** BigInt(Math.max(0, -exponent)) << BigInt(Math.max(0, binary));
   const unit = 10n ** BigInt(Math.max(0, exponent)) << BigInt(Math.max(0, -binary));

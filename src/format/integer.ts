@@ -39,7 +39,10 @@ export function writeEight(out: DataView, at: number, value: number): number {
   return at + 8;
 }
 
-/** The same as `writeInteger` for 0 to 99 999 999, with no arithmetic on floats. */
+/**
+ * Writes an integer from 0 to 99 999 999, and returns the position after it. It needs 8 bytes of
+ * room.
+ */
 export function writeUpToEight(out: DataView, at: number, value: number): number {
   if (value < 10000) return writeUpToFour(out, at, value);
   const high = (value / 10000) | 0;

@@ -6,7 +6,10 @@ export const ISO_TIME_LENGTH = 24;
 export const MIN_ISO_TIME = -62_167_219_200_000;
 export const MAX_ISO_TIME = 253_402_300_799_999;
 
-/** The date last written, as the words "YYYY", "-MM-" and "DDT". Logs stay on one for hours. */
+/**
+ * The most recently written date, as the words "YYYY", "-MM-" and "DDT". It is cached because a log
+ * stays on one date for hours.
+ */
 const date = { start: Infinity, year: 0, month: 0, day: 0 };
 
 /** Writes whole milliseconds as `toISOString()` would, in six stores. */

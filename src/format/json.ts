@@ -34,8 +34,9 @@ export function tryQuoteAscii(out: Uint8Array, at: number, text: string, length:
 }
 
 /**
- * Quotes a string of up to `MAX_SCANNED_TEXT` units through the scratch space. Returns the position
- * after the closing quote, or -1 if it has a lone surrogate or would have to write at `limit`.
+ * Quotes a string of up to `MAX_SCANNED_TEXT` code units, using the scratch space. Returns the
+ * position after the closing quote, or -1 if the string has a lone surrogate or does not fit below
+ * `limit`.
  */
 export function tryQuote(out: DataView, start: number, limit: number, text: string): number {
   const at = tryEscapeText(out, start + 1, limit - 1, text, SCRATCH_AREA);
@@ -46,13 +47,17 @@ export function tryQuote(out: DataView, start: number, limit: number, text: stri
 }
 
 /**
- * Where text lies as UTF-8 before it is escaped: `bytes` is the part of `dataView` from `start` on.
+ * The memory that holds text as UTF-8 before it is escaped. `bytes` is the part of `dataView` from
+ * `start` on.
  */
 export interface TextArea {
   readonly bytes: Uint8Array;
   readonly dataView: DataView;
   readonly start: number;
-  /** A faster way for ASCII, if there is one. It gives -1 for other text. */
+  /**
+   * The SIMD version of the escaping loop, if there is one. It returns -1 for text that it cannot
+   * handle.
+   */
   readonly escapeAscii: ((start: number, length: number, at: number) => number) | undefined;
 }
 
@@ -64,8 +69,8 @@ const SCRATCH_AREA: TextArea = {
 };
 
 /**
- * Writes the content of a string that fits `area`, in the fastest way that applies. Returns the
- * position after it, or -1 if it is for `JSON.stringify`, or would have to write at `limit`.
+ * Writes the escaped content of a string that fits in `area`. Returns the position after it, or -1
+ * if the string needs `JSON.stringify` or does not fit below `limit`.
  */
 export function tryEscapeText(
   out: DataView,

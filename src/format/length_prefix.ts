@@ -3,7 +3,7 @@ import { invalid, invalidNumber } from "../common/check.ts";
 /** How a message's length is written in front of it. A varint always has its shortest form. */
 export type LengthPrefix = "uint8" | "uint16" | "uint24" | "uint32" | "varint";
 
-/** The bytes of a prefix, or 0 for a varint. */
+/** Returns the size of a prefix in bytes, or 0 for a varint. */
 export function prefixWidth(action: string, prefix: LengthPrefix): number {
   if (prefix === "varint") return 0;
   if (prefix === "uint32") return 4;
@@ -13,7 +13,9 @@ export function prefixWidth(action: string, prefix: LengthPrefix): number {
   throw invalid(action, "prefix", "one of uint8, uint16, uint24, uint32, varint", prefix);
 }
 
-/** What is added to a length on the wire to give the count of bytes after it. */
+/**
+ * Checks an adjustment: the number to add to a length field to get the number of bytes after it.
+ */
 export function checkAdjustment(action: string, adjustment: number): number {
   if (Number.isSafeInteger(adjustment)) return adjustment;
   throw invalidNumber(action, "adjustment", "an integer", adjustment);

@@ -18,8 +18,9 @@ export interface Base64Options {
   omitPadding?: boolean | undefined;
 }
 
+/** An encoding of bytes as text. */
 export interface Radix {
-  /** The method of `Uint8Array` that gives the same, where the runtime has it, and its options. */
+  /** The native method of `Uint8Array` that gives the same text. `options` is its argument. */
   readonly method: "toHex" | "toBase64";
   readonly options: Base64Options | undefined;
   lengthFor(size: number): number;

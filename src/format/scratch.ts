@@ -1,3 +1,6 @@
-/** Room to format in before the length is known. No user code runs while it holds anything. */
+/**
+ * Scratch space for formatting a value whose length is not known yet. No user code runs while it is
+ * in use.
+ */
 export const scratch: Uint8Array<ArrayBuffer> = /* @__PURE__ */ new Uint8Array(2048);
 export const scratchView: DataView = /* @__PURE__ */ new DataView(scratch.buffer);

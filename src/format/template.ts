@@ -5,16 +5,22 @@ import { MAX_SHORT_FLOAT_LENGTH, tryWriteShortFloat } from "./float.ts";
 import { writeInteger, writeUpToEight } from "./integer.ts";
 import { tryWriteText, utf8Length, wordsOf, writeUtf8 } from "./text.ts";
 
-// The parts are walked. Generated code would be a little faster, but a content security policy would
-// report it.
+// A template is interpreted part by part. Generated code would be a little faster, but a content
+// security policy would report it.
 
 /** A literal part of a template, encoded, with the parts after it. */
 export interface Literal {
   readonly bytes: Uint8Array;
   readonly size: number;
-  /** The room that its words need. It is `Infinity` for text with NUL, which words cannot hold. */
+  /**
+   * The room needed to store the part as whole words. It is `Infinity` for text with NUL, which
+   * `wordsOf` does not support.
+   */
   readonly wordRoom: number;
-  /** The bytes as words: two that are always stored, and an even number more for a long part. */
+  /**
+   * The bytes as 8-byte words. `first` and `second` are always stored, and a part of more than 16
+   * bytes continues in `rest`.
+   */
   readonly first: number;
   readonly second: number;
   readonly rest: readonly number[] | undefined;
@@ -77,7 +83,10 @@ function writeWords(view: DataView, at: number, words: readonly number[]): void 
   }
 }
 
-/** A pool's buffers start at just the size that they need, so this is usual for the last parts. */
+/**
+ * Copies a part without writing past its end. A pool's buffers start with little spare room, so
+ * this is common for a template's last parts.
+ */
 function tryWriteExactly(out: Uint8Array, at: number, bytes: Uint8Array): boolean {
   if (at + bytes.length > out.length) return false;
   if (bytes.length > STEP) out.set(bytes, at);

@@ -7,7 +7,8 @@ import { PoolError } from "../common/pool_error.ts";
  */
 export const SHORT_TEXT: number = "Deno" in globalThis ? 64 : 32;
 
-// An `AudioWorklet` has neither, and must still be able to load the pools.
+// An `AudioWorklet` has no `TextEncoder` or `TextDecoder`, and must still be able to import the
+// library.
 export const encoder: Pick<TextEncoder, "encode" | "encodeInto"> = typeof TextEncoder === "function"
   ? /* @__PURE__ */ new TextEncoder()
   : { encode: encodeAscii, encodeInto: encodeAsciiInto };
@@ -28,7 +29,10 @@ function encodeAsciiInto(text: string, target: Uint8Array): { read: number; writ
   return { read: count, written: count };
 }
 
-/** Past the longest string, runtimes throw errors of several kinds, or return an empty one. */
+/**
+ * Decodes UTF-8. Text beyond the engine's longest string throws "limit": by themselves, runtimes
+ * throw various errors for it or return "".
+ */
 export function decodeAll(bytes: Uint8Array): string {
   if (decoder === undefined) throw missingApiError("decode text", "TextDecoder");
   let cause: unknown;
@@ -46,7 +50,7 @@ export function decodeAll(bytes: Uint8Array): string {
   throw new PoolError("limit", message, { cause });
 }
 
-/** Writes a string that is all ASCII and says whether it was. */
+/** Writes a string as ASCII, and returns false if it has any other character. */
 export function tryWriteAscii(out: Uint8Array, at: number, text: string, length: number): boolean {
   for (let i = 0; i < length; i++) {
     const code = text.charCodeAt(i);
@@ -73,7 +77,7 @@ export function tryWriteText(out: Uint8Array, view: DataView, at: number, text: 
   return seen < 0x80 ? at + length : tryEncode(out, view, at, text);
 }
 
-/** The same without the attempt at short ASCII, for a caller that has made its own. */
+/** Like `tryWriteText`, for a caller that has already tried the loop for short ASCII. */
 export function tryEncode(out: Uint8Array, view: DataView, at: number, text: string): number {
   const room = Math.min(out.length - at, 3 * text.length);
   if (room < text.length) return -1;
@@ -109,9 +113,12 @@ export function writeUtf8(out: Uint8Array, at: number, text: string): number {
 }
 
 /**
- * UTF-8 without NUL as `count` little-endian words. A float64 is the widest number that can be stored
- * at once. An engine may change a NaN, whose bits UTF-8 never has. A processor may take a subnormal
- * for zero, which only a word that ends in NUL can be, so the padding is spaces.
+ * Packs UTF-8 that has no NUL into `count` little-endian float64 words, the widest numbers that can
+ * be stored at once.
+ *
+ * Two kinds of float might not be stored bit for bit, and neither can occur. An engine may change a
+ * NaN, but UTF-8 never has that bit pattern. A processor may flush a subnormal to zero, but only a
+ * word that ends in NUL can be subnormal, which is why the padding is spaces.
  */
 export function wordsOf(bytes: Uint8Array, count: number = Math.ceil(bytes.length / 8)): number[] {
   const padded = new Uint8Array(8 * count).fill(0x20);
@@ -121,7 +128,8 @@ export function wordsOf(bytes: Uint8Array, count: number = Math.ceil(bytes.lengt
 }
 
 /**
- * Counts the bytes that `appendString` adds for `text`, for formats that put that count first.
+ * Returns the length of `text` in UTF-8 bytes, without encoding it. This is the number of bytes
+ * that `appendString` adds, which is useful for formats that write a length first.
  *
  * @example
  * ```ts
@@ -130,7 +138,7 @@ export function wordsOf(bytes: Uint8Array, count: number = Math.ceil(bytes.lengt
  * console.log("né".length, utf8Length("né")); // 2 3
  * ```
  *
- * @throws {TypeError} If `text` is no string.
+ * @throws {TypeError} If `text` is not a string.
  */
 export function utf8Length(text: string): number {
   if (typeof text !== "string") throw invalid("measure text", "text", "a string", text);

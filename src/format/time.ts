@@ -9,7 +9,10 @@ const ACTION = "append time";
 /** The range of `Date` and of Temporal. */
 const MAX_TIME = 8.64e15;
 
-/** Reused by every call, and keeps the last date, which is usually the next one too. */
+/**
+ * The result of `splitTime`, reused by every call. It keeps the last date, because the next time is
+ * usually on the same day.
+ */
 const fields: TimeFields = {
   date: /* @__PURE__ */ calendarDay(0),
   hour: 0,

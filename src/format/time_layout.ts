@@ -23,7 +23,7 @@ export const TimeLayout = {
   ANSIC: "Mon Jan _2 15:04:05 2006",
   /** Unix `date`. */
   UnixDate: "Mon Jan _2 15:04:05 MST 2006",
-  /** Ruby's `Time#to_s` of old. */
+  /** The format of `Time#to_s` in Ruby 1.8. */
   RubyDate: "Mon Jan 02 15:04:05 -0700 2006",
   /** Early mail. */
   RFC822: "02 Jan 06 15:04 MST",

@@ -3,14 +3,14 @@
 
 export const MAX_VARINT_LENGTH = 10;
 
-/** `value` is a safe integer that is not negative, here and below. */
+/** Returns the number of bytes in the varint of `value`, a non-negative safe integer. */
 export function varintLength(value: number): number {
   let length = 1;
   for (let bound = 0x80; value >= bound; bound *= 0x80) length++;
   return length;
 }
 
-/** Returns the position after it. */
+/** Writes a non-negative safe integer, and returns the position after it. */
 export function writeVarint(out: Uint8Array, at: number, value: number): number {
   for (; value > 0x7fffffff; value = Math.floor(value / 0x80)) out[at++] = value | 0x80;
   let rest = value | 0;
@@ -20,8 +20,8 @@ export function writeVarint(out: Uint8Array, at: number, value: number): number 
 }
 
 /**
- * The position after the varint at `at`. It is past `end` if the varint is cut off there, and more
- * than `MAX_VARINT_LENGTH` further if it is too long.
+ * Returns the position after the varint at `at`. The result is beyond `end` if the varint is cut
+ * off, and more than `MAX_VARINT_LENGTH` beyond `at` if it is too long.
  */
 export function varintEnd(bytes: Uint8Array, at: number, end: number): number {
   const last = Math.min(end, at + MAX_VARINT_LENGTH);
@@ -29,7 +29,10 @@ export function varintEnd(bytes: Uint8Array, at: number, end: number): number {
   return at + 1;
 }
 
-/** Exact if the result is a safe integer, and never a safe integer otherwise. */
+/**
+ * Decodes a varint. A result that is a safe integer is exact, and a larger value never rounds down
+ * to a safe integer.
+ */
 export function varintValue(bytes: Uint8Array, at: number, end: number): number {
   let value = 0;
   while (end > at) value = value * 0x80 + (bytes[--end] & 0x7f);

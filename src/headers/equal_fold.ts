@@ -1,8 +1,9 @@
 import { checkBytes } from "../common/check.ts";
 
 /**
- * Compares strings or bytes, ignoring the case of A to Z only. Unlike with `toLowerCase()`, the
- * Kelvin sign is no `k`. A byte stands for the character with its number, as in headers.
+ * Returns whether two strings or byte arrays are equal when the case of A to Z is ignored. Other
+ * characters must match exactly: unlike with `toLowerCase()`, the Kelvin sign does not equal `k`.
+ * Bytes are read as Latin-1, as in HTTP headers.
  *
  * @example
  * ```ts

@@ -9,7 +9,7 @@ import { cleanValue, joinValues, keyOf } from "./header_syntax.ts";
 
 /**
  * Pairs, such as a `Headers` or a `HeaderList`, or a record such as Node's `request.headers`. The
- * pseudo-headers of HTTP/2, such as `:path`, are not headers and are passed over.
+ * pseudo-headers of HTTP/2, such as `:path`, are skipped.
  */
 export type HeaderListInit =
   | Iterable<readonly [string, string | number] | readonly string[]>
@@ -19,10 +19,10 @@ const PSEUDO_HEADERS = [":authority", ":method", ":path", ":protocol", ":scheme"
 const ABOVE_ASCII = /[\x80-\xff]/;
 
 /**
- * HTTP headers in the order and spelling that they were given, looked up without regard to case.
+ * A list of HTTP headers that keeps their order and spelling. Lookups ignore the case of a name.
  *
- * A name or value that `Headers` refuses throws `TypeError`, and so does CR or LF at the ends of a
- * value. Any call after `free()` throws a `PoolError` with the code `"released"`.
+ * A name or value that `Headers` refuses throws `TypeError`, and so does CR or LF at the start or
+ * end of a value. Any call after `free()` throws a `PoolError` with the code `"released"`.
  *
  * @example
  * ```ts
@@ -66,7 +66,10 @@ export class HeaderList {
     return this;
   }
 
-  /** Replaces the first header of this name in its place and removes the others, or appends. */
+  /**
+   * Sets a header. It replaces the first header with this name and removes any others, or adds the
+   * header at the end if there is none.
+   */
   set(name: string, value: string | number): this {
     const store = this.#checkedStore();
     const key = keyOf(name);
@@ -83,7 +86,9 @@ export class HeaderList {
     return this;
   }
 
-  /** The values of this name joined as `Headers` joins them, or `null`. */
+  /**
+   * Returns the values of this name, joined as `Headers` joins them, or `null` if there is none.
+   */
   get(name: string): string | null {
     const store = this.#checkedStore();
     const key = keyOf(name);
@@ -95,7 +100,10 @@ export class HeaderList {
     return joined;
   }
 
-  /** The values of this name, apart. This is how to read `Set-Cookie`. */
+  /**
+   * Returns the values of this name as an array. Use this for `Set-Cookie`, whose values cannot be
+   * joined.
+   */
   getAll(name: string): string[] {
     const store = this.#checkedStore();
     const key = keyOf(name);
@@ -106,12 +114,12 @@ export class HeaderList {
     return values;
   }
 
-  /** Whether there is a header of this name. */
+  /** Returns whether the list has a header with this name. */
   has(name: string): boolean {
     return this.#checkedStore().indexOf(keyOf(name)) >= 0;
   }
 
-  /** Removes every header of this name, and says whether there was one. */
+  /** Removes every header of this name, and returns whether there was one. */
   delete(name: string): boolean {
     const store = this.#checkedStore();
     const key = keyOf(name);
@@ -127,9 +135,9 @@ export class HeaderList {
   }
 
   /**
-   * Sets each name in `init` to its values there, and keeps the other names. An empty array removes
-   * its name, and HTTP/2's pseudo-headers such as `:path` are passed over. If any header is not
-   * valid, nothing changes.
+   * Sets every header named in `init`, and keeps the other headers. An empty array removes its
+   * header, and HTTP/2 pseudo-headers such as `:path` are skipped. If any header is not valid, it
+   * throws `TypeError` and nothing changes.
    */
   assign(init: HeaderListInit): this {
     const replaced = new Set<string>();
@@ -144,7 +152,10 @@ export class HeaderList {
     return this;
   }
 
-  /** An independent copy, from the same pool if there is one. Free it too. */
+  /**
+   * Returns an independent copy. The copy of a pooled list comes from the same pool, and must be
+   * freed too.
+   */
   clone(): HeaderList {
     const store = this.#checkedStore();
     const cloned = store.pool?.get() ?? new HeaderSlots();
@@ -154,13 +165,16 @@ export class HeaderList {
 
   /** Yields each `[name, value]` in order, with names as they were given. */
   *[Symbol.iterator](): IterableIterator<[string, string]> {
-    // Opened at every step, because the loop's body may free the list.
+    // Check at every step, because the body of the caller's loop may free the list.
     for (let i = 0, store; i < (store = this.#checkedStore()).used; i += SLOTS) {
       yield [store.slots[i + 1], store.slots[i + 2]];
     }
   }
 
-  /** An object without a prototype, by lower-case name. `set-cookie` is an array, as in Node. */
+  /**
+   * Returns the headers as an object without a prototype, keyed by lower-case name. `set-cookie` is
+   * an array, as in Node.
+   */
   toRecord(): Record<string, string | string[]> {
     const { slots, used } = this.#checkedStore();
     const record: Record<string, string | string[]> = Object.create(null);
@@ -173,7 +187,7 @@ export class HeaderList {
     return record;
   }
 
-  /** A copy as the Web's `Headers`. */
+  /** Returns a copy as a standard `Headers` object. */
   toHeaders(): Headers {
     const { slots, used } = this.#checkedStore();
     const headers = new Headers();
@@ -186,8 +200,12 @@ export class HeaderList {
   }
 
   /**
-   * Appends `Name: value` and CRLF for every header or for none, and returns `buffer`. Each
-   * character is one byte, as `fetch` sends it. The empty line after the headers is the caller's.
+   * Appends each header to `buffer` as `Name: value` and CRLF, and returns the buffer. Each
+   * character becomes one byte, as `fetch` sends it. The empty line that ends a header block is not
+   * added.
+   *
+   * @throws {PoolError} `"limit"` if the headers would exceed the buffer's `maxCapacity`. Nothing
+   * is appended then.
    */
   appendTo(buffer: Buffer): Buffer {
     const { slots, used } = this.#checkedStore();
@@ -205,14 +223,17 @@ export class HeaderList {
     return buffer;
   }
 
-  /** Gives the storage back to the pool. Safe to repeat. */
+  /**
+   * Returns the list's storage to its pool, if it has one. The list cannot be used afterwards. A
+   * second call does nothing.
+   */
   free(): void {
     const store = this.#store;
     this.#store = undefined;
     store?.pool?.put(store);
   }
 
-  /** The same as `free()`. */
+  /** Calls `free()`, for `using`. */
   [Symbol.dispose](): void {
     this.free();
   }
@@ -231,7 +252,10 @@ function copy({ slots, used }: HeaderSlots, target: HeaderSlots): void {
   for (let i = 0; i < used; i += SLOTS) target.push(slots[i], slots[i + 1], slots[i + 2]);
 }
 
-/** `named` gets the key of each name, also of one whose list of values is empty. */
+/**
+ * Checks and copies `init`. The key of every name is added to `named`, even if the name has no
+ * values.
+ */
 function parse(init: HeaderListInit, named?: Set<string>): HeaderSlots {
   const action = "assign headers";
   if (!isObject(init)) throw invalid(action, "init", "pairs or a record", init);

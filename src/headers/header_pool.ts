@@ -14,7 +14,7 @@ export interface HeaderPoolOptions extends PoolLimits, DebugOptions {}
 const MAX_KEPT_HEADERS = 128;
 
 /**
- * Lends empty header lists.
+ * A pool of `HeaderList`s, which reuses the storage of freed lists.
  *
  * @example
  * ```ts
@@ -48,14 +48,14 @@ export class HeaderPool {
     });
   }
 
-  /** Lends an empty list until its `free()`. */
+  /** Returns an empty list. Call its `free()` when you are done. */
   get(): HeaderList {
     return listFromSlots(this.#pool.get());
   }
 
   /**
-   * Drops the storage that nobody has used since the last `trim`. A timer calls it every
-   * `idleTimeout`.
+   * Drops the storage that has stayed idle since the previous `trim()`. So it takes two calls to
+   * drop a list that was just freed. A timer calls this every `idleTimeout`.
    */
   trim(): void {
     this.#pool.trim();
@@ -66,22 +66,26 @@ export class HeaderPool {
     this.#pool.clear();
   }
 
-  /** Changes the given options, and drops what the limits no longer allow. */
+  /**
+   * Changes the given options, and drops idle storage that exceeds the new limits.
+   *
+   * @throws {TypeError | RangeError} If an option is unknown or not valid. Nothing changes then.
+   */
   configure(options: HeaderPoolOptions): void {
     this.#pool.configure(options);
   }
 
-  /** Takes a snapshot of the counters. */
+  /** Returns a snapshot of the pool's counters. */
   stats(): PoolStats {
     return this.#pool.stats();
   }
 
-  /** Zeroes the counters, but not `idle` and `inUse`. */
+  /** Sets the counters to zero, except for `idle` and `inUse`, which describe the current state. */
   resetStats(): void {
     this.#pool.resetStats();
   }
 
-  /** Lists the open loans that `debug` or `sampleLeaks` tracks, oldest first. */
+  /** Lists the unfreed lists that `debug` or `sampleLeaks` is tracking, oldest first. */
   outstanding(): LoanInfo[] {
     return this.#pool.outstanding();
   }

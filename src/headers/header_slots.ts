@@ -42,7 +42,10 @@ export class HeaderSlots {
     this.#blankUpTo(used);
   }
 
-  /** Keeps the array's length, which is what is worth reusing, but none of its strings. */
+  /**
+   * Clears the strings but keeps the array's length, since the allocated array is what the pool
+   * reuses.
+   */
   #blankUpTo(end: number): void {
     for (let i = this.used; i < end; i++) this.slots[i] = "";
   }

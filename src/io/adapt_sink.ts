@@ -1,4 +1,4 @@
-// Tells the kinds of sink apart, and has the drains of those that need little.
+// Chooses the adapter for a sink. The simple adapters are here too.
 
 import { invalid } from "../common/check.ts";
 import { adaptBunSink } from "./bun_sink_adapters.ts";
@@ -49,7 +49,7 @@ export function syncSinkAdapter(sink: SyncWriter): { write(bytes: Uint8Array): n
         return checkCount(WRITE_ACTION, sink.writeSync(bytes), size);
       } catch (error) {
         const { code, name } = Object(error);
-        // The latter is Deno's name for it.
+        // "WouldBlock" is Deno's name for EAGAIN.
         if (code === "EAGAIN" || name === "WouldBlock") return FULL;
         throw error;
       }
@@ -59,7 +59,7 @@ export function syncSinkAdapter(sink: SyncWriter): { write(bytes: Uint8Array): n
 
 function writeMethodAdapter(write: (bytes: Uint8Array) => unknown): SinkAdapter {
   return {
-    // One that gives no count is something else, and may have kept the array.
+    // An object whose `write` returns no count is not a real `Writer`, and may have kept the array.
     mayReadAfterFailure: true,
     async write(bytes) {
       const size = bytes.length;

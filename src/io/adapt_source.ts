@@ -1,4 +1,4 @@
-// Tells the kinds of source apart, and has the feeds of those that need little.
+// Chooses the adapter for a source. The simple adapters are here too.
 
 import { checkBytes, invalid, isBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -21,7 +21,7 @@ export function adaptSource(source: Source, isCallerAbort: IsCallerAbort): Sourc
   if (isBytes(source)) return arrayAdapter(source);
   if (hasMethod(source, "getReader")) return webStreamAdapter(() => source as ReadableStream, true);
   if (needsEvents(source)) return nodeEventAdapter(source);
-  // Before `read`, which Node's streams also have, with another meaning.
+  // This test comes first, because Node's streams also have a `read`, which means something else.
   if (hasMethod(source, Symbol.asyncIterator)) {
     return iteratorAdapter(source as AsyncIterable<never>, isCallerAbort);
   }
@@ -35,7 +35,10 @@ export function adaptSource(source: Source, isCallerAbort: IsCallerAbort): Sourc
   throw invalid(READ_ACTION, "source", expected, source);
 }
 
-/** Never a BYOB reader, which can hang or end the process on a branch of `tee()`. */
+/**
+ * Uses a default reader, because a BYOB reader can hang or crash the process on a branch of
+ * `tee()`.
+ */
 function webStreamAdapter(
   open: () => ReadableStream<Uint8Array>,
   isResumable: boolean,
@@ -52,7 +55,10 @@ function webStreamAdapter(
   };
 }
 
-/** The failure of each source that has given no bytes since, and whether a call has reported it. */
+/**
+ * The latest failure of each source that has produced no bytes since, and whether a caller has seen
+ * it.
+ */
 const failures = /* @__PURE__ */ new WeakMap<object, { cause: unknown; isReported: boolean }>();
 
 /**
@@ -79,7 +85,7 @@ async function readAfterFailure<T>(
   }
 }
 
-/** Iterators that were left early. They would look like an empty source. */
+/** The iterators that we ended early. Without this record, they would look like empty sources. */
 const abandoned = /* @__PURE__ */ new WeakSet<object>();
 
 function leftEarlyError(): PoolError {
@@ -116,7 +122,8 @@ function iteratorAdapter(
     release(finished) {
       if (finished || iterator === undefined) return;
       abandoned.add(identity());
-      // As `for await` does, but without waiting: a generator that is stuck would never answer.
+      // End the iterator as `for await` does, but do not wait: a stuck generator would never
+      // answer.
       new Promise((resolve) => resolve(iterator!.return?.())).catch(() => {});
     },
   };
@@ -154,7 +161,7 @@ function bufferAdapter(buffer: OwnBuffer): ReadIntoSourceAdapter {
         buffer.appendBytes(bytes, buffer.take());
         return true;
       } catch {
-        // It has been freed or filled meanwhile.
+        // The buffer was freed or has become full meanwhile.
         return false;
       }
     },
@@ -180,7 +187,8 @@ function readMethodAdapter(source: {
       const size = target.length;
       for (let empty = 0; !isReleased; empty++) {
         if (empty === MAX_EMPTY_CALLS) throw stalledError(READ_ACTION, "source");
-        // Our own readers remember a failure themselves, and an abort is none.
+        // Our own sources remember their failures themselves, and can be aborted without losing
+        // bytes.
         const count = await (controller === undefined
           ? readAfterFailure(
             source,
@@ -195,7 +203,7 @@ function readMethodAdapter(source: {
       return 0;
     },
     hasMore: controller && source.peek && (async () => await source.peek!(1) !== null),
-    // A file's owner may seek, and bytes that we kept for it would then be the wrong ones.
+    // Seek back instead of keeping a backlog, which would be wrong once the file's owner seeks.
     unread(bytes) {
       try {
         return source.seekSync?.(-bytes.length, SEEK_FROM_CURRENT) !== undefined;

@@ -1,23 +1,26 @@
-// Bun's own sinks.
+// The adapters for Bun's `FileSink`, socket and file.
 
 import { PoolError } from "../common/pool_error.ts";
 import { checkCount, closedEarlyError } from "./progress.ts";
 import { FULL, type SinkAdapter, WRITE_ACTION } from "./sink_adapter.ts";
 import { hasMethod, type Writer } from "./source_and_sink.ts";
 
-/** Gives undefined for any other sink that has `write`. */
+/** Returns undefined if `sink` is not one of Bun's objects. */
 export function adaptBunSink(sink: object): SinkAdapter | undefined {
   if (hasMethod(sink, "flush") && hasMethod(sink, "ref")) {
     if (hasMethod(sink, "start")) return fileSinkAdapter(() => sink as never);
     if (hasMethod(sink, "reload")) return bunSocketAdapter(sink as never);
   }
-  // Standard output is such a file too, but has no name, and its `write` appends.
+  // `Bun.stdout` is a `BunFile` too, but it has no name and its `write` appends, so it needs no
+  // adapter of its own.
   const isNamed = typeof (sink as { name?: unknown }).name === "string";
   const isFile = isNamed && hasMethod(sink, "writer") && hasMethod(sink, "slice");
   return isFile ? bunFileAdapter(sink as never) : undefined;
 }
 
-/** Only the socket's owner hears of `adapter`. */
+/**
+ * A full socket is polled, because only the handlers given to `Bun.connect` get its "drain" event.
+ */
 function bunSocketAdapter(socket: { write(bytes: Uint8Array): number }): SinkAdapter {
   return {
     write(bytes) {
@@ -34,21 +37,27 @@ interface FileSink {
   end(): unknown;
 }
 
-/** It takes all that it is given, and its counts include earlier bytes. */
+/**
+ * A `FileSink` always takes every byte. The counts that it returns include earlier writes, so they
+ * are ignored.
+ */
 function fileSinkAdapter(open: () => FileSink | Promise<FileSink>): SinkAdapter {
   return {
     async write(bytes) {
       const size = bytes.length;
       const sink = await open();
       const [count] = await Promise.all([sink.write(bytes), sink.flush()]);
-      // One that has ended gives `true`, and drops the bytes.
+      // A `FileSink` that has ended returns `true`, and drops the bytes.
       if (typeof count !== "number") throw closedEarlyError(WRITE_ACTION);
       return size;
     },
   };
 }
 
-/** Each call of its own `write` replaces the file, and its `writer()` does not empty it. */
+/**
+ * Empties the file, and then appends through a `FileSink`. Neither alone would do: `file.write`
+ * replaces the file each time, and `file.writer()` does not empty it.
+ */
 function bunFileAdapter(
   file: { write(data: Uint8Array | string): Promise<number>; writer(): FileSink },
 ): SinkAdapter {

@@ -2,12 +2,15 @@ import { onAbort } from "../common/abort.ts";
 import { missingApiError } from "../common/check.ts";
 import type { Timer } from "../common/timer.ts";
 
-/** One pending call that moves bytes, which an abort or `cancel` can cut short. */
+/** One pending `readFrom`, `writeTo` or `copy`, which an abort or `cancel` can cut short. */
 export class IoOperation {
   readonly #cleanUp: () => void;
   #reject: ((reason: unknown) => void) | undefined;
 
-  /** `cleanUp` closes its inlet and outlet, and must be safe to repeat. */
+  /**
+   * `cleanUp` closes the operation's source reader and sink writer. It may be called more than
+   * once.
+   */
   constructor(cleanUp: () => void) {
     if (typeof setTimeout !== "function") throw missingApiError("move bytes", "timers");
     this.#cleanUp = cleanUp;

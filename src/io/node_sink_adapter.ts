@@ -15,10 +15,12 @@ interface NodeWritable extends NodeStream {
   writableFinished?: boolean;
   closed?: boolean;
   fd?: number;
-  /** Of an HTTP/1 response: its socket once it is its turn, and its request. */
+  /**
+   * An HTTP/1 response has a `req`, and gets its `socket` once the responses before it are sent.
+   */
   socket?: NodeStream | null;
   req?: { socket?: NodeStream };
-  /** Of an HTTP/2 response. */
+  /** The stream behind an HTTP/2 response. */
   stream?: NodeStream & { closed?: boolean };
 }
 
@@ -28,11 +30,19 @@ export class NodeSinkAdapter implements SinkAdapter {
   readonly mayReadAfterFailure: boolean = true;
   readonly queuesWrites: boolean = true;
   readonly #stream: NodeWritable;
-  /** `streamx` has no such callback, and middleware such as `compression` may drop a response's. */
+  /**
+   * Whether `write` cannot be trusted to call back. `streamx` takes no callback, and middleware
+   * such as `compression` may drop it.
+   */
   readonly #lacksCallback: boolean;
-  /** The connection of a response that waits behind another, and hears nothing of it meanwhile. */
+  /**
+   * The socket of a pipelined response. Such a response gets no events while it waits behind
+   * another.
+   */
   readonly #connection: NodeStream | undefined;
-  /** The stream of an HTTP/2 response, which is first to hear of its end. */
+  /**
+   * The stream behind an HTTP/2 response, which learns of a disconnect before the response does.
+   */
   readonly #inner: NodeWritable["stream"];
   readonly #pending = new Set<Settle>();
   #watches: StreamWatch[] | undefined;
@@ -56,7 +66,7 @@ export class NodeSinkAdapter implements SinkAdapter {
   write(bytes: Uint8Array): Promise<number> {
     const stream = this.#stream;
     return this.#confirm(bytes.length, (settle) => {
-      // Whoever waits for this write cannot uncork.
+      // The caller is waiting for this write and cannot uncork, so it would hang.
       for (let corks = stream.writableCorked ?? 0; corks > 0; corks--) stream.uncork();
       const hasRoom = stream.write(bytes, (error) => {
         if (error && !stream.destroyed) this.#expectsError = true;
@@ -76,7 +86,7 @@ export class NodeSinkAdapter implements SinkAdapter {
     else onGone(reason, Boolean(this.#stream.errored));
   }
 
-  /** Without a callback, since middleware takes that for a last chunk. */
+  /** Passes no callback to `end`, because some middleware mistakes it for a last chunk. */
   async end(): Promise<void> {
     if (this.#isStandardStream()) return;
     await this.#confirm(0, (settle) => {
@@ -101,7 +111,10 @@ export class NodeSinkAdapter implements SinkAdapter {
     this.#watches?.forEach((watch, index) => watch.stop(index === 0 && this.#expectsError));
   }
 
-  /** Makes a call, and resolves to `count` once that says so, unless the stream is gone before. */
+  /**
+   * Runs `call`, and resolves to `count` when it reports success. Rejects if the stream fails or
+   * closes first.
+   */
   #confirm(count: number, call: (settle: Settle) => void): Promise<number> {
     return new Promise((resolve, reject) => {
       const settle: Settle = (error) => {
@@ -152,7 +165,10 @@ export class NodeSinkAdapter implements SinkAdapter {
     return this.#failure ?? (isGone ? errored ?? closedEarlyError(WRITE_ACTION) : undefined);
   }
 
-  /** They belong to the whole thread. A worker's have no `fd`, and on Bun no shape of their own. */
+  /**
+   * Whether this is standard output or error, which we must never close. In a worker they have no
+   * `fd`, and on Bun they look like a plain `Writable`.
+   */
   #isStandardStream(): boolean {
     const stream = this.#stream;
     const isPlain = !("fd" in stream || "read" in stream || "setHeader" in stream);
@@ -164,7 +180,10 @@ export class NodeSinkAdapter implements SinkAdapter {
 
 const drainWaiters = /* @__PURE__ */ new WeakMap<NodeWritable, Settle[]>();
 
-/** `compression` moves the listener to where `off` cannot reach it. That one then serves for good. */
+/**
+ * Calls `settle` at the next "drain" event. `compression` moves our listener to another stream,
+ * where `off` cannot remove it. In that case the one listener is reused for all later writes.
+ */
 function onceDrained(stream: NodeWritable, settle: Settle): void {
   const known = drainWaiters.get(stream);
   if (known !== undefined) return void known.push(settle);

@@ -19,7 +19,7 @@ interface NodeReadable extends NodeStream, Http2Stream {
   fd?: number;
   _handle?: { ref(): void; readStop?(): void } | null;
   readableFlowing: boolean | null;
-  /** Of an HTTP/2 request. */
+  /** The stream behind an HTTP/2 request. */
   stream?: Http2Stream;
 }
 
@@ -28,8 +28,9 @@ export function isNodeReadable(source: unknown): source is NodeReadable {
 }
 
 /**
- * Whether it is a Node stream that must be read by its events: it has no iterator, or it has a way
- * back, as a duplex does, and a server's request, which shares the reply's.
+ * Whether `source` is a Node stream that must be read through its events. That is the case if it
+ * has no async iterator, or if destroying it would also cut off the reply: a duplex, or a server's
+ * request.
  */
 export function needsEvents(source: unknown): source is NodeReadable {
   return isNodeReadable(source) &&
@@ -37,10 +38,10 @@ export function needsEvents(source: unknown): source is NodeReadable {
       !hasMethod(source, Symbol.asyncIterator));
 }
 
-/** Streams that we let go of before their end. */
+/** The streams that we stopped reading before their end. */
 const leftEarly = /* @__PURE__ */ new WeakSet<NodeReadable>();
 
-/** Its own iterator would destroy it, also at the end, and a reply with it. */
+/** Reads through events, because the stream's own iterator destroys the stream when it finishes. */
 export function nodeEventAdapter(stream: NodeReadable): ChunkSourceAdapter {
   let watch: StreamWatch | undefined;
   let isReleased = false;
@@ -90,15 +91,16 @@ function hasEnded({ readableEnded, _readableState: state }: NodeReadable): boole
 }
 
 /**
- * Standard input keeps the process alive until it hears this event, and its next reader starts it
- * again. `pause()` itself would also keep a later `data` listener from doing so.
+ * Lets the process exit although standard input is unfinished. Node stops reading when it sees the
+ * "pause" event, and the next reader starts it again. Calling `pause()` would not do, because a
+ * later "data" listener would then not restart the stream.
  */
 function unrefStandardInput(stream: NodeReadable): void {
   if (stream.readableFlowing || stream.listenerCount("readable") > 0) return;
   stream.emit("pause");
   const { _handle: handle } = stream;
   if (handle?.readStop !== undefined) return;
-  // Deno leaves its read pending, and would no longer wait for that on behalf of the next reader.
+  // Deno leaves its read pending but unreferenced, so the next reader must reference it again.
   stream.on("newListener", function wake(type) {
     if (type !== "data" && type !== "readable") return;
     stream.off("newListener", wake);
@@ -117,7 +119,7 @@ function checkNothingLost(stream: NodeReadable): void {
   leftEarly.delete(stream);
 }
 
-/** An HTTP/2 stream that its peer has reset ends as if it were whole. */
+/** Whether the peer has reset an HTTP/2 stream. Such a stream ends as if it were complete. */
 function wasReset({ aborted, rstCode, sentHeaders }: Http2Stream): boolean {
   if (rstCode === undefined) return false;
   // A server may send a whole response, and then reset without an error to stop the upload.

@@ -1,5 +1,5 @@
-// What reading and writing a Node stream share: to hear of its end, and to keep an error that we
-// report from also ending the process.
+// Listens for the end of a Node stream, for both reading and writing. The "error" listener also
+// keeps an error that we report from crashing the process.
 
 export interface NodeStream {
   on(type: string, listener: (value?: unknown) => void): unknown;
@@ -14,7 +14,10 @@ const END_EVENTS = ["error", "close", "finish"] as const;
 
 export type EndEvent = typeof END_EVENTS[number];
 
-/** One listener for each event serves all our watches, or Node would warn at the eleventh. */
+/**
+ * All watches on a stream share one listener for each event, because Node warns at the eleventh
+ * listener.
+ */
 const watchesOf = /* @__PURE__ */ new WeakMap<
   NodeStream,
   { watches: Set<StreamWatch>; listeners: ((value?: unknown) => void)[] }
@@ -39,7 +42,10 @@ export class StreamWatch {
     watchesOf.get(stream)!.watches.add(this);
   }
 
-  /** Reports nothing more. It stays for an `error` event that is sure or `expected` to come. */
+  /**
+   * Stops reporting. The listeners stay while an "error" event is still due or `expected`, so that
+   * it does not crash the process.
+   */
   stop(expected: boolean = false): void {
     const { errored, _writableState, _readableState } = this.#stream;
     const isSure = errored && (_writableState ?? _readableState)?.errorEmitted === false;

@@ -2,7 +2,10 @@ import { invalidNumber } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { Timer } from "../common/timer.ts";
 
-/** Empty results in a row that count as a stall. A spin on them would starve timers and aborts. */
+/**
+ * This many calls in a row that move 0 bytes count as a stall. Looping on them would starve timers
+ * and aborts.
+ */
 export const MAX_EMPTY_CALLS = 100;
 
 export function stalledError(action: string, what: string): PoolError {
@@ -13,7 +16,7 @@ export function closedEarlyError(action: string): PoolError {
   return new PoolError("closed", `Cannot ${action}: the stream was closed before its end`);
 }
 
-/** Checks what a user's `read` or `write` says that it did with `size` bytes. */
+/** Checks the byte count that a user's `read` or `write` returned for an array of `size` bytes. */
 export function checkCount(action: string, count: unknown, size: number): number {
   if (Number.isInteger(count) && (count as number) >= 0 && (count as number) <= size) {
     return count as number;
@@ -21,14 +24,14 @@ export function checkCount(action: string, count: unknown, size: number): number
   throw invalidNumber(action, "the returned count", `an integer from 0 to ${size}`, count);
 }
 
-/** Not one that a test's fake timers put in its place later. */
+/** Captured at import, so that fake timers which a test installs later do not replace them. */
 const { setTimeout, clearTimeout } = globalThis;
 
 export function pause(delay: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, delay));
 }
 
-/** How long to wait before the next try at a full sink that will not say when it has room. */
+/** The milliseconds to wait before retrying a full sink that does not signal when it has room. */
 export function backoff(tries: number): number {
   return Math.min(2 ** (tries >> 1), 16);
 }
@@ -36,16 +39,20 @@ export function backoff(tries: number): number {
 const CALLS_PER_CLOCK_READ = 16;
 const MAX_BUSY_MS = 8;
 
-/** Lets timers run between the calls to an end that is always ready. Real I/O never waits for it. */
+/**
+ * Keeps a source or sink that is always ready from starving the event loop. After `MAX_BUSY_MS` it
+ * starts a timer as a probe. Only if that timer has not fired by the next check does the caller
+ * have to wait for it, so real I/O is never delayed.
+ */
 export class EventLoopYielder {
   #calls: number = 0;
   #since: number = NaN;
-  /** Set while a timer waits to prove that the event loop still turns. */
+  /** Resolves when the probe's timer fires. Undefined if no probe is running. */
   #probe: Promise<void> | undefined;
   #timer: Timer | undefined;
   #endProbe: (() => void) | undefined;
 
-  /** To be awaited before each call, if it gives a promise. */
+  /** Call this before each read or write, and await the result if it is a promise. */
   yieldIfDue(): Promise<void> | undefined {
     if (++this.#calls % CALLS_PER_CLOCK_READ !== 0) return undefined;
     const now = performance.now();

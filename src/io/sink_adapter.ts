@@ -1,32 +1,42 @@
 export const WRITE_ACTION = "write to sink";
-/** In place of a count: the sink has no room now, and will not say when it has. */
+/** The result of `write` when the sink has no room now, and will not signal when it has. */
 export const FULL = -1;
 
-/** A sink of any kind, reduced to one shape. It is first touched by `write`, `watch` or `end`. */
+/**
+ * The common interface over one user's sink. An adapter does not touch the sink before `write`,
+ * `watch` or `end` is called.
+ */
 export interface SinkAdapter {
-  /** Gives the count of bytes that the sink has confirmed, or `FULL`. */
+  /** Returns the number of bytes that the sink has confirmed, or `FULL`. */
   write(bytes: Uint8Array): number | Promise<number>;
-  /** Whether the sink may keep the array, and must get one of its own. */
+  /** Whether the sink may keep the array after the write, and so must get a copy. */
   readonly keepsChunks?: boolean;
-  /** Whether each call replaces what the call before wrote, so that none can go on with it. */
+  /**
+   * Whether each adapter starts the sink afresh, as with `Bun.file`, so that a failed write cannot
+   * be resumed.
+   */
   readonly replacesContent?: boolean;
-  /** Whether it may still read the array after a failure. */
+  /** Whether the sink may still read the array after the write has failed. */
   readonly mayReadAfterFailure?: boolean;
-  /** Whether the content must come in one piece. */
+  /** Whether all the content must be passed in one write. */
   readonly needsOnePiece?: boolean;
-  /** Whether it takes each write whole, and keeps the order of those that overlap. */
+  /** Whether the sink accepts each write whole, and keeps overlapping writes in order. */
   readonly queuesWrites?: boolean;
-  /** Reports, once, that the sink has failed or, without `isFailure`, was only closed. */
+  /** Calls `onGone` once, when the sink fails or is closed. `isFailure` tells which. */
   watch?(onGone: (reason: unknown, isFailure: boolean) => void): void;
   /** Whether `watch` locks the sink. */
   readonly locksStreamToWatch?: boolean;
   /** Makes sure that the sink exists and is empty, if nothing was written. */
   create?(): Promise<unknown>;
-  /** Tells the consumer of a stream that all has come, or that the rest never will. */
+  /** Closes a stream normally. */
   end?(): unknown;
+  /** Closes a stream with an error. */
   abort?(reason: unknown): void;
+  /** Removes the adapter's listeners and locks from the sink. */
   release?(): void;
 }
 
-/** The library's own sinks, each with a way to make a drain that does more than `write`. */
+/**
+ * The library's own sinks, such as a `RingBuffer`, each with the function that creates its adapter.
+ */
 export const ownSinkAdapters: WeakMap<object, () => SinkAdapter> = /* @__PURE__ */ new WeakMap();

@@ -1,9 +1,12 @@
 import type { Sink } from "./source_and_sink.ts";
 
-/** By sink that is in use, the calls that wait for it. */
+/** For each locked sink, the callers that wait for the lock. */
 const waitingFor = /* @__PURE__ */ new WeakMap<Sink, (() => void)[]>();
 
-/** Gives a promise if the caller must wait for earlier calls. `unlockSink` must follow either way. */
+/**
+ * Locks the sink. Returns a promise if the caller must wait for the lock. `unlockSink` must follow
+ * in either case.
+ */
 export function lockSink(sink: Sink): Promise<void> | undefined {
   const waiting = waitingFor.get(sink);
   if (waiting !== undefined) return new Promise((resolve) => waiting.push(resolve));

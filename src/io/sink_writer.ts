@@ -7,27 +7,34 @@ import { FULL, type SinkAdapter, WRITE_ACTION } from "./sink_adapter.ts";
 import { lockSink, unlockSink } from "./sink_lock.ts";
 import type { Sink } from "./source_and_sink.ts";
 
-/** The option of everything that writes to a sink. */
+/** The option that every call which writes to a sink accepts. */
 export interface LendOptions {
   /**
-   * Says that a Node `Writable` is done with a chunk once it calls back, as sockets, files and HTTP
-   * responses are. It then gets pooled storage rather than a copy. Never set it for one that keeps
-   * its chunks, such as a `PassThrough`. Other sinks ignore it. Default false.
+   * Lets a Node `Writable` read straight from pooled storage instead of getting a copy. Only set it
+   * for a stream that is done with a chunk when it calls back, as sockets, files and HTTP responses
+   * are. Never set it for a stream that keeps its chunks, such as a `PassThrough`. Other kinds of
+   * sink ignore it. Default false.
    */
   lend?: boolean;
 }
 
-/** Bounds the copy that a stream gets, and the bytes in doubt if it fails. */
+/**
+ * The largest copy to pass to a stream. It also bounds how many bytes may or may not have arrived
+ * if a write fails.
+ */
 const MAX_CHUNK = 256 * 1024;
 
 /**
- * Any sink, in one shape. Its own calls must not overlap. The sends of different outlets on one sink
- * take turns, so that each goes out whole, and none overtakes a write whose caller has left.
+ * Writes a queue's content to any kind of sink, through its adapter. Calls on one writer must not
+ * overlap.
+ *
+ * Several writers may share a sink. A lock keeps their sends whole and in order, even after the
+ * caller of an earlier write has aborted.
  */
 export class SinkWriter {
   /**
-   * After `close`, if a write was under way: how many more bytes from the start of its queue the
-   * sink has taken in the end. It never rejects.
+   * Set by `close` if a write was in progress. It resolves to the number of bytes that the sink
+   * accepted after the close, counted from the start of the queue, and never rejects.
    */
   lateByteCount: Promise<number> | undefined;
   /** Whether the sink has confirmed any bytes. */
@@ -36,7 +43,7 @@ export class SinkWriter {
   readonly #sink: Sink;
   readonly #adapter: SinkAdapter;
   readonly #yielder = new EventLoopYielder();
-  /** The last write, until it has been counted. */
+  /** The current write, until its byte count has been handled. */
   #inFlight: Promise<unknown> | undefined;
   #lateBytes: number = 0;
   #holdsSinkLock: boolean = false;
@@ -46,20 +53,24 @@ export class SinkWriter {
     this.#adapter = adaptSink(sink, checkType(WRITE_ACTION, "lend", lend, "boolean"));
   }
 
-  /** Whether a later outlet on this sink would start it afresh. */
+  /** Whether a later writer would overwrite what this one has written. */
   get replacesContent(): boolean {
     return this.#adapter.replacesContent === true;
   }
 
-  /** Reports that the sink is gone, if it is of a kind that tells. */
+  /**
+   * Calls `onGone` when the sink fails or closes, if its kind can report that. Without `mayLock`, a
+   * `WritableStream` is not watched.
+   */
   watch(onGone: (reason: unknown, isFailure: boolean) => void, mayLock: boolean): void {
     if (this.#adapter.locksStreamToWatch && !mayLock) return;
     this.#adapter.watch?.((reason, isFailure) => this.isClosed || onGone(reason, isFailure));
   }
 
   /**
-   * Writes the content out. Bytes leave it only once the sink has confirmed them. With `isLast`, it
-   * lets go of the sink before the next call has its turn.
+   * Writes all of `content`, and resolves to the byte count. Bytes are removed from the queue only
+   * once the sink has confirmed them. With `isLast`, the writer is closed before the next send on
+   * this sink starts.
    */
   async send(
     content: ByteQueue,
@@ -92,22 +103,24 @@ export class SinkWriter {
     }
   }
 
-  /** Makes an empty file, where a write would have replaced one. */
+  /** For a sink that replaces a file, creates that file empty if nothing was written. */
   async create(): Promise<void> {
     if (!this.isClosed) await this.#adapter.create?.();
   }
 
-  /** Closes a stream. Other sinks have nothing to close, or are their owner's to close. */
+  /** Closes the sink if it is a stream. Other sinks are left for their owner to close. */
   async end(): Promise<void> {
     await this.#adapter.end?.();
   }
 
-  /** Tells a stream's consumer that the rest will never come. */
+  /** Aborts the sink if it is a stream. */
   abort(reason: unknown): void {
     if (!this.isClosed) this.#adapter.abort?.(reason);
   }
 
-  /** Lets go of the sink. A pending call no longer changes its content. */
+  /**
+   * Releases the sink without closing it. After this, a pending `send` no longer changes its queue.
+   */
   close(): void {
     if (this.isClosed) return;
     this.isClosed = true;
@@ -117,7 +130,7 @@ export class SinkWriter {
     this.lateByteCount = this.#inFlight?.then(lateBytes, lateBytes);
   }
 
-  /** Consumes what a write confirms, or counts it as late. */
+  /** Makes one write, and consumes the confirmed bytes. After `close`, it only counts them. */
   async #writeAndCount(queue: ByteQueue): Promise<number> {
     const count = await this.#writeFront(queue);
     if (count <= 0) return count;
@@ -137,7 +150,8 @@ export class SinkWriter {
     const isAll = bytes.length === queue.length;
     const write = async (): Promise<number> => {
       const count = adapter.write(bytes);
-      // Nothing can overtake these bytes now, and a caller that does not wait may end the sink next.
+      // Later writes cannot overtake these bytes any more, so unlock now. A caller that does not
+      // await may end the sink next, and the sends that wait must get in before that.
       if (isAll && (adapter.queuesWrites || count === queue.length)) this.#unlockSink();
       return await count;
     };

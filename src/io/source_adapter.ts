@@ -1,29 +1,38 @@
-// A source of any kind, reduced to one of two shapes.
+// The two common interfaces over a user's source: one for sources that produce chunks, and one for
+// sources that read into our storage.
 
 export const READ_ACTION = "read from source";
 
 export type SourceAdapter = ChunkSourceAdapter | ReadIntoSourceAdapter;
 
-/** A source that gives chunks. It is first touched by `next`. */
+/** Adapts a source that produces chunks. It does not touch the source before `next` is called. */
 export interface ChunkSourceAdapter {
-  /** A chunk is only lent, until the next call, and is never passed on. */
+  /**
+   * Gets the next chunk. The source may reuse the chunk after the next call, so it must be copied
+   * and never passed on.
+   */
   next(): Promise<{ done?: boolean; value?: Uint8Array }>;
-  /** What a later reader finds if this one leaves early: the rest, or nothing of this pass. */
+  /**
+   * Whether a later reader continues where this one stopped. If not, the source starts again or has
+   * ended.
+   */
   readonly isResumable: boolean;
   /** Puts bytes back in front of the source's own, if the source can do that. */
   unread?(bytes: Uint8Array): boolean;
   release(finished: boolean): void;
 }
 
-/** A source that reads into our storage. */
+/** Adapts a source that reads into our storage. */
 export interface ReadIntoSourceAdapter {
   /** Resolves to a count of at least 1, or to 0 at the end or after `release`. */
   read(target: Uint8Array): Promise<number>;
-  /** Looks ahead without taking a byte. */
+  /** Resolves to whether the source has another byte, without consuming it. */
   hasMore?(): Promise<boolean>;
   unread(bytes: Uint8Array): boolean;
   release(finished: boolean): void;
 }
 
-/** The library's own readers, whose `read` takes a signal and then consumes nothing. */
+/**
+ * The library's own sources. Their `read` takes a signal, and consumes nothing if it is aborted.
+ */
 export const abortableReaders: WeakSet<object> = /* @__PURE__ */ new WeakSet();

@@ -1,32 +1,38 @@
-// The sources and sinks that the library takes. A runtime's own objects are known by their shape.
+// The types of the sources and sinks that the library accepts. A runtime's own objects are
+// recognised by their methods.
 
-/** Reads into the given array, as `Deno.FsFile` and `Deno.Conn` do. */
+/** A source that reads into the array it is given, as `Deno.FsFile` and `Deno.Conn` do. */
 export interface Reader {
   /** Resolves to the number of bytes read, or to `null` at the end. */
   read(target: Uint8Array): Promise<number | null>;
 }
 
-/** Writes from the given array, as `Deno.FsFile` and `Deno.Conn` do. */
+/** A sink that writes from the array it is given, as `Deno.FsFile` and `Deno.Conn` do. */
 export interface Writer {
-  /** Resolves to the number of bytes written, which may be too few. Must not keep or change the array. */
+  /**
+   * Resolves to the number of bytes written, which may be less than `bytes.length`. It must not
+   * keep or change the array.
+   */
   write(bytes: Uint8Array): Promise<number>;
 }
 
-/** Writes from the given array before it returns, as Node's `fs.writeSync` does. */
+/** A sink that writes before it returns, as Node's `fs.writeSync` does. */
 export interface SyncWriter {
   /**
-   * Returns the number of bytes written, which may be too few. Must not keep the array. An error
-   * with the code `EAGAIN` means that it wrote nothing because it is full, and it is tried again.
+   * Returns the number of bytes written, which may be less than `bytes.length`. It must not keep
+   * the array. To say that the sink is full and nothing was written, throw an error with the code
+   * `EAGAIN`, and the write is retried.
    */
   writeSync(bytes: Uint8Array): number;
 }
 
 /**
- * Where bytes come from: a `ReadableStream`, a `Blob`, an array, an async iterable such as a Node
- * stream, a {@linkcode Reader}, Node's `FileHandle`, or a `Buffer`, which is consumed.
+ * Anything that the library can read bytes from: a `ReadableStream`, a `Blob`, a `Uint8Array`, an
+ * async iterable such as a Node stream, a {@linkcode Reader}, Node's `FileHandle`, or a `Buffer`,
+ * which reading empties.
  *
- * Node discards a child's unread output when the child exits, and our next call then rejects with
- * `"closed"`. So keep one reader until you have read all.
+ * Node discards a child process's unread output when the child exits, and the next read then
+ * rejects with `"closed"`. So keep one reader open until you have read all of it.
  */
 export type Source =
   | ReadableStream<Uint8Array>
@@ -45,12 +51,13 @@ export type Source =
   };
 
 /**
- * Where bytes go: a `WritableStream`, a {@linkcode Writer} or {@linkcode SyncWriter}, Node's
- * `Writable` or `FileHandle`, or Bun's file, `FileSink` or socket.
+ * Anything that the library can write bytes to: a `WritableStream`, a {@linkcode Writer} or
+ * {@linkcode SyncWriter}, Node's `Writable` or `FileHandle`, or Bun's file, `FileSink` or socket.
  *
- * A corked stream is uncorked. A stream of `streamx`, and a response whose `write` was replaced, as
- * by Express's `compression`, always get a copy, and have confirmed it once they ask for more.
- * A Minipass is refused, so pipe a `PassThrough` into it.
+ * Writing uncorks a corked Node stream. A `streamx` stream always gets a copy of the bytes, and so
+ * does a response whose `write` was replaced by middleware such as Express's `compression`. For
+ * those, a write counts as done once the stream asks for more. A Minipass stream is refused with a
+ * `TypeError`: pipe a `PassThrough` into it, and write to that.
  */
 export type Sink =
   | WritableStream<Uint8Array>
@@ -68,7 +75,10 @@ export function isFileHandle(value: unknown): boolean {
   return hasMethod(value, "appendFile") && hasMethod(value, "readv");
 }
 
-/** Its `read` or `write` has another meaning, which would show only after the I/O. */
+/**
+ * Refuses a Web stream's reader or writer. Its `read` or `write` means something else than ours,
+ * which would only show after bytes had moved.
+ */
 export function refuseReaderOrWriter(action: string, value: unknown): void {
   if (hasMethod(value, "releaseLock")) {
     throw new TypeError(`Cannot ${action}: pass the stream itself, and not its reader or writer`);

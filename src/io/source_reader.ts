@@ -14,7 +14,10 @@ import {
 } from "./source_adapter.ts";
 import type { Source } from "./source_and_sink.ts";
 
-/** What was taken from a source and not used, in order. The source's next inlet starts with it. */
+/**
+ * The bytes that were read from a source but not used, in order. The source's next `SourceReader`
+ * starts with them.
+ */
 interface Backlog {
   chunks: Uint8Array[];
   /** Work that may still add to `chunks`. It never rejects. */
@@ -23,9 +26,14 @@ interface Backlog {
 
 const backlogs = /* @__PURE__ */ new WeakMap<Source, Backlog>();
 
-/** Any source, in one shape. Its calls must not overlap. */
+/**
+ * Reads from any kind of source into a queue, through its adapter. Calls on one reader must not
+ * overlap.
+ */
 export class SourceReader {
-  /** The signal of the call that is reading. The source may share it, and reject with its reason. */
+  /**
+   * The signal of the call that is reading. The source may share it, and reject with its reason.
+   */
   signal: AbortSignal | undefined;
   readonly #source: Source;
   readonly #adapter: SourceAdapter;
@@ -36,24 +44,31 @@ export class SourceReader {
   /** Whether the source has ended or failed, and so has no more to lose. */
   #isFinished: boolean = false;
   #isClosed: boolean = false;
-  /** The last call to the source. While it is reading, a later inlet must wait for it. */
+  /**
+   * The latest call to the source. If `#isReading` is set when this reader closes, the next reader
+   * must wait for that call.
+   */
   #inFlight: Promise<unknown> | undefined;
   #isReading: boolean = false;
   #watch: StreamWatch | undefined;
 
-  /** `readSize` is the room to make for a source that reads into the queue, once that has none. */
+  /**
+   * `readSize` is how much room to add to a full queue, for a source that reads into our storage.
+   */
   constructor(source: Source, readSize: number) {
     this.#source = source;
     this.#adapter = adaptSource(source, (error) => isAbortOf(this.signal, error));
     this.#readSize = readSize;
   }
 
-  /** Whether the next call on the source goes on where this one stops. */
+  /** Whether the source's next reader continues where this one stops. */
   get isResumable(): boolean {
     return "read" in this.#adapter || this.#adapter.isResumable;
   }
 
-  /** Whether it gives chunks, and bytes that `close` is given can go back to it. */
+  /**
+   * Whether the source produces chunks, and unused bytes passed to `close` reach its next reader.
+   */
   get acceptsUnusedBytes(): boolean {
     return "next" in this.#adapter && this.#adapter.isResumable;
   }
@@ -74,8 +89,8 @@ export class SourceReader {
   }
 
   /**
-   * One function, since each level of promises would cost as much as a small chunk does. Without a
-   * queue, it only waits until the backlog has a chunk.
+   * This is one long function because each nested promise would cost as much as copying a small
+   * chunk. Without a queue, it only waits until the backlog has a chunk.
    */
   async #fill(queue: ByteQueue | undefined, max: number): Promise<number> {
     const { chunks, pending } = this.#takeBacklog();
@@ -111,7 +126,10 @@ export class SourceReader {
     return count;
   }
 
-  /** Says whether the source goes on. What it takes to find out is kept for the next call. */
+  /**
+   * Resolves to whether the source has more bytes. Anything that it reads to find out is kept in
+   * the backlog.
+   */
   async hasMore(): Promise<boolean> {
     const { chunks, pending } = this.#takeBacklog();
     if (pending !== undefined) await pending;
@@ -128,8 +146,8 @@ export class SourceReader {
   }
 
   /**
-   * Lets go of the source. A pending `fill` no longer changes its queue. `unused` is what the
-   * caller took and wants the next one to get, or a promise of that.
+   * Releases the source. After this, a pending `fill` no longer changes its queue. `unused` is what
+   * the caller read but wants the source's next reader to get, or a promise of that.
    */
   close(unused?: Uint8Array | Promise<Uint8Array>): void {
     if (this.#isClosed) return;
@@ -163,7 +181,7 @@ export class SourceReader {
     if (unused instanceof Uint8Array) putFirst(unused);
     const late = unused instanceof Promise ? unused.then(putFirst) : undefined;
     if (late === undefined && !this.#isReading) return;
-    // A tick later, because the source's own code may be what has closed this inlet.
+    // Wait a tick: if the source's own code closed this reader, `#inFlight` is not assigned yet.
     const inFlight = Promise.resolve().then(() => this.#inFlight);
     const pending: Promise<unknown> = backlog.pending = Promise.allSettled([
       backlog.pending,
@@ -211,7 +229,7 @@ export class SourceReader {
         return 0;
       }
       queue.checkAttached();
-      // A large queue that was read meanwhile has moved, and then the bytes must follow it.
+      // If the queue has moved its tail meanwhile, the new bytes must be copied after it.
       if (queue.data === data) queue.end += count;
       else queue.append([target.subarray(0, count)], count);
       return count;
@@ -220,8 +238,8 @@ export class SourceReader {
 }
 
 /**
- * Calls `step` until it gives 0 or has moved `allowed` bytes, and resolves to their count. Throws
- * if the source has more than that. `bound` names the limit.
+ * Calls `step` until it returns 0 or has moved `allowed` bytes, and resolves to the total. Rejects
+ * with "limit" if the source has more than that. `bound` names the limit in that error.
  */
 export async function readUpTo(
   sourceReader: SourceReader,

@@ -3,10 +3,10 @@ import { type SinkAdapter, WRITE_ACTION } from "./sink_adapter.ts";
 
 type OnGone = (reason: unknown, isFailure: boolean) => void;
 
-/** A stream has one writer at a time, so all our calls on it share that. */
+/** A `WritableStream` allows one writer at a time, so all our adapters for the stream share it. */
 interface Lock {
   readonly writer: WritableStreamDefaultWriter<Uint8Array>;
-  /** The drains that hold it, each with its listener if it watches. */
+  /** The adapters that share the writer, each with its `watch` listener if it has one. */
   readonly holders: Map<SinkAdapter, OnGone | undefined>;
   gone?: Parameters<OnGone>;
 }

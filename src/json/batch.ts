@@ -1,9 +1,10 @@
-// Many records at once. One call to `JSON.stringify` is faster than anything that we can do for each
-// field. So generated code copies each record's listed keys to fresh objects, for the engine to write.
+// Encodes many records with one call of `JSON.stringify`, which is faster than anything that we can
+// do field by field. Generated code first copies each record's listed keys to a fresh object.
 //
-// A time, and the end of a line, go in as marks: short strings that start with the character DEL,
-// which JSON does not escape. The bytes are then searched for those. If there are more than we put in,
-// a user's text has that character, and the copies are written one by one instead.
+// Times and line ends go into those copies as marks: short strings that start with the character
+// DEL, which JSON does not escape. The encoded bytes are then searched for the marks, which are
+// replaced. If there are more marks than we put in, a user's text contains DEL, and the copies are
+// written one by one instead.
 
 import { MAX_ISO_TIME, MIN_ISO_TIME } from "../format/iso_time.ts";
 import { plainMillisOf } from "../format/time.ts";
@@ -19,7 +20,10 @@ const FULL_SIZE = 32 * 1024;
 const MAX_SIZE = 48 * 1024;
 const USUAL_COUNT = 256;
 
-/** In a copy, a value that the engine cannot be left to write. Nothing of it has been read. */
+/**
+ * Wraps a value in a copy that `JSON.stringify` must not write. None of its properties has been
+ * read, and the general path will write it.
+ */
 class DeferredValue {
   readonly value: unknown;
 
@@ -33,13 +37,18 @@ export class Batch {
   size: number = 0;
   /** False once a copy holds something that only the general path can write. */
   isPlain: boolean = true;
-  /** Only the first `#count` are in use. Growing an array by `push` costs as much as the copying. */
+  /**
+   * Only the first `#count` are in use. Growing an array by `push` costs as much as the copying.
+   */
   #copies: unknown[] = [];
   #count: number = 0;
   #lineCount: number = 0;
   readonly #times = new Float64Array(MAX_TIMES);
   #timeCount: number = 0;
-  /** The times of the copies that were added. Any after them are of the one that is being made. */
+  /**
+   * The number of times in the copies that were added. Any further times belong to the copy in
+   * progress.
+   */
   #addedTimeCount: number = 0;
   #restoredTimeCount: number = 0;
 
@@ -51,7 +60,7 @@ export class Batch {
     return this.size >= FULL_SIZE || this.#lineCount === MAX_TIMES;
   }
 
-  /** What stands in a copy for a value that is not of its kind's usual type. */
+  /** Returns what to put in a copy for a value that does not have its kind's usual type. */
   defer(value: unknown): unknown {
     if (value === undefined || value === null) return value;
     this.isPlain = false;
@@ -75,7 +84,10 @@ export class Batch {
     return this.size + size <= MAX_SIZE;
   }
 
-  /** Says whether the copy that was just made could be added. */
+  /**
+   * Adds the copy that was just made, and returns false if it is too large or needs the general
+   * path.
+   */
   tryAdd(copy: object, asLine: boolean): boolean {
     if (!this.isPlain || !this.hasRoom(0)) return false;
     if (this.#count === 0) this.#copies = new Array(USUAL_COUNT);
@@ -88,7 +100,10 @@ export class Batch {
     return true;
   }
 
-  /** Lends the JSON as an array would have it, but with lines in place of elements if it has any. */
+  /**
+   * Encodes the batch as a JSON array, or as lines after a "[" if lines were added. Returns a view
+   * of the workspace, or undefined on failure.
+   */
   tryEncode(workspace: Workspace): Uint8Array | undefined {
     this.#copies.length = this.#count;
     const json = JSON.stringify(this.#copies);
@@ -96,14 +111,17 @@ export class Batch {
     return workspace.tryFinishBatch(json, this.#lineCount, this.#times, count);
   }
 
-  /** Gives ordinary records for the copies that were added. */
+  /** Turns the added copies back into ordinary records. */
   restoreAll(plan: Plan): object[] {
     this.#restoredTimeCount = 0;
     return this.#copies.filter((copy) => copy !== LINE_MARK)
       .map((copy) => this.restore(plan, copy) as object);
   }
 
-  /** Makes an ordinary value of a copy, which must be the next that is not encoded or restored. */
+  /**
+   * Turns a copy back into an ordinary value. Copies must be restored in order, because their times
+   * are stored in order.
+   */
   restore(plan: Plan, copy: unknown): unknown {
     if (copy instanceof DeferredValue) return copy.value;
     if (copy === TIME_MARK && plan.kind === "time") return this.#times[this.#restoredTimeCount++];
@@ -116,12 +134,10 @@ export class Batch {
 
   clear(): void {
     if (!this.isEmpty) this.#copies = [];
-    // The buffer's pool may wipe.
+    // Zero the times, in case the buffer's pool wipes.
     if (this.#timeCount > 0) this.#times.fill(0, 0, this.#timeCount);
     this.size = this.#count = this.#lineCount = 0;
     this.#timeCount = this.#addedTimeCount = this.#restoredTimeCount = 0;
     this.isPlain = true;
   }
 }
-
-/** Not the method of a subclass. */

@@ -4,7 +4,10 @@
 import type { Field, Plan } from "./plan.ts";
 import { readInherited, UNREADABLE } from "./resolve.ts";
 
-/** Set by the first refusal, so that a content security policy reports one violation only. */
+/**
+ * Set when code generation is first refused, so that a content security policy reports only one
+ * violation.
+ */
 let isRefused = false;
 
 /** Returns undefined where the runtime does not let code be generated. */
@@ -27,13 +30,16 @@ export function compile<T>(scope: Record<string, unknown>, text: string): T {
   )(all);
 }
 
-/** A statement that sets `value` to the field's value in `source`. */
+/** Returns a statement that sets `value` to the field's value in `source`. */
 export function readFieldCode({ key, isInherited, plan }: Field): string {
   const literal = JSON.stringify(key);
   return readCode(plan, isInherited ? `readInherited(source, ${literal})` : `source[${literal}]`);
 }
 
-/** The same for any expression that gives a value of the plan. */
+/**
+ * Returns a statement that sets `value` to `expression`. Under "mask", it catches what a getter
+ * throws.
+ */
 export function readCode({ strict }: Plan, expression: string): string {
   const read = `value = ${expression};`;
   return strict === "mask" ? `try { ${read} } catch { value = UNREADABLE; }` : read;

@@ -1,15 +1,25 @@
-// The kind "error". It runs when something has gone wrong already, so it must not fail itself.
+// Encodes the kind "error". This runs when something has already gone wrong, so it must never
+// throw.
 
 import { isObject } from "../common/check.ts";
 
 const MAX_DEPTH = 8;
-/** An error may refer to a socket or a request, and through that to much of the program. */
+/**
+ * Bounds the output. An error may refer to a socket or a request, and through that to much of the
+ * program.
+ */
 const MAX_VALUES = 1000;
-/** What explains an error is written even after that, with a few values each, a few times. */
+/**
+ * These keys of an error are written even after `MAX_VALUES`, with `EXTRA_VALUES` values each, up
+ * to `MAX_EXTRAS` times.
+ */
 const ESSENTIAL_KEYS = ["name", "message", "stack", "code", "cause"];
 const [EXTRA_VALUES, MAX_EXTRAS] = [20, 16];
 
-/** Writes anything that can be thrown. What JSON cannot hold gets a stand-in. */
+/**
+ * Returns JSON for any thrown value. What JSON cannot hold becomes a placeholder, such as
+ * "[circular]".
+ */
 export function thrownToJson(thrown: unknown): string {
   const parents: object[] = [];
   let left = MAX_VALUES;
@@ -39,7 +49,7 @@ export function thrownToJson(thrown: unknown): string {
     if (isError(value)) {
       const data = Object.create(null);
       data.type = toData(() => value.constructor?.name || value.name);
-      // Its class is the same for an abort, a timeout and the rest.
+      // Every `DOMException` has the same class, so only its `name` tells an abort from a timeout.
       const name = typeof DOMException === "function" && value instanceof DOMException
         ? ["name"]
         : [];

@@ -7,7 +7,7 @@ import { isPlainArray, isPlainObject } from "./resolve.ts";
 
 export type Copier = (batch: Batch, source: object) => object;
 
-/** What a value is taken to add to a batch's size, apart from its text. */
+/** The estimated JSON length of a value, not counting the text of a string. */
 const VALUE_SIZE = 8;
 
 export function generateCopier(plan: Plan): Copier {

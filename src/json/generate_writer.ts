@@ -98,7 +98,10 @@ function fieldCode(field: Field, index: number, fastPath: [string, string] | und
     } else ${general}`;
 }
 
-/** Stores integers, since how a float's digits are parsed can depend on the processor's mode. */
+/**
+ * Returns code that stores a field's label. It uses integer constants, because parsing a float
+ * literal can depend on the processor's mode.
+ */
 function labelCode({ words, size }: Field): string {
   const view = new DataView(new ArrayBuffer(8 * words.length));
   words.forEach((word, i) => view.setFloat64(8 * i, word, true));

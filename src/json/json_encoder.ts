@@ -19,11 +19,16 @@ export interface JsonEncoderOptions {
    */
   compile?: boolean;
   /**
-   * Makes the shape an allow-list: a value that is not of its kind throws `TypeError`, which names
-   * its path and not its content. Only `"any"` and `"error"` then write keys that the shape does
-   * not list. With `"mask"`, such a value becomes a string such as `"[not a number]"` instead, and
-   * so does one whose getter throws, or that `"any"` cannot encode. That suits logs, where the rest
-   * of the record still matters. The kind `"time"` passes any string. Default false.
+   * Makes the shape an allow-list, so that only `"any"` and `"error"` fields can write keys that
+   * the shape does not list. Default false.
+   *
+   * - With `true`, a value that does not match its kind throws a `TypeError`, which names the
+   *   value's path but not its content.
+   * - With `"mask"`, such a value is written as a string like `"[not a number]"`. So is a value
+   *   whose getter throws, or that `"any"` cannot encode. This suits logs, where the rest of the
+   *   record still matters.
+   *
+   * In both modes, a `"time"` field accepts any string.
    */
   strict?: boolean | "mask";
 }
@@ -34,16 +39,16 @@ const ACTION = "append JSON";
  * Writes records of a known shape into a `Buffer` as JSON.
  *
  * The output is what `JSON.stringify` gives for an object with the shape's keys, in the shape's
- * order, except that a bigint is written as its digits. A nested value's `toJSON` is called, and the
- * record's own is not.
+ * order, except that a bigint is written as its digits. A nested value's `toJSON` is called, and
+ * the record's own is not.
  *
- * A shape is an allow-list only with `strict`, so set that for data that you send out. Without
- * it, a value that is not of its kind is written whole, with all its keys: an array where the shape
- * has an object, for instance, or an object where it has `"string"`.
+ * A shape is an allow-list only with `strict`, so set that for data that you send out. Without it,
+ * a value that is not of its kind is written whole, with all its keys: an array where the shape has
+ * an object, for instance, or an object where it has `"string"`.
  *
- * A call that fails leaves the buffer as it was. A getter may throw, use the same encoder, or free
- * the buffer. It should not append to the buffer: a long record goes there in parts, and the call
- * throws `"overloaded"` rather than let other bytes land between them.
+ * A call that fails leaves the buffer unchanged. A record's getter may throw, use the same encoder,
+ * or free the buffer, but it should not append to the buffer. A long record is appended in parts,
+ * and the call throws `"overloaded"` if other bytes would end up between them.
  *
  * Scratch memory is bounded, apart from what `JSON.stringify` needs for an `"any"` or `"error"`
  * value, and is zeroed after use if the buffer's pool has `wipe`.
@@ -68,7 +73,8 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
   });
 
   /**
-   * Creates an encoder. That is slow next to using one, so make it once for each shape.
+   * Creates an encoder. This is much slower than encoding a record, so create one encoder for each
+   * shape and reuse it.
    *
    * @throws {TypeError} If the shape has an unknown kind or contains itself.
    * @throws {RangeError} If it is over 64 levels deep, or has over 65 536 fields in all.
@@ -92,7 +98,8 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
   /**
    * Appends one record as a JSON object, and returns the buffer.
    *
-   * @throws {TypeError} If the record is no object, or `strict` or `JSON.stringify` refuses a value.
+   * @throws {TypeError} If the record is not an object, or `strict` or `JSON.stringify` refuses a
+   * value.
    * @throws {PoolError} `"limit"` past the buffer's `maxCapacity`, and `"released"` if it is freed.
    */
   append(buffer: Buffer, record: JsonRecord<S, string | bigint>): Buffer {
@@ -107,18 +114,26 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
   }
 
   /**
-   * Appends each record and a line feed, and returns the buffer. This is faster than a call for
-   * each record. It throws as {@linkcode JsonEncoder.append} does, and then appends none of them.
+   * Appends each record as a line of JSON, and returns the buffer. This is faster than calling
+   * `append` for each record. If it throws, none of the records is appended.
    *
-   * @throws {PoolError} Also `"overloaded"` if the iterable appends to the buffer between records.
+   * @throws {TypeError} If a record is not an object, or `strict` or `JSON.stringify` refuses a
+   * value.
+   * @throws {PoolError} `"limit"` past the buffer's `maxCapacity`, `"released"` if the buffer is
+   * freed, and `"overloaded"` if the iterable appends to the buffer between records.
    */
   appendLines(buffer: Buffer, records: Iterable<JsonRecord<S, string | bigint>>): Buffer {
     return this.#appendAll(buffer, records, true);
   }
 
   /**
-   * Appends the records as one JSON array, and returns the buffer. It throws as
-   * {@linkcode JsonEncoder.append} does.
+   * Appends the records as one JSON array, and returns the buffer. If it throws, nothing is
+   * appended.
+   *
+   * @throws {TypeError} If a record is not an object, or `strict` or `JSON.stringify` refuses a
+   * value.
+   * @throws {PoolError} `"limit"` past the buffer's `maxCapacity`, `"released"` if the buffer is
+   * freed, and `"overloaded"` if the iterable appends to the buffer between records.
    */
   appendArray(buffer: Buffer, records: Iterable<JsonRecord<S, string | bigint>>): Buffer {
     return this.#appendAll(buffer, records, false);
@@ -128,7 +143,7 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
     if (typeof records?.[Symbol.iterator] !== "function") {
       throw invalid(ACTION, "records", "an iterable", records);
     }
-    // Before any record is taken from the iterable.
+    // Throw for a freed buffer before any record is taken from the iterable.
     checkedQueue(checkBuffer(ACTION, buffer));
     const staging = openStagingBuffer(buffer, this.#mayCompile);
     try {

@@ -2,13 +2,18 @@ import { invalid, show } from "../common/check.ts";
 import { encoder, wordsOf } from "../format/text.ts";
 import type { JsonKind, JsonShape } from "./shape.ts";
 
-/** A checked kind. All have the same properties, so that the code which reads them stays fast. */
+/**
+ * The checked form of a shape or kind. Every plan has the same properties, which keeps the code
+ * that reads them monomorphic.
+ */
 export interface Plan {
   readonly kind: Extract<JsonKind, string> | "object" | "array";
-  /** The `typeof` of the values that can be written with no further look, if there is one. */
+  /**
+   * The `typeof` of the values that can be written without further checks, or "" if there are none.
+   */
   readonly usualType: string;
   readonly strict: boolean | "mask";
-  /** Where it is in the shape, such as `users[].id`. */
+  /** The position in the shape, such as `users[].id`. */
   readonly path: string;
   readonly fields: readonly Field[];
   readonly element: Plan | undefined;
@@ -17,13 +22,13 @@ export interface Plan {
 export interface Field {
   readonly key: string;
   readonly plan: Plan;
-  /** Whether every object inherits something under this key. */
+  /** Whether `Object.prototype` has this key, as with "toString". */
   readonly isInherited: boolean;
   /** `"key":` */
   readonly label: string;
-  /** The label in UTF-8, after a comma. */
+  /** A comma and the label in UTF-8, packed into 8-byte words. */
   readonly words: readonly number[];
-  /** The bytes of those words that count. */
+  /** The number of bytes in `words`, without the padding. */
   readonly size: number;
 }
 
@@ -37,7 +42,9 @@ const USUAL_TYPES: Partial<Record<Plan["kind"], string>> = {
   any: "string",
 };
 const MAX_DEPTH = 64;
-/** A shape that uses one part twice at each level is small to write, and vast to walk. */
+/**
+ * Bounds a shape's size. One that refers to the same part twice at each level grows exponentially.
+ */
 const MAX_KINDS = 65_536;
 
 /** Checks a shape and copies it, so that later changes to it have no effect. */

@@ -22,7 +22,10 @@ export function checkRecord(record: unknown): object {
   throw wrongKind("a record", "object", record);
 }
 
-/** One call that writes many records: in batches where it can, and else one by one. */
+/**
+ * The state of one `appendLines` or `appendArray`. It writes records in batches where it can, and
+ * otherwise one by one.
+ */
 export class RecordListWriter {
   readonly #codec: Codec;
   readonly #staging: StagingBuffer;
@@ -36,7 +39,7 @@ export class RecordListWriter {
     this.#separator = asLines ? undefined : OPEN_BRACKET;
   }
 
-  /** Returns the length of what is left on the stage. */
+  /** Writes the records, and returns the number of bytes left in the staging buffer. */
   writeAll(buffer: Buffer, records: Iterable<unknown>): number {
     const { copy } = this.#codec;
     // The engine would call a `toJSON` that a program has given to all arrays or objects.
@@ -67,7 +70,7 @@ export class RecordListWriter {
     else if (batch.isFull) this.#sendBatch(batch, undefined);
   }
 
-  /** Empties the batch, and then writes the copy that it has refused, if there is one. */
+  /** Sends the batch, and then writes `refused`, a copy that did not fit in it. */
   #sendBatch(batch: Batch, refused: object | undefined): void {
     const { plan } = this.#codec;
     if (!batch.isEmpty) {
@@ -94,7 +97,10 @@ export class RecordListWriter {
   }
 }
 
-/** What the iterable appends would land before the records that still wait. */
+/**
+ * Throws if the iterable has appended to the buffer, because those bytes would precede the records
+ * that are still staged.
+ */
 function checkOrder(buffer: Buffer, appended: number): void {
   if (appended < 0 || appended === uncheckedQueue(buffer).appendedBytes) return;
   checkedQueue(buffer);

@@ -1,4 +1,4 @@
-// Decides what stands for a value under a kind.
+// Decides what to write for a value, given its kind: this handles `toJSON`, `strict` and masking.
 
 import { isObject } from "../common/check.ts";
 import { epochMillisOf } from "../format/time.ts";
@@ -14,7 +14,7 @@ export class Stringified {
   }
 }
 
-/** Under `"mask"`, it stands for a value whose getter has thrown. */
+/** Under `"mask"`, this replaces a value whose getter has thrown. */
 export const UNREADABLE: symbol = /* @__PURE__ */ Symbol("unreadable");
 
 export function readOrMask(source: object, key: string | number, isInherited: boolean): unknown {
@@ -27,7 +27,10 @@ export function readOrMask(source: object, key: string | number, isInherited: bo
   }
 }
 
-/** Gives a primitive, an object that the plan describes, finished JSON, or `undefined` for nothing. */
+/**
+ * Returns a primitive, an object that the plan describes, finished JSON, or `undefined` if the
+ * value is left out.
+ */
 export function resolve(plan: Plan, value: unknown, key: string | number): unknown {
   if (value === undefined || value === null) return value;
   if (value === UNREADABLE) return maskFor(plan);
@@ -61,7 +64,7 @@ function resolveOrThrow(plan: Plan, value: unknown, key: string | number): unkno
   return json === undefined ? undefined : new Stringified(json);
 }
 
-/** Lets only a value of the plan's kind through. */
+/** Returns the value if it matches the plan's kind. Otherwise it throws, or returns the mask. */
 function checkKind(plan: Plan, value: unknown): unknown {
   if (value === undefined || value === null || plan.usualType === typeof value) return value;
   const { kind } = plan;
@@ -71,10 +74,11 @@ function checkKind(plan: Plan, value: unknown): unknown {
     const time = typeof value === "string" ? value : epochMillisOf(value);
     if (time !== undefined) return time;
   }
-  // These keep their content where no key reaches it.
+  // A shape cannot describe these, because their content is not stored under keys.
   const isCollection = value instanceof Map || value instanceof Set || ArrayBuffer.isView(value);
   if (isDescribed(plan, value) && !isCollection) return value;
-  // Without an error, which a client that keeps sending such values would make us pay for.
+  // Return the mask directly. Creating an error is slow, and a client could keep sending such
+  // values.
   if (plan.strict === "mask") return maskFor(plan);
   throw wrongKind(plan.path, kind, value);
 }
@@ -93,14 +97,14 @@ function withArticle(noun: string): string {
   return `${/^[aeo]/.test(noun) ? "an" : "a"} ${noun}`;
 }
 
-/** What every object inherits is not its data. */
+/** Reads a key that `Object.prototype` also has, and ignores the inherited value. */
 export function readInherited(record: object, key: string): unknown {
   if (key === "__proto__" && !Object.hasOwn(record, key)) return undefined;
   const value = (record as Record<string, unknown>)[key];
   return typeof value === "function" && !Object.hasOwn(record, key) ? undefined : value;
 }
 
-/** Whether a value is an object literal, or the like, which has no way of its own to be JSON. */
+/** Whether a value is a plain object without `toJSON`. */
 export function isPlainObject(value: unknown): boolean {
   return typeof value === "object" && value !== null &&
     Object.getPrototypeOf(value) === Object.prototype && !("toJSON" in value);

@@ -1,7 +1,7 @@
-;; The two loops over JSON text that are worth vectors. `workspace.ts` explains the memory.
+;; The two loops over JSON text that gain from SIMD. `workspace.ts` explains the memory.
 ;; After a change here, `npm run wasm` rewrites `simd_binary.ts`.
 ;;
-;; Loads and stores run up to 64 bytes past what counts, so every area has room to spare.
+;; Loads and stores run up to 64 bytes past the data, so every area has padding.
 (module
   ;; Eight bytes for each ASCII character: its escape, and in the last of them the escape's length.
   (import "layout" "escapes" (global $escapes i32))
@@ -42,7 +42,7 @@
       (i64.or (i64.shl (i64.const 48)))
       (local.set $special)
 
-      ;; A branch of its own, so that the next load need not wait for this step's verdict.
+      ;; A branch of its own, so that the next load need not wait for this step's result.
       (if (i32.and (i64.eqz (local.get $special)) (i32.gt_s (local.get $left) (i32.const 64)))
         (then
           (local.set $text (i32.add (local.get $text) (i32.const 64)))
@@ -96,7 +96,7 @@
     (result i32)
     (local $a v128) (local $b v128) (local $mark v128) (local $found i32)
     (local.set $mark (i8x16.splat (i32.const 0x7f)))
-    ;; A last mark, so that the search needs no other end.
+    ;; A sentinel mark, so that the loop needs no bounds check.
     (i32.store8 (local.get $end) (i32.const 0x7f))
 
     (loop $step
@@ -125,7 +125,7 @@
           (local.set $out (i32.add (local.get $out) (i32.const 1)))
           (local.set $text (i32.add (local.get $text) (i32.const 3))))
         (else
-          ;; A time. Its mark of two bytes gives way to room for 24.
+          ;; A time. Its mark of two bytes is replaced by room for 24.
           (i32.store (local.get $table) (local.get $out))
           (local.set $table (i32.add (local.get $table) (i32.const 4)))
           (local.set $out (i32.add (local.get $out) (i32.const 24)))

@@ -7,17 +7,27 @@ import type { ByteQueue } from "../queue/byte_queue.ts";
 import { Batch } from "./batch.ts";
 import { STAGING_SIZE, Workspace } from "./workspace.ts";
 
-/** The longest key that is written as ready words, in bytes, with its punctuation. */
+/**
+ * The longest label that is written from pre-encoded words, in bytes, including its punctuation.
+ */
 export const MAX_ENCODED_KEY = 128;
-/** Up to here the stage has room for such a key, a short value and punctuation. */
+/**
+ * Up to this position, the staging buffer has room for such a label, a short value and punctuation.
+ */
 export const MAX_POSITION: number = STAGING_SIZE - MAX_ENCODED_KEY - 4 * SHORT_TEXT;
 
-/** Results up to this long are copied in steps of 32 bytes, from views that are made once. */
+/**
+ * Results up to this length are copied through cached views, whose lengths are multiples of 32
+ * bytes.
+ */
 const MAX_ROUNDED = 1024;
 
-/** A getter may use an encoder while its caller's stage is busy. Up to this depth, stages are kept. */
+/**
+ * A getter may use an encoder while the outer call's staging buffer is in use. Buffers are cached
+ * up to this nesting depth.
+ */
 const KEPT_STAGING_BUFFERS = 4;
-/** By depth, for encoders that may not compile and those that may. */
+/** The cached staging buffers, indexed by `+mayCompile` and then by depth. */
 const stagingBuffers: (StagingBuffer | undefined)[][] = [[], []];
 let depth = 0;
 
@@ -32,10 +42,10 @@ export function openStagingBuffer(buffer: Buffer, mayCompile: boolean): StagingB
 }
 
 /**
- * Where one call's JSON collects before it goes to the buffer. A user's code can run while the
- * stage holds half a record, and the buffer does not see it.
+ * Collects one call's JSON before it is appended to the user's buffer. So a getter that runs in the
+ * middle of a record never sees half a record in that buffer.
  *
- * Writers pass along `at`, the length of what is on the stage, and return its new value.
+ * The write functions take `at`, the number of bytes staged so far, and return its new value.
  */
 export class StagingBuffer {
   readonly data: Uint8Array<ArrayBuffer>;
@@ -48,7 +58,7 @@ export class StagingBuffer {
   /** The buffer's length before and after the bytes that this call has added, or -1 for none. */
   #first: number = -1;
   #last: number = -1;
-  /** The queue's mark for those lengths. */
+  /** The queue's `version` when those lengths were taken. */
   #version: number = 0;
   /** Whether those bytes end inside a JSON value, where no others may follow. */
   #isMidValue: boolean = false;
@@ -75,7 +85,7 @@ export class StagingBuffer {
   /** Ends a call that failed, and takes back what it has sent. */
   abandon(): void {
     this.batch?.clear();
-    // A freed buffer no longer tells whether its pool wipes.
+    // Always wipe, because a freed buffer cannot tell us whether its pool does.
     this.#workspace.wipeStaging(STAGING_SIZE);
     try {
       const queue = checkedQueue(this.#buffer!);
@@ -86,17 +96,22 @@ export class StagingBuffer {
     this.#close();
   }
 
-  /** Returns a position of at most `MAX_POSITION`. */
+  /**
+   * Sends the staged bytes if little room is left. Returns a position of at most `MAX_POSITION`.
+   */
   makeRoom(at: number): number {
     return at <= MAX_POSITION ? at : this.send(at, true);
   }
 
-  /** Sends a half-full stage between two records, so that it seldom has to inside one. */
+  /**
+   * Sends the staged bytes if they fill half the space, so that a send in the middle of a record is
+   * rare.
+   */
   betweenRecords(at: number, isMidValue: boolean): number {
     return at > STAGING_SIZE / 2 ? this.send(at, isMidValue) : at;
   }
 
-  /** Empties the stage. */
+  /** Appends the staged bytes to the user's buffer. */
   send(at: number, isMidValue: boolean): 0 {
     const queue = this.#checkedQueue();
     this.#append(queue, new Uint8Array(this.data.buffer, 0, at), isMidValue);
@@ -105,8 +120,9 @@ export class StagingBuffer {
   }
 
   /**
-   * Sends the batch past the stage, which must be empty: as lines, or else as elements that follow
-   * `separator`. Returns false, having sent nothing, if only the general path can write it.
+   * Appends the batch straight to the user's buffer: as lines, or as array elements that follow
+   * `separator`. Nothing may be staged. Returns false, having appended nothing, if the batch needs
+   * the general path.
    */
   trySendBatch(separator: number | undefined): boolean {
     const queue = this.#checkedQueue();
@@ -153,7 +169,10 @@ export class StagingBuffer {
     return 0;
   }
 
-  /** Also looks whether a user's code has changed the buffer since the last bytes were sent. */
+  /**
+   * Returns the buffer's queue. Throws if a user's code has changed the buffer since we sent part
+   * of a value.
+   */
   #checkedQueue(): ByteQueue {
     const queue = checkedQueue(this.#buffer!);
     const { length } = queue;
@@ -176,7 +195,10 @@ export class StagingBuffer {
     this.#isMidValue = isMidValue;
   }
 
-  /** Making a view costs more than such a copy. What it copies past `size` is not content. */
+  /**
+   * Copies a short result with a rounded length, because creating an exact view would cost more
+   * than the extra bytes. Those do not become content.
+   */
   #tryCopyShort(queue: ByteQueue, size: number): boolean {
     const steps = (size + 31) >> 5;
     const { data, end } = queue;

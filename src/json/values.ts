@@ -1,5 +1,6 @@
-// Writes any value under any kind. This is all of the path without generated code, and it is what
-// generated code falls back on. A value needs a position of at most `MAX_POSITION`, plus its key.
+// The general path, which writes any value of any kind. It does all the work when code cannot be
+// generated, and generated code falls back on it. A value may start at a position of at most
+// `MAX_POSITION` plus its label.
 
 import { tryWriteShortFloat } from "../format/float.ts";
 import { writeInteger } from "../format/integer.ts";
@@ -78,7 +79,10 @@ export function writeElement(
   return writeResolved(staging, at, plan, resolve(plan, value, index) ?? null);
 }
 
-/** Closes an object or array. If `separator` is still `opening`, that was never written. */
+/**
+ * Closes an object or array. If `separator` is still `opening`, the value is empty and its opening
+ * bracket has not been written yet.
+ */
 export function writeEnd(
   staging: StagingBuffer,
   at: number,

@@ -1,19 +1,24 @@
-// The memory in which JSON is put together: the stage, a table of escapes, the positions of a
-// batch's times, text as the encoder gave it, and a batch as it is sent.
+// The memory in which JSON is assembled. In order, it holds the staging buffer, a table of escapes,
+// the positions of a batch's times, the UTF-8 from `TextEncoder`, and the finished batch.
 
 import { ISO_TIME_LENGTH, writeIsoTime } from "../format/iso_time.ts";
 import { type TextArea, tryEscapeText, writeEscape } from "../format/json.ts";
 import { encoder, writeUtf8 } from "../format/text.ts";
 import { SIMD_BINARY } from "./simd_binary.ts";
 
-/** The most bytes on the stage, which starts at 0. */
+/** The size of the staging buffer, which starts at offset 0. */
 export const STAGING_SIZE: number = 16 * 1024;
-/** The most times in a batch, and the most lines. Room is needed for all marks to look like times. */
+/**
+ * The maximum number of times in a batch, and of lines. The output area must have room even if
+ * every mark is read as a time.
+ */
 export const MAX_TIMES = 1024;
 
 /** Enough for any batch, unless it is mostly escapes or very long numbers. */
 const TEXT_SIZE = 152 * 1024;
-/** What a vector, or a copy of a rounded length, may reach past the end of an area. */
+/**
+ * A SIMD load or store, or a copy of a rounded length, may reach this far past the end of an area.
+ */
 const PADDING = 64;
 const ESCAPES = STAGING_SIZE + PADDING;
 const POSITIONS = ESCAPES + 8 * 128;
@@ -28,7 +33,7 @@ interface SimdExports {
   unmark(text: number, end: number, out: number, table: number, marks: number): number;
 }
 
-/** Undefined until it is tried, and null where WebAssembly or its vectors are refused. */
+/** Undefined until the first attempt, and null if the runtime refuses WebAssembly or SIMD. */
 let compiled: WebAssembly.Module | null | undefined;
 
 function tryInstantiate(): SimdExports | undefined {
@@ -52,7 +57,7 @@ export class Workspace {
 
   constructor(mayCompile: boolean) {
     const instance = mayCompile ? tryInstantiate() : undefined;
-    // Without batches, the only text is a string that fits the stage.
+    // Without batches, the only text is a string that fits the staging buffer.
     const buffer = instance?.memory.buffer ?? new ArrayBuffer(TEXT + STAGING_SIZE);
     this.data = new Uint8Array(buffer);
     this.dataView = new DataView(buffer);
@@ -68,20 +73,24 @@ export class Workspace {
     return this.#unmark !== undefined;
   }
 
-  /** Writes the content of a string to the stage, which has room for all of it to be escapes. */
+  /**
+   * Stages the escaped content of a string, and returns the position after it. There must be room
+   * even if every character needs an escape.
+   */
   escapeAt(at: number, text: string): number {
     const end = tryEscapeText(this.dataView, at, ESCAPES, text, this.#textArea);
     return end >= 0 ? end : writeUtf8(this.data, at, JSON.stringify(text).slice(1, -1));
   }
 
-  /** Puts text on the stage as it is, and returns its length in bytes. */
+  /** Stages text without escaping it, and returns its length in bytes. */
   encodeAt(at: number, text: string): number {
     return encoder.encodeInto(text, new Uint8Array(this.data.buffer, at, 3 * text.length)).written;
   }
 
   /**
-   * Lends the bytes of a batch's JSON, with its line feeds and its first `timeCount` times in place
-   * of its marks. Gives undefined if it is too long, or if its strings hold marks of their own.
+   * Encodes a batch's JSON, and replaces its marks with line feeds and with the first `timeCount`
+   * times. Returns a view of the result, or undefined if the JSON is too long or a user's string
+   * contains a mark.
    */
   tryFinishBatch(
     json: string,
@@ -102,9 +111,9 @@ export class Workspace {
     return new Uint8Array(buffer, OUTPUT, end - OUTPUT);
   }
 
-  /** Zeroes all that `length` bytes on the stage can have touched. */
+  /** Zeroes all the memory that staging `length` bytes can have touched. */
   wipeStaging(length: number): void {
-    // No string's text is longer than what it became.
+    // A string's UTF-8 is never longer than its escaped form.
     this.data.fill(0, 0, length + PADDING).fill(0, TEXT, TEXT + length);
   }
 

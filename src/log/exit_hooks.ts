@@ -1,16 +1,19 @@
-// Gets logs written however the process ends. All writers share one listener for each event.
+// Flushes logs however the process ends. All writers share one handler for each event.
 
 import { sleepSync } from "../common/timer.ts";
 import { isBunWatch, isDeno, type LogProcess } from "./runtime.ts";
 
 export interface ExitListener {
-  /** Sends what the sink has room for. */
+  /** Sends what the sink has room for, without blocking. */
   tryFlush(): void;
-  /** The same, and goes on sending each line at once for the rest of this turn. */
+  /**
+   * Called when a signal handler is removed, which often means that the process is about to be
+   * killed.
+   */
   onSignalHandlerRemoved(): void;
-  /** Hears that the event loop has run empty, if it is there. */
+  /** Called at `beforeExit`, if it is defined. */
   onBeforeExit: (() => void) | undefined;
-  /** Sends the rest. With `isExit`, nothing will run later that could send more. */
+  /** Sends everything, and blocks if necessary. `isExit` means that no later code can send more. */
   flush(isExit: boolean): void;
 }
 
@@ -19,14 +22,19 @@ interface Hook {
   remove(): void;
 }
 
-/** Deno has these in place of `exit` after an uncaught error, `Deno.exit()` and a test file. */
+/**
+ * Deno fires these events instead of `exit` after an uncaught error, `Deno.exit()` or a test file.
+ */
 const DENO_EVENTS = ["error", "unhandledrejection", "unload"];
-/** Deno acts on a signal from another thread, and the program must not run on meanwhile. */
+/**
+ * The milliseconds to block after raising a signal. Deno handles it on another thread, and the
+ * program must not continue meanwhile.
+ */
 const SIGNAL_DELAY = 100;
 
 const hooksOf = /* @__PURE__ */ new WeakMap<LogProcess, Map<string, Hook>>();
 
-/** Returns the function that undoes it. */
+/** Tells `listener` when the process is ending. Returns a function that removes it again. */
 export function addExitListener(
   process: LogProcess,
   signals: readonly string[],
@@ -52,7 +60,7 @@ export function addExitListener(
 }
 
 function raise(process: LogProcess, signal: string): void {
-  // Windows cannot send most signals, and ends a process in the same way for those that it can.
+  // Windows can only send SIGINT and SIGTERM, and those end a process just as SIGKILL does.
   const isMissing = process.platform === "win32" && signal !== "SIGINT" && signal !== "SIGTERM";
   process.kill(process.pid, isMissing ? "SIGKILL" : signal);
   sleepSync(SIGNAL_DELAY);
@@ -62,12 +70,13 @@ function addHook(process: LogProcess, event: string, hooks: Map<string, Hook>): 
   const listeners = new Set<ExitListener>();
   const flushAll = (): void => {
     const all = [...hooks.get("exit")?.listeners ?? []];
-    // All start first, so that those with a stalled sink wait at the same time.
+    // Try every writer first, so that the timeouts of stalled sinks run at the same time.
     for (const listener of all) listener.tryFlush();
     for (const listener of all) listener.flush(event === "exit" || event === "unload");
   };
   if (event === "removeListener") {
-    // A handler steps aside before it raises its signal again, and may log in between.
+    // A signal handler typically removes itself and then raises the signal again, and may log in
+    // between.
     const onRemoval = (name?: unknown): void => {
       if (typeof name === "string" && name.startsWith("SIG")) {
         listeners.forEach((listener) => listener.onSignalHandlerRemoved());
@@ -86,12 +95,14 @@ function addHook(process: LogProcess, event: string, hooks: Map<string, Hook>): 
     return { listeners, remove: () => removeEventListener(event, flushAll) };
   }
 
-  // It comes first, and steps aside, so that the others find things as they would be without us.
+  // Our handler runs first and removes itself, so that other handlers behave as they would without
+  // us.
   const onSignal = (): void => {
     flushAll();
     remove();
     if (process.listenerCount(event) > 0) return queueMicrotask(() => listeners.size > 0 && add());
-    // That watcher pretends a signal before each restart, and is gone before any timer fires.
+    // `bun --watch` emits a signal before each restart, and restarts before a timer can fire. So
+    // only a real signal is raised again.
     if (isBunWatch(process)) setTimeout(() => raise(process, event), 0);
     else raise(process, event);
   };
@@ -99,7 +110,8 @@ function addHook(process: LogProcess, event: string, hooks: Map<string, Hook>): 
   const remove = (): void => void process.off(event, handler);
   const add = (): void => {
     try {
-      // Deno calls a signal's listeners in the order that they were added, whatever was asked.
+      // Deno ignores `prependListener` for signals, so the other handlers are added again after
+      // ours.
       const toMove = isDeno(process) && event !== "exit" ? process.rawListeners(event) : [];
       process.prependListener(event, handler);
       for (const other of toMove as (() => void)[]) {

@@ -2,12 +2,15 @@ import { type Buffer, uncheckedQueue } from "../buffer/buffer.ts";
 import { concat } from "../bytes/array_buffer.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
 
-/** The unsent writes of a log, and where each ends, so that they are sent and counted whole. */
+/**
+ * The unsent writes of a log. It remembers where each write ends, so that writes are sent and
+ * counted whole.
+ */
 export class LineBuffer {
-  /** Is appended to directly. What `commit` has not followed yet is not part of the log. */
+  /** Callers append to this directly, and then call `commit` or `rollBack`. */
   readonly buffer: Buffer;
   readonly #queue: ByteQueue;
-  /** Positions in the stream of all bytes: the end of each write from `#first` on, and of all. */
+  /** The end position of each write. Those from index `#first` on are not fully sent. */
   #ends: number[] = [];
   #first: number = 0;
   #committed: number = 0;
@@ -24,7 +27,7 @@ export class LineBuffer {
     return this.#committed - this.#sent;
   }
 
-  /** The writes that are unsent. */
+  /** The number of writes that are not fully sent. */
   get count(): number {
     return this.#ends.length - this.#first;
   }
@@ -34,19 +37,22 @@ export class LineBuffer {
     return this.#sent > this.#lastEndSent;
   }
 
-  /** Makes what was appended one write. */
+  /** Records the bytes appended since the last commit as one write. */
   commit(): void {
     this.#committed = this.#sent + this.#queue.length;
     this.#ends.push(this.#committed);
   }
 
-  /** Takes back what was appended. */
+  /** Removes the bytes appended since the last commit. */
   rollBack(): void {
     if (this.length === 0) this.#queue.release();
     else this.#queue.rollBack(this.length);
   }
 
-  /** Lends as many whole writes as fit into `max` bytes, and else all the rest of the first. */
+  /**
+   * Returns as many whole writes as fit in `max` bytes, or the rest of the first write if that
+   * alone is longer.
+   */
   next(max: number): Uint8Array {
     const ends = this.#ends;
     let last = this.length <= max ? ends.length - 1 : this.#first;
@@ -56,7 +62,7 @@ export class LineBuffer {
     return front.length === size ? front : this.#joined(size);
   }
 
-  /** Removes bytes that were sent, and returns how many writes that has finished. */
+  /** Removes `count` sent bytes, and returns the number of writes that are now complete. */
   consume(count: number): number {
     const ends = this.#ends;
     const before = this.#first;
@@ -70,7 +76,10 @@ export class LineBuffer {
     return first - before;
   }
 
-  /** Also starts the positions afresh, so that engines keep them as small integers. */
+  /**
+   * Drops the positions of sent writes, and counts from zero again, so that engines store the
+   * positions as small integers.
+   */
   #compact(): void {
     const sent = this.#sent;
     this.#ends = this.#ends.slice(this.#first).map((end) => end - sent);
@@ -79,7 +88,7 @@ export class LineBuffer {
     this.#first = this.#sent = 0;
   }
 
-  /** A long backlog lies in several blocks. */
+  /** Copies the first `size` bytes of a backlog that spans several blocks. */
   #joined(size: number): Uint8Array {
     let left = size;
     const pieces = this.#queue.pieces().map((piece) => {

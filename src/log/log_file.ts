@@ -7,22 +7,30 @@ export interface Destination {
   readonly fs: LogFs;
   readonly process: LogProcess;
   readonly path: string | URL | undefined;
-  /** Where to write without a path. It is the user's, and stays open. */
+  /**
+   * The descriptor to write to if there is no path. It belongs to the user, and is never closed.
+   */
   readonly fd: number;
   readonly mkdir: boolean;
 }
 
-/** A pipe takes this much whole or not at all, so that no other writer's bytes land inside. */
+/**
+ * PIPE_BUF: a pipe writes up to this many bytes atomically, so no other process's output can land
+ * inside them.
+ */
 const PIPE_PIECE = { linux: 4096, other: 512 };
 const FILE_PIECE = 2 ** 20;
 const LINE_FEED = /* @__PURE__ */ Uint8Array.of(0x0a);
 
-/** An open file or pipe, which does not block where the runtime can be kept from it. */
+/** The open file or pipe of a log. Writes to it do not block, where the runtime allows that. */
 export class LogFile {
-  /** The most bytes to write at once. Only a file takes more, for one long line. */
+  /**
+   * The maximum number of bytes for one write. A longer line is written at once to a file, and in
+   * pieces to a pipe.
+   */
   readonly pieceSize: number;
   readonly isFile: boolean;
-  /** After a write that threw: how many of its bytes got there all the same. */
+  /** After a write that threw, the number of its bytes that were written anyway. */
   takenAtFailure: number = 0;
   /** Whether the last line was cut off by a failure. */
   hasPartialLine: boolean = false;
@@ -32,14 +40,18 @@ export class LogFile {
   readonly #write: (bytes: Uint8Array) => number;
   /** Deno can write a part and then throw. */
   readonly #throwsAfterPartialWrite: boolean;
-  /** For that: the file's size when it was last looked at, and all that we have added since. */
+  /**
+   * To detect such a partial write: the file's size at the last `fstat`, plus what we have written
+   * since.
+   */
   #expectedSize: number = 0;
 
   constructor(destination: Destination) {
     const { fs, process, path } = destination;
     const opened = path === undefined ? tryOpenAgain(destination) : openPath(destination, path);
     const fd = this.#fd = opened ?? destination.fd;
-    // Looking at a standard stream makes Node and Bun stop blocking on it.
+    // Accessing `process.stdout` or `process.stderr` makes Node and Bun switch the descriptor to
+    // non-blocking mode.
     if (opened === undefined) void (fd === 1 ? process.stdout : fd === 2 && process.stderr);
     this.#isOurs = opened !== undefined;
     this.#fs = fs;
@@ -62,9 +74,9 @@ export class LogFile {
       this.hasPartialLine = false;
     }
     if (!this.#throwsAfterPartialWrite) return this.#write(bytes);
-    // Looking costs several times as much as the write. One line is lost at a failure whatever part
-    // of it was taken, so there another writer's bytes can at worst make us end a line that was
-    // whole.
+    // `fstat` costs several times as much as the write, so a single line uses the expected size.
+    // That line counts as dropped after any failure. If another process has appended meanwhile, the
+    // worst result is an extra line feed.
     const before = isOneLine ? this.#expectedSize : this.#size();
     try {
       const count = this.#write(bytes);
@@ -101,8 +113,8 @@ function openPath({ fs, process, mkdir }: Destination, path: string | URL): numb
 }
 
 /**
- * A pipe's descriptor of our own stops blocking without changing that for anyone else. Other
- * systems than Linux would only duplicate the one that there is.
+ * Opens a second, non-blocking descriptor for a pipe, which leaves the mode of the shared one
+ * unchanged. This only works on Linux: other systems would just duplicate the descriptor.
  */
 function tryOpenAgain({ fs, process, fd }: Destination): number | undefined {
   const path = fd === 1 ? "/dev/stdout" : `/dev/fd/${fd}`;
@@ -110,7 +122,7 @@ function tryOpenAgain({ fs, process, fd }: Destination): number | undefined {
   try {
     return fs.openSync(path, fs.constants.O_WRONLY | fs.constants.O_NONBLOCK);
   } catch {
-    // It is not to be had, or the reader has gone, which the first write will report.
+    // The path cannot be opened, or the pipe has no reader, which the first write will report.
     return undefined;
   }
 }

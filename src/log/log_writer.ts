@@ -16,11 +16,11 @@ import { Sender } from "./sender.ts";
 
 /** A snapshot of a {@linkcode LogWriter}'s counters. */
 export interface LogWriterStats {
-  /** The writes that the operating system has taken whole. */
+  /** The number of writes that the operating system has accepted completely. */
   written: number;
-  /** The writes that were refused, or lost to a sink that failed. */
+  /** The number of writes that were refused, or lost because the destination failed. */
   dropped: number;
-  /** The bytes that wait. */
+  /** The number of bytes that are waiting to be written. */
   unsentBytes: number;
 }
 
@@ -28,12 +28,13 @@ const REPORT_INTERVAL = 60_000;
 const LF = 0x0a;
 
 /**
- * Collects log lines, and appends them to a file or to standard output.
+ * Collects log lines, and appends them in batches to a file or to standard output.
  *
- * No line is lost or repeated at a natural end, `process.exit`, an uncaught error or one of
- * `signals`, except that a worker must call `close()`. Writing never throws: what cannot be
- * written is counted as dropped, and goes to `onError`. Every flush gives up on a sink that has taken
- * nothing for five seconds.
+ * No line is lost or repeated when the process ends normally, calls `process.exit`, has an uncaught
+ * error, or gets one of `signals`. In a worker, you must call `close()` yourself.
+ *
+ * Writing never throws. A line that cannot be written is counted as dropped, and the error goes to
+ * `onError`. A flush gives up if the destination accepts nothing for five seconds.
  *
  * @example
  * ```ts
@@ -54,14 +55,17 @@ export class LogWriter {
   readonly #sender: Sender;
   readonly #removeHooks: () => void;
   readonly #reportedAt = new Map<string, number>();
-  /** The unsent length at which to try the sink. */
+  /** A send starts once this many bytes are unsent. */
   #sendAt: number;
-  /** While a record is encoded, what its getters and `toJSON` log. That must not land inside it. */
+  /**
+   * True while a record is being encoded. Lines that its getters or `toJSON` log meanwhile wait in
+   * `#postponed`.
+   */
   #isEncoding: boolean = false;
   readonly #postponed: Buffer[] = [];
   /**
-   * For the rest of a turn after which the process may be gone with no more warning, each line is
-   * sent at once: if the sink has room while "unbatched", and in any case while "blocking".
+   * When the process may end without further warning, each line is sent at once for the rest of the
+   * turn. "unbatched" sends if the sink has room, and "blocking" also waits for room.
    */
   #state: "open" | "unbatched" | "blocking" | "exiting" | "closed" = "open";
   readonly #resumeBatching = new ScheduledCall(() => {
@@ -85,7 +89,7 @@ export class LogWriter {
     );
     const { bytes } = options;
     this.#sendAt = batchSize;
-    // With room for the write that ends a batch.
+    // Leave room for the write that completes a batch.
     const initialSize = Math.min(1.25 * BATCH_SIZE, maxUnsent);
     this.#lines = new LineBuffer(new Buffer({ bytes, initialSize, maxCapacity: maxUnsent }));
     this.#sender = new Sender(
@@ -99,21 +103,25 @@ export class LogWriter {
       onBeforeExit: delay === END_OF_TURN ? () => this.#stopCollecting() : undefined,
       flush: (isExit) => isExit ? this.#finish("exiting") : this.#expectEnd("blocking"),
     });
-    // Our own listener would come too late.
+    // An `exit` listener added now would never be called.
     if (isExiting(destination.process)) this.#state = "exiting";
   }
 
   /**
-   * Copies text or bytes, which should be whole lines. Returns false if they were dropped at once.
-   * A `Buffer` is left unchanged.
+   * Adds text or bytes, which should be whole lines, to the log. The data is copied, and a `Buffer`
+   * is left unchanged. It never throws.
+   *
+   * @returns `false` if the data was dropped at once: it is not valid, the writer is closed, or the
+   * unsent bytes would exceed `maxUnsent`.
    */
   write(data: string | Uint8Array | Buffer): boolean {
     return this.#add(appendData, data);
   }
 
   /**
-   * Gives a function that writes one record as JSON and a line feed, and returns as `write` does.
-   * This is the fastest way to log. The shape and options are those of a `JsonEncoder`.
+   * Returns a function that logs one record as a line of JSON. That function never throws, and
+   * returns `false` if the record was dropped. This is the fastest way to log. `shape` and
+   * `options` are those of a `JsonEncoder`.
    *
    * @throws {TypeError | RangeError} If the shape or an option is not valid.
    */
@@ -127,9 +135,13 @@ export class LogWriter {
     return (record) => this.#add(append, record);
   }
 
-  /** Sends what has collected. The promise never rejects, so look at `stats()` for the outcome. */
+  /**
+   * Writes the collected lines. The promise never rejects, so check `stats()` for dropped lines.
+   */
   flush(): Promise<void>;
-  /** The same with a callback, which gets the error if not all was written. */
+  /**
+   * Writes the collected lines, and then calls `callback`, with an error if some were not written.
+   */
   flush(callback: (error?: Error) => void): void;
   flush(callback?: (error?: Error) => void): Promise<void> | void {
     checkCallback("flush log", "callback", callback);
@@ -138,15 +150,15 @@ export class LogWriter {
     outcome.then((error) => callback(error as Error | undefined));
   }
 
-  /** Sends what has collected before it returns, and blocks while the sink is full. */
+  /** Writes the collected lines before it returns, and blocks while the destination is full. */
   flushSync(): void {
     const stall = this.#sender.sendSync();
     if (stall !== undefined) this.#report("stall", stall);
   }
 
   /**
-   * Flushes, and opens `path` again, as after the file was renamed to rotate it. If that fails, the
-   * log goes on in the old file.
+   * Flushes, and opens `path` again. Call it after the file was renamed for rotation. If opening
+   * fails, the error goes to `onError` and logging continues in the old file.
    */
   reopen(): void {
     const { destination } = this.#settings;
@@ -164,7 +176,8 @@ export class LogWriter {
   }
 
   /**
-   * Flushes, closes the file, and removes every listener. Later writes are dropped. Safe to repeat.
+   * Flushes, closes the file, and removes every listener. Later writes are dropped. A second call
+   * does nothing.
    */
   close(): void {
     if (this.#state === "closed") return;
@@ -177,17 +190,17 @@ export class LogWriter {
     }
   }
 
-  /** The same as `close()`, under the name that pino's `multistream` calls. */
+  /** Calls `close()`. pino's `multistream` expects this name. */
   end(): void {
     this.close();
   }
 
-  /** The same as `close()`. */
+  /** Calls `close()`, for `using`. */
   [Symbol.dispose](): void {
     this.close();
   }
 
-  /** Takes a snapshot of the counters. */
+  /** Returns a snapshot of the writer's counters. */
   stats(): LogWriterStats {
     const { written, dropped } = this.#sender;
     return { written, dropped, unsentBytes: this.#lines.length };
@@ -255,7 +268,10 @@ export class LogWriter {
     this.#send();
   }
 
-  /** Waiting for the end of a turn would revive the event loop, and so bring `beforeExit` again. */
+  /**
+   * Called at `beforeExit`. Scheduling another send would restart the event loop and fire
+   * `beforeExit` again, so lines are sent at once from now on.
+   */
   #stopCollecting(): void {
     if (this.#state === "open") this.#state = "unbatched";
     this.#sender.timer.cancel();
@@ -287,7 +303,7 @@ export class LogWriter {
     if (now - (this.#reportedAt.get(kind) ?? -Infinity) < REPORT_INTERVAL) return;
     this.#reportedAt.set(kind, now);
     try {
-      // At once, because an exit hook has no later.
+      // Call it synchronously, because nothing runs after an exit hook.
       Promise.resolve(this.#settings.onError.call(this, error)).catch(() => {});
     } catch {
       // There is nowhere left to report to.

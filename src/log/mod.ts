@@ -1,6 +1,6 @@
 /**
- * A destination for log lines, for pino or for records of your own. It flushes when the process
- * exits, and never takes the program down.
+ * A destination for log lines, for pino or for your own records. It flushes when the process exits,
+ * and a failed write never crashes the program.
  *
  * @module
  */

@@ -21,37 +21,48 @@ export interface LogWriterOptions extends StorageOptions {
   process: LogProcess;
   /** The file to append to. Default: standard output. */
   path?: string | URL;
-  /** An open descriptor to write to in place of `path`, such as 2. It is never closed. */
+  /**
+   * An open file descriptor to write to instead of `path`, such as 2 for standard error. It is
+   * never closed.
+   */
   fd?: number;
   /** Creates the folder of `path` if that is missing. Default false. */
   mkdir?: boolean;
   /**
-   * When lines go to the sink: before `"write"` returns, at the end of the event loop's `"turn"`,
-   * or after the `"interval"`. Only the last needs signal handlers, so prefer `"turn"`. They also
-   * go once 64 KiB have collected. Default `"interval"`.
+   * When lines are written. They are also written whenever 64 KiB have collected. Default
+   * `"interval"`.
+   *
+   * - `"write"`: before `write` returns.
+   * - `"turn"`: at the end of the current turn of the event loop. Prefer this, because it batches
+   *   lines and needs no signal handlers.
+   * - `"interval"`: after `flushInterval`.
    */
   flushOn?: "write" | "turn" | "interval";
   /**
-   * For `"interval"`: the milliseconds after which a timer sends what has collected. Synchronous
-   * work holds that timer up. Default 100.
+   * With `flushOn: "interval"`, the milliseconds after which a timer writes the collected lines.
+   * Long synchronous work delays that timer. Default 100.
    */
   flushInterval?: number;
-  /** The most bytes that may wait for a slow sink. Further writes are dropped. Default 16 MiB. */
+  /**
+   * The maximum number of bytes that may wait for a slow destination. Further writes are dropped.
+   * Default 16 MiB.
+   */
   maxUnsent?: number;
   /**
    * The signals at which to flush. Default: SIGHUP, SIGINT and SIGTERM for `"interval"`, else none.
    */
   signals?: readonly string[];
   /**
-   * Is told why lines were dropped: at most once a minute for each of a failing sink, a full
-   * backlog, and bad data. Default: `console.error`.
+   * Called with the reason when lines are dropped. It is called at most once a minute for each kind
+   * of problem, such as a failing destination, a full backlog or bad data. Default:
+   * `console.error`.
    */
   onError?: (error: unknown) => void;
 }
 
 export interface LogSettings {
   readonly destination: Destination;
-  /** How long a line waits, and how many bytes collect at most, before the sink is tried. */
+  /** A send starts after `delay` milliseconds, or once `batchSize` bytes have collected. */
   readonly delay: number;
   readonly batchSize: number;
   readonly maxUnsent: number;

@@ -6,7 +6,7 @@ export interface LogFs {
   openSync(path: string | URL, flags: number): number;
   /** Returns the count of bytes written. */
   writeSync(fd: number, bytes: Uint8Array): number;
-  /** Says what a descriptor leads to. */
+  /** Returns the type and size of the file behind a descriptor. */
   fstatSync(fd: number): { size: number; isFile(): boolean; isFIFO(): boolean };
   /** Closes a descriptor. */
   closeSync(fd: number): void;
@@ -18,25 +18,28 @@ export interface LogFs {
 export interface LogProcess {
   /** The id of the process. */
   readonly pid: number;
-  /** The runtime's versions, which tell Deno. */
+  /** The runtime's versions, used to recognise Deno and Bun. */
   readonly versions: object;
-  /** Is only looked at, which makes Node and Bun stop blocking on standard output. */
+  /**
+   * Standard output. The writer only accesses it, which makes Node and Bun switch it to
+   * non-blocking mode.
+   */
   readonly stdout: unknown;
-  /** The same for standard error. */
+  /** Standard error, which is accessed for the same reason as `stdout`. */
   readonly stderr?: unknown;
   /** The operating system. Default: Linux. */
   readonly platform?: string;
-  /** The script and its arguments, which tell `bun test`. */
+  /** The script and its arguments, used to recognise `bun test`. */
   readonly argv?: readonly string[];
-  /** The runtime's own flags, which tell `bun --watch`. */
+  /** The runtime's own flags, used to recognise `bun --watch`. */
   readonly execArgv?: readonly string[];
-  /** Gives the folder that a relative `path` starts from. */
+  /** Returns the working directory, against which a relative `path` is resolved. */
   cwd?(): string;
-  /** Listens for `exit` or a signal. */
+  /** Adds a listener for `exit` or a signal. */
   on(event: string, handler: () => void): unknown;
-  /** The same, ahead of the other listeners. */
+  /** Adds a listener in front of the existing ones. */
   prependListener(event: string, handler: () => void): unknown;
-  /** Stops that. */
+  /** Removes a listener. */
   off(event: string, handler: () => void): unknown;
   /** Lists the listeners of a signal. */
   rawListeners(event: string): unknown[];
@@ -50,7 +53,10 @@ export function isDeno(process: LogProcess): boolean {
   return "deno" in process.versions;
 }
 
-/** It runs only files that are named so. */
+/**
+ * Recognises `bun test` by the name of the main script, since it only runs files that are named
+ * this way.
+ */
 export function isBunTest({ versions, argv }: LogProcess): boolean {
   return "bun" in versions && /[._](test|spec)\.[cm]?[jt]sx?$/.test(argv?.[1] ?? "");
 }

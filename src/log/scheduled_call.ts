@@ -1,6 +1,6 @@
 import { setBackgroundTimeout } from "../common/timer.ts";
 
-/** In place of a delay: before the event loop next waits. */
+/** A special delay, which schedules the call for the end of the current turn of the event loop. */
 export const END_OF_TURN = -1;
 
 const scope = globalThis as {
@@ -8,10 +8,10 @@ const scope = globalThis as {
   clearImmediate?(immediate: unknown): void;
 };
 
-/** One pending call of a function. A timer of it does not keep the process alive. */
+/** At most one scheduled call of a function. Its timeout does not keep the process alive. */
 export class ScheduledCall {
   readonly #callback: () => void;
-  /** The global function that the pending call waits on. */
+  /** The `setTimeout` or `setImmediate` that scheduled the pending call. */
   #timerFunction: unknown;
   #cancel: (() => void) | undefined;
 
@@ -20,8 +20,8 @@ export class ScheduledCall {
   }
 
   /**
-   * Does nothing if a call is pending, unless that waits on other timers than those in place now: a
-   * test's fake ones may never fire once they were taken away.
+   * Schedules the call, unless one is pending. A pending call is scheduled again if the global
+   * timer function has changed, because a test's fake timer may never fire once it is uninstalled.
    */
   set(delay: number): void {
     const immediate = delay === END_OF_TURN ? scope.setImmediate : undefined;

@@ -15,14 +15,19 @@ export class Sender {
   dropped: number = 0;
   readonly #lines: LineBuffer;
   readonly #onFailure: (error: unknown) => void;
-  /** It does not keep the process alive, because the exit flushes anyway. */
+  /**
+   * Schedules the next send. It does not keep the process alive, because exiting flushes anyway.
+   */
   readonly timer: ScheduledCall = new ScheduledCall(() => this.send());
-  /** Since when the sink has been full, and how often it was tried since. */
+  /** When the sink became full. `#tries` counts the attempts since then. */
   #fullSince: number | undefined;
   #tries: number = 0;
   /** The bytes that have left, whether written or dropped. */
   #doneBytes: number = 0;
-  /** What last made lines be dropped, as a new object each time. */
+  /**
+   * The error that last caused lines to be dropped. It is a new object each time, so that a flush
+   * can tell whether one occurred.
+   */
   #failure: { cause: unknown } | undefined;
 
   constructor(
@@ -56,7 +61,7 @@ export class Sender {
     }
   }
 
-  /** Blocks until all is sent. Returns the error of a sink that has stalled. */
+  /** Blocks until everything is sent. Returns an error instead if the sink stalls. */
   sendSync(): PoolError | undefined {
     for (this.send(); this.#lines.length > 0; this.send()) {
       if (this.#hasStalled()) return stallError();
@@ -64,7 +69,10 @@ export class Sender {
     }
   }
 
-  /** Resolves once what is unsent now has left, to the reason if it was not all written. */
+  /**
+   * Waits until the lines that are unsent now have been written or dropped. Resolves to an error if
+   * not all were written.
+   */
   async sendAsync(): Promise<unknown> {
     const goal = this.#doneBytes + this.#lines.length;
     const failure = this.#failure;

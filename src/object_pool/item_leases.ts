@@ -2,12 +2,18 @@ import { isIndexGuarded } from "../common/index_guard.ts";
 import { type Lender, SimpleLease } from "../common/lease.ts";
 
 /**
- * The leases of a `Pool`, and its calls of `use`. Such a loan also ends if its item is put
- * directly.
+ * Tracks the leases of a `Pool` and its calls of `use`.
  *
- * To find a lease by its item would cost a weak map for every loan. Instead, each `put` that comes
- * while a lease is open is numbered, and a lease's ticket is the number that was current at its
- * start. It is open until its item has a later one. Nothing here keeps a forgotten item alive.
+ * A user may also pass a leased item to `put` directly. The lease must then count as ended, or its
+ * `free()` would return an item that somebody else has borrowed since. Looking up each item's lease
+ * would cost a `WeakMap` entry for every loan, so this uses a counter instead:
+ *
+ * - While any lease is open, each `put` gets the next number, which is stored for its item.
+ * - A lease's ticket is the counter's value when the lease starts.
+ * - The lease is open as long as its item has no number above that ticket.
+ *
+ * For example, a lease starts with ticket 4, and a direct `put` of its item gets number 5. The
+ * lease's `free()` then sees 5 > 4 and does nothing.
  */
 export class ItemLeases<T extends object> implements Lender<T> {
   readonly #pool: { put(item: T): unknown };
@@ -19,7 +25,7 @@ export class ItemLeases<T extends object> implements Lender<T> {
     this.#pool = pool;
   }
 
-  /** Starts a lease, and gives its ticket. */
+  /** Starts a lease, and returns its ticket. */
   open(): number {
     this.#openCount++;
     return this.#putCount;
@@ -33,7 +39,7 @@ export class ItemLeases<T extends object> implements Lender<T> {
     return ticket === this.#putCount || (this.#lastPut.get(item) ?? 0) <= ticket;
   }
 
-  /** Goes through `put`, which a subclass may override. */
+  /** Ends a lease through the pool's `put`, which a subclass may override. */
   end(item: T, ticket: number): void {
     this.#openCount--;
     if (this.isOpen(item, ticket)) this.#pool.put(item);

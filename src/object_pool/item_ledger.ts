@@ -4,11 +4,17 @@ import { PoolError } from "../common/pool_error.ts";
 interface ItemRecord {
   /** The latest loan, if that was tracked. */
   loan: Loan | undefined;
-  /** "cleaning" is with an async `keep` or `reset`, and "back" is idle, dropped or evicted. */
+  /**
+   * "cleaning" means that an async `keep` or `reset` has the item. "back" means idle, dropped or
+   * evicted.
+   */
   state: "out" | "cleaning" | "back";
 }
 
-/** A record of each item, for a `Pool` that must know more than how many it has. */
+/**
+ * Keeps a record for each item. A `Pool` only has a ledger if an option needs one: `checkPuts`,
+ * `destroy`, loan tracking, or an async callback.
+ */
 export class ItemLedger<T extends object> {
   readonly #tracker: LoanTracker;
   readonly #checksPuts: boolean;
@@ -25,7 +31,7 @@ export class ItemLedger<T extends object> {
     record.loan = this.#tracker.openIfDue(item, 0);
   }
 
-  /** Throws if the item is known to be back. */
+  /** Records that the item is back. Throws if it was back already. */
   notePut(item: T): void {
     const tracker = this.#tracker;
     const record = this.recordOf(item);
@@ -36,11 +42,12 @@ export class ItemLedger<T extends object> {
     record.state = "back";
     if (record.loan !== undefined) tracker.close(record.loan);
     if (!tracker.debug) record.loan = undefined;
-    // An item that was not tracked gets a loan too, so that an error can say where it came back.
+    // Debug mode also records the return of an untracked item, so that a later error can show that
+    // stack.
     else if (!record.loan?.isDebugged) tracker.close(record.loan = tracker.open(item, 0));
   }
 
-  /** An item that the pool has never seen counts as out. */
+  /** Returns the item's record. An item that the pool has never seen starts as "out". */
   recordOf(item: T): ItemRecord {
     let record = this.#records.get(item);
     if (record === undefined) {

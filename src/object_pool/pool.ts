@@ -26,32 +26,43 @@ import { alreadyBack, ItemLedger } from "./item_ledger.ts";
 
 /** The options of a {@linkcode Pool}. */
 export interface PoolOptions<T> extends PoolLimits, DebugOptions {
-  /** Makes an item when none is idle. */
+  /** Creates an item when none is idle. It must return an object. */
   create: () => T;
   /**
-   * Cleans an item on `put`. If it throws, the item is dropped and `put` throws that error. If it
-   * returns a promise, nobody gets the item until that has settled, and a rejection drops the item
-   * and goes to `console.error`. So a burst of synchronous `use` calls then creates an item for each.
+   * Cleans an item when it is returned. If it throws, the item is dropped and `put` throws that
+   * error.
+   *
+   * If it returns a promise, the item is not lent again until the promise settles, so a burst of
+   * synchronous `use` calls creates a new item for each call. A rejection drops the item and goes
+   * to `console.error`.
    */
   reset?: (item: T) => unknown;
-  /** Is asked on `put`, before `reset`. False drops the item. It may be async, as `reset` may. */
+  /**
+   * Decides whether a returned item is kept. It runs before `reset`, and `false` drops the item.
+   * Like `reset`, it may be async.
+   */
   keep?: (item: T) => boolean | PromiseLike<boolean>;
   /**
-   * Releases what an item holds. It is called once for each item that the pool gives up: one that
-   * `keep` refuses, that fails in a callback, that has no room, or that is evicted. If it throws or
-   * rejects, that goes to `console.error`. It implies `checkPuts`. Call `close()` when you are done,
-   * since a pool that is only forgotten destroys nothing.
+   * Releases an item's resources. It is called once for each item that the pool drops: because
+   * `keep` refused it, a callback failed, the pool was full or closed, or the item was evicted. If
+   * it throws or rejects, the error goes to `console.error`.
+   *
+   * Setting it turns `checkPuts` on. Call `close()` when you are done with the pool, because a pool
+   * that is garbage collected destroys nothing.
    */
   destroy?: (item: T) => unknown;
   /**
-   * Makes `put` throw `"released"` for every item that is idle, being cleaned or given up. An item
-   * that the pool has never seen is still accepted. It is cheap enough to ship. Default false.
+   * Makes `put` throw `"released"` for any item that was already returned. An item that the pool
+   * has never seen is still accepted. It is cheap enough for production. Default false.
    */
   checkPuts?: boolean;
 }
 
 interface Callbacks<T> extends Pick<PoolOptions<T>, "create" | "keep" | "reset" | "destroy"> {
-  /** `keep` and then `reset`. It gives `UNWANTED`, what `reset` returned, or a promise of either. */
+  /**
+   * Runs `keep` and then `reset`. Returns `UNWANTED`, the result of `reset`, or a promise of
+   * either.
+   */
   clean?: (item: T) => unknown;
 }
 
@@ -62,8 +73,8 @@ const DEFAULT_MAX_IDLE = 1024;
 const UNWANTED = Symbol();
 
 /**
- * Reuses objects that are costly to make. For small plain objects it saves little time, but it spares
- * a loop the pauses of the garbage collector.
+ * A pool of objects that are costly to create. For small plain objects it saves little time, but it
+ * can spare a loop the pauses of the garbage collector.
  *
  * @example
  * ```ts
@@ -75,7 +86,10 @@ const UNWANTED = Symbol();
  * ```
  */
 export class Pool<T extends object> {
-  /** Filled in, not replaced: engines take what is set only once for a constant, and inline it. */
+  /**
+   * The constructor fills this object in, because engines treat a property that is set only once as
+   * a constant, and inline the callback.
+   */
   readonly #callbacks: Callbacks<T> = {} as Callbacks<T>;
   readonly #stack: IdleStack<T> = new IdleStack<T>(0, 0);
   readonly #idle: IdleStore<T> = new IdleStore(
@@ -84,10 +98,10 @@ export class Pool<T extends object> {
     (item) => this.#destroy(item),
   );
   readonly #tracker: LoanTracker = new LoanTracker();
-  /** Each is made when it is first needed, and stays for good. */
+  /** The ledger and the leases are created when first needed, and then kept. */
   #ledger: ItemLedger<T> | undefined;
   #leases: ItemLeases<T> | undefined;
-  /** The count of loans made and ended when an item was dropped, which tells a put in a row. */
+  /** The call count at each item's drop, used to detect an immediate second `put`. */
   #callCountAtDrop: WeakMap<T, number> = new WeakMap();
   #isClosed: boolean = false;
 
@@ -119,7 +133,7 @@ export class Pool<T extends object> {
   }
 
   /**
-   * Lends the most recently returned item, or a new one.
+   * Borrows the most recently returned item, or creates one if none is idle. Return it with `put`.
    *
    * @throws {PoolError} `"closed"` after `close()`. It also throws what `create` throws.
    */
@@ -129,18 +143,19 @@ export class Pool<T extends object> {
     return item;
   }
 
-  /** Lends an idle item, or returns `undefined` rather than create one. */
+  /** Borrows an idle item, or returns `undefined` if there is none. It never creates an item. */
   tryGet(): T | undefined {
     return this.#stack.size > 0 ? this.get() : undefined;
   }
 
   /**
-   * Takes an item back, and returns false if it was dropped rather than kept. With an async `keep`
-   * or `reset`, it may still be dropped later. `null` and `undefined` are ignored.
+   * Returns an item to the pool. `null` and `undefined` are ignored.
    *
-   * @throws {PoolError} `"released"` if the item is already back. Without `checkPuts`, `destroy` or
-   * `debug`, the pool can tell that only of an item that is put twice in a row.
-   * @throws {TypeError} If the item is no object, or is a lease of this pool.
+   * @returns `true` if the pool kept the item, and `false` if it dropped it. An async `keep` or
+   * `reset` may still drop the item later.
+   * @throws {PoolError} `"released"` if the item was already returned. Without `checkPuts`,
+   * `destroy` or `debug`, the pool only notices an item that is put twice in a row.
+   * @throws {TypeError} If `item` is not an object, or is a lease of this pool.
    */
   put(item: T | null | undefined): boolean {
     if (!isObject(item)) return refuseUnlessMissing(item);
@@ -160,8 +175,10 @@ export class Pool<T extends object> {
   }
 
   /**
-   * Calls `work` with an item, and returns its result. The item goes back when `work` returns or
-   * throws, or when the promise that it returns settles.
+   * Borrows an item, calls `work` with it, and returns the result of `work`. The item goes back
+   * when `work` returns or throws, or when the promise that it returns settles.
+   *
+   * @throws {PoolError} `"closed"` after `close()`.
    */
   use<R>(work: (item: T) => R): R {
     checkType("use item", "work", work, "function");
@@ -169,14 +186,21 @@ export class Pool<T extends object> {
     return useLoan(this.get(), work, leases, leases.open());
   }
 
-  /** Lends an item until the lease is freed. */
+  /**
+   * Borrows an item, and returns a lease whose `value` is that item. The item goes back at the
+   * lease's `free()`, or at the end of its `using` block.
+   *
+   * @throws {PoolError} `"closed"` after `close()`.
+   */
   lease(): Lease<T> {
     return (this.#leases ??= new ItemLeases<T>(this)).leaseOf(this.get());
   }
 
   /**
-   * Creates items until `count` are idle, or `maxIdle` are. They age like any other, unless
-   * `idleTimeout` is `Infinity`.
+   * Creates items until `count` are idle or `maxIdle` is reached. They expire like other idle
+   * items, unless `idleTimeout` is `Infinity`.
+   *
+   * @throws {PoolError} `"closed"` after `close()`.
    */
   prewarm(count: number): void {
     checkInteger("prewarm pool", "count", count);
@@ -193,8 +217,8 @@ export class Pool<T extends object> {
   }
 
   /**
-   * Drops the items that nobody has used since the last `trim`. A timer calls it every
-   * `idleTimeout`.
+   * Drops the items that have stayed idle since the previous `trim()`. So it takes two calls to
+   * drop an item that was just returned. A timer calls this every `idleTimeout`.
    */
   trim(): void {
     this.#idle.trim();
@@ -206,7 +230,7 @@ export class Pool<T extends object> {
   }
 
   /**
-   * Changes the given options, and drops what the limits no longer allow.
+   * Changes the given options, and drops idle items that exceed the new limits.
    *
    * @throws {TypeError | RangeError} If an option is unknown or not valid. Nothing changes then.
    */
@@ -215,18 +239,18 @@ export class Pool<T extends object> {
     this.#configure("configure pool", options);
   }
 
-  /** Takes a snapshot of the counters. */
+  /** Returns a snapshot of the pool's counters. */
   stats(): PoolStats {
     return statsOf(this.#idle.stacks);
   }
 
-  /** Zeroes the counters, but not `idle` and `inUse`, which describe the present. */
+  /** Sets the counters to zero, except for `idle` and `inUse`, which describe the current state. */
   resetStats(): void {
     this.#stack.resetStats();
     this.#callCountAtDrop = new WeakMap();
   }
 
-  /** Lists the open loans that `debug` or `sampleLeaks` tracks, oldest first. */
+  /** Lists the borrowed items that `debug` or `sampleLeaks` is tracking, oldest first. */
   outstanding(): LoanInfo[] {
     return this.#tracker.outstanding();
   }
@@ -291,18 +315,18 @@ export class Pool<T extends object> {
     return this.#resetIf(item, await isWanted);
   }
 
-  /** Makes a cleaned item idle or drops it, and says whether it was kept. */
+  /** Makes a cleaned item idle or drops it, and returns whether it was kept. */
   #keepOrDrop(item: T, outcome: unknown): boolean {
     const stack = this.#stack;
     if (outcome === UNWANTED || stack.isFull || stack.isNewest(item)) return this.#drop(item);
     stack.takeBack(item);
-    // More came back than was lent: this item was made elsewhere.
+    // More items came back than were lent, so this one was created outside the pool.
     if (stack.size > stack.owned) stack.owned++;
     this.#idle.timer.run();
     return true;
   }
 
-  /** Keeps the item from every borrower until its async callback is done. */
+  /** Holds the item back from borrowers until its async callback has settled. */
   #keepOrDropLater(item: T, cleaning: PromiseLike<unknown>): true {
     const record = (this.#ledger ??= new ItemLedger(this.#tracker)).recordOf(item);
     record.state = "cleaning";
@@ -319,7 +343,7 @@ export class Pool<T extends object> {
   #drop(item: T): false {
     const stack = this.#stack;
     const callCount = stack.hits + stack.misses + stack.puts;
-    // A callback may have put this very item, or the call before this one may have dropped it.
+    // Catches a second `put`: a callback has put this item itself, or the previous call dropped it.
     if (stack.isNewest(item) || this.#callCountAtDrop.get(item) === callCount) {
       throw alreadyBack(item, this.#ledger);
     }

@@ -10,7 +10,10 @@ import { ResizableHead } from "./resizable_head.ts";
 const LARGE_SIZE = 2 ** 20;
 /** The tail behind a resizable head is small enough to stay in the processor's cache. */
 const RESIZABLE_TAIL_SIZE = 64 * 1024;
-/** Below this a copy is cheap, and spares the process V8's checks for detached buffers. */
+/**
+ * Below this size `take` copies. That is cheap, and V8 slows typed arrays down a little once any
+ * buffer has been detached.
+ */
 const MIN_TRANSFER = 64 * 1024;
 
 const NO_BYTES: Uint8Array<ArrayBuffer> = /* @__PURE__ */ new Uint8Array(0);
@@ -25,14 +28,14 @@ type Placement = "anywhere" | "at end" | "with content";
 /**
  * Bytes in pooled storage, added at the end and consumed from the start. These hold between calls:
  *
- * 1. The content is the head, if there is one, followed by the tail, `data[start..end)`. Only a large
- *    queue has a head, which is a `Chain` of blocks or a `ResizableHead`.
+ * 1. The content is the head, if there is one, followed by the tail, `data[start..end)`. Only a
+ *    large queue has a head, which is a `Chain` of blocks or a `ResizableHead`.
  * 2. The tail lies in `#block`. A queue without a block is empty, and has no head.
  * 3. A writer may store to `data[end..]` and advance `end` without asking, so `end + size <=
- *    data.length` is a fast path's only check. The length of `data` says nothing else: it is shorter
- *    than the block whenever the next write must pass the checks of `#grow`.
- * 4. A block goes back to the pool only after the bytes being added were copied, since they may be a
- *    view of that block.
+ *    data.length` is a fast path's only check. The length of `data` says nothing else: it is
+ *    shorter than the block whenever the next write must pass the checks of `#grow`.
+ * 4. A block goes back to the pool only after the bytes being added were copied, since they may be
+ *    a view of that block.
  */
 export class ByteQueue {
   data: Uint8Array<ArrayBuffer> = NO_BYTES;
@@ -47,7 +50,9 @@ export class ByteQueue {
   #removedBytes: number = 0;
   /** Until `appendedBytes` reaches this, reads must not give up the room that `reserve` made. */
   #reservedUntil: number = 0;
-  /** Whether debug mode has a user's view to detach when the content is shortened. */
+  /**
+   * In debug mode, whether a user has a view that must be detached when the content gets shorter.
+   */
   #hasLentInDebug: boolean = false;
   /** Whether the content was needed in one piece before, and so probably will be again. */
   #staysFlat: boolean = false;
@@ -74,7 +79,10 @@ export class ByteQueue {
     return this.length + this.#removedBytes;
   }
 
-  /** To be kept with a position in the content, for `isStale`. */
+  /**
+   * A number that changes whenever bytes are removed. Keep it with a position in the content, and
+   * pass it to `isStale`.
+   */
   get version(): number {
     return this.#removedBytes;
   }
@@ -168,14 +176,17 @@ export class ByteQueue {
     return this.range(this.start, size);
   }
 
-  /** Lends the content to a user, as an array that `detachLent` can take away. */
+  /**
+   * Returns the content for `Buffer.bytes()`, and notes that `detachLent` must invalidate that
+   * view.
+   */
   lend(): Uint8Array<ArrayBuffer> {
     const view = this.view();
     if (this.#block?.loan?.isDebugged) this.#hasLentInDebug = true;
     return view;
   }
 
-  /** In debug mode, moves to new storage, because that mode detaches the block that goes back. */
+  /** In debug mode, detaches the views from `lend` by moving the content to another block. */
   detachLent(): void {
     if (!this.#hasLentInDebug) return;
     this.#hasLentInDebug = false;
@@ -261,7 +272,10 @@ export class ByteQueue {
     else this.rollBack(length);
   }
 
-  /** Truncates for a call that takes its own bytes back, which makes no position stale. */
+  /**
+   * Truncates the content without changing `version`, for a call that removes only the bytes that
+   * it has just added.
+   */
   rollBack(length: number): void {
     const head = this.#head;
     if (head?.kind === "resizable" && length <= head.length) {
@@ -277,7 +291,7 @@ export class ByteQueue {
     if (length === 0 && this.start > 0) this.#setTail(this.#block!, 0, 0);
   }
 
-  /** Gives up storage if most of the content has been read. */
+  /** Moves to smaller storage if most of the content has been read. */
   shrink(): void {
     const { length } = this;
     const head = this.#head;
@@ -331,8 +345,8 @@ export class ByteQueue {
   }
 
   /**
-   * Gets the storage for `size` more bytes, case by case from the cheapest. If the tail moves out of
-   * its block, this returns that block for the caller to give back.
+   * Gets the storage for `size` more bytes, case by case from the cheapest. If the tail moves out
+   * of its block, this returns that block for the caller to give back.
    */
   #grow(size: number, placement: Placement): Block | undefined {
     const { length, start, end, settings } = this;
@@ -360,8 +374,8 @@ export class ByteQueue {
       return keepsTail ? undefined : block;
     }
 
-    // Any other large queue adds a block. But a content that is short beside the new bytes moves,
-    // because that copy is cheaper than one of everything later.
+    // Any other large queue adds a block to its chain. The exception is content that is short
+    // compared with the new bytes: copying it now is cheaper than flattening everything later.
     const isLarge = blockSize >= LARGE_SIZE && 2 * length >= Math.max(LARGE_SIZE, size);
     if (placement !== "with content" && (head !== undefined || (isLarge && !this.#staysFlat))) {
       const chain = this.#head = head ?? new Chain(storage);
@@ -376,9 +390,10 @@ export class ByteQueue {
       return undefined;
     }
 
-    // Otherwise the content moves to a block of twice the size. The same size is enough if that
-    // leaves half of it free; any fuller, and the copies would add up. For the same reason, a queue
-    // that is being read may have twice the storage that it may fill.
+    // Otherwise the content moves to a block of twice the size. The same size is enough if the
+    // content fills at most half of it, as happens after reads. A fuller block would have to move
+    // again too soon. For the same reason, a queue that is being read may get up to twice its
+    // `maxCapacity` of storage.
     const held = this.#storageSize;
     const doubled = held === 0
       ? initialSize
@@ -432,7 +447,9 @@ export class ByteQueue {
     return oldBlock;
   }
 
-  /** Copies the content to `target`. It releases the head as it goes, so that little exists twice. */
+  /**
+   * Copies the content to `target`. It releases the head as it goes, so that little exists twice.
+   */
   #gather(target: Uint8Array): void {
     const head = this.#head;
     if (this.end > this.start) {

@@ -9,8 +9,8 @@ export interface Segment {
 }
 
 /**
- * The head of a large queue as a list of pooled blocks. Adding a block moves no bytes, so the content
- * is copied at most once: when somebody needs it in one piece.
+ * The head of a large queue as a list of pooled blocks. Adding a block moves no bytes, so the
+ * content is copied at most once: when somebody needs it in one piece.
  */
 export class Chain {
   readonly kind = "chain";

@@ -86,7 +86,8 @@ export class ResizableHead {
   consume(count: number): void {
     this.length -= count;
     this.#start += count;
-    // The content moves to the start only once as much is consumed, or the copies would add up.
+    // Moving the content to the start waits until as many bytes were consumed, which keeps the
+    // total copying linear.
     if (this.#start < Math.min(this.length, MAX_CONSUMED) || !this.#isIntact()) return;
     this.#bytes.copyWithin(0, this.#start, this.#start + this.length);
     this.#start = 0;
@@ -98,15 +99,15 @@ export class ResizableHead {
 
   release(): void {
     const storage = this.#storage;
-    // A transfer is better than `resize(0)`, which on V8 touches every page that was never used, and
-    // on Bun returns no memory while a view lives.
+    // A transfer is better than `resize(0)`, which on V8 touches every page that was never used,
+    // and on Bun returns no memory while a view lives.
     if (this.#isIntact() && (storage.wipe || !canTransfer())) this.#resize(0);
     tryTransfer(this.#buffer, 0);
     storage.unpooledBytes -= this.size;
     if (this.#loan !== undefined) storage.tracker.close(this.#loan);
   }
 
-  /** Whoever has a view can transfer or resize the buffer. */
+  /** False if a user has transferred or resized the buffer through a view. */
   #isIntact(): boolean {
     return this.#buffer.byteLength === this.size;
   }

@@ -5,7 +5,9 @@ import type { Layout } from "./layout.ts";
 export class Allocator {
   readonly #words: Int32Array;
   readonly #layout: Layout;
-  /** The unit that this thread last took granules from. Only a guess where there are more. */
+  /**
+   * The unit that this thread last took granules from. It is only a hint for where to look first.
+   */
   #lastUnit: number = 0;
 
   constructor(words: Int32Array, layout: Layout) {
@@ -13,7 +15,10 @@ export class Allocator {
     this.#layout = layout;
   }
 
-  /** Returns the first of `count` granules in a row, or -1. The lowest fit keeps pages free. */
+  /**
+   * Claims `count` consecutive granules, and returns the first, or -1. Taking the lowest fit keeps
+   * whole pages free.
+   */
   claim(count: number): number {
     if (count < 32) {
       const granule = this.#claimInUnit(this.#lastUnit, count);

@@ -4,9 +4,15 @@ import { checkInteger, checkOptions } from "../common/check.ts";
 
 /** The options of a `SharedBytePool`. */
 export interface SharedBytePoolOptions {
-  /** All its storage, up to 1 GiB. Rounding and gaps can leave part of it unusable. Default 64 MiB. */
+  /**
+   * The total bytes of storage, up to 1 GiB. Rounding and fragmentation can leave part of it
+   * unusable. Default 64 MiB.
+   */
   capacity?: number;
-  /** The longest loan. Every loan takes at least a 1024th of it. Default 1 MiB, or `capacity` if that is less. */
+  /**
+   * The maximum size of one loan, in bytes. Every loan uses at least 1/1024 of this. Default 1 MiB,
+   * or `capacity` if that is less.
+   */
   maxSize?: number;
 }
 
@@ -18,7 +24,9 @@ const MIN_GRANULE = 64;
 export const MAX_GRANULES: number = 2 ** 20;
 const MAX_CAPACITY = 2 ** 30;
 
-/** The header is the magic number, `capacity` and `maxSize` as they were asked for, and the salt. */
+/**
+ * The header is the magic number, `capacity` and `maxSize` as they were asked for, and the salt.
+ */
 export class Layout {
   readonly maxSize: number = 0;
   readonly granuleSize: number = 0;
@@ -65,7 +73,7 @@ export function createMemory(options: SharedBytePoolOptions): SharedArrayBuffer 
   const memory = new SharedArrayBuffer(end);
   const words = new Int32Array(memory);
   words.set([MAGIC, capacity, maxSize, Math.random() * 2 ** 32]);
-  // The units that the last page lacks are taken for ever.
+  // The last page may have fewer than 32 units. Mark the missing ones as taken.
   if (units % 32 !== 0) words[pageMaps + pages - 1] = -1 << units;
   return memory;
 }

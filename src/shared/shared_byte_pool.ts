@@ -5,19 +5,20 @@
 // bits. A small loan is a run of granules within one unit, and sets their bits in that unit's map.
 // There are no size classes, so whatever is free can serve any size.
 //
-// Each granule has a slot for the loan that starts there: its length, its serial number, and a state
-// with the low 22 bits of that number and the count of references. An id is the serial number and
-// the granule.
+// Each granule has a slot for the loan that starts there: its length, its serial number, and a
+// state with the low 22 bits of that number and the count of references. An id is the serial number
+// and the granule.
 //
 // Why it is correct:
 //
 // - Bits are only set by a compare-and-exchange that saw them clear, so no two loans overlap.
-// - A unit's map is 0 unless the unit is split into small loans. Only a thread that has just set the
-//   unit's bit in its page stores to a map that is 0. Only the thread that makes it 0 again clears
-//   that bit. So a map that is not 0 may always be added to, whatever has happened since it was read.
-// - Only the thread that holds a run writes its slot's length and number, and it then publishes them
-//   by storing the state. References change by compare-and-exchange on that state, so exactly one
-//   `put` takes them to 0, and only that one clears the bits.
+// - A unit's map is 0 unless the unit is split into small loans. Only a thread that has just set
+//   the unit's bit in its page stores to a map that is 0. Only the thread that makes it 0 again
+//   clears that bit. So a map that is not 0 may always be added to, whatever has happened since it
+//   was read.
+// - Only the thread that holds a run writes its slot's length and number, and it then publishes
+//   them by storing the state. References change by compare-and-exchange on that state, so exactly
+//   one `put` takes them to 0, and only that one clears the bits.
 // - No step waits for another thread. One that ends between two steps leaves bits set that no loan
 //   owns: the storage of that one call is lost, and nothing else changes.
 
@@ -34,13 +35,16 @@ import {
   type SharedBytePoolOptions,
 } from "./layout.ts";
 
-/** A snapshot of a {@linkcode SharedBytePool}, which is exact while no other thread uses it. */
+/**
+ * A snapshot of a {@linkcode SharedBytePool}. It is only exact if no other thread is using the
+ * pool.
+ */
 export interface SharedBytePoolStats {
-  /** Loans that are open. */
+  /** The number of loans that have not been returned. */
   inUse: number;
-  /** The storage that is taken, with each loan rounded up. */
+  /** The bytes of storage in use, with each loan rounded up. */
   inUseBytes: number;
-  /** All the storage. */
+  /** The total bytes of storage. */
   capacity: number;
 }
 
@@ -51,7 +55,7 @@ const LENGTH = 2;
 const REFERENCE_BITS = 10;
 const MAX_REFERENCES = 2 ** REFERENCE_BITS - 1;
 
-/** On Node, `fill` on shared memory is ten times as slow as a copy. */
+/** Zeros to copy from, because on Node `fill` on shared memory is ten times as slow as a copy. */
 let zeros: Uint8Array | undefined;
 
 /** What `attach` passes to the constructor in place of options. */
@@ -64,8 +68,9 @@ class AttachedMemory {
 }
 
 /**
- * A pool of bytes that many threads use at once. A loan is a plain number, its id, so any message
- * can carry it, and any thread can view it or end it. No call blocks or waits for another thread.
+ * A pool of bytes in a `SharedArrayBuffer` that many threads can use at once. Each borrowed range
+ * of bytes, called a loan, is identified by a plain number. Any message can carry that id, and any
+ * thread can view or return the bytes. No call blocks or waits for another thread.
  *
  * @example
  * ```ts
@@ -111,7 +116,7 @@ export class SharedBytePool {
   }
 
   /**
-   * Opens, on this thread, the pool whose `memory` another thread has sent.
+   * Returns a handle for an existing pool, given the `memory` that another thread has sent.
    *
    * @throws {TypeError} If the memory is not that of a pool with this version's layout.
    */
@@ -119,13 +124,17 @@ export class SharedBytePool {
     return new SharedBytePool(new AttachedMemory(memory) as SharedBytePoolOptions);
   }
 
-  /** The whole pool, to send to other threads. Do not write to it. */
+  /**
+   * The pool's `SharedArrayBuffer`. Send it to other threads for `attach`, and do not write to it
+   * directly.
+   */
   get memory(): SharedArrayBuffer {
     return this.#memory;
   }
 
   /**
-   * Lends `size` zero bytes, and returns the loan's id.
+   * Borrows `size` zeroed bytes, and returns the loan's id. Pass the id to `view` to get the bytes,
+   * and to `put` to return them.
    *
    * @throws {PoolError} `"limit"` if the pool has no room for it.
    * @throws {RangeError} If `size` is not an integer from 0 to `maxSize`.
@@ -134,12 +143,22 @@ export class SharedBytePool {
     return this.tryGet(size) ?? this.#throwNoRoom(size);
   }
 
-  /** The same as `get`, but the bytes may still hold what an earlier borrower wrote. */
+  /**
+   * Borrows `size` bytes without zeroing them, and returns the loan's id. The bytes may still hold
+   * what an earlier borrower wrote.
+   *
+   * @throws {PoolError} `"limit"` if the pool has no room for them.
+   * @throws {RangeError} If `size` is not an integer from 0 to `maxSize`.
+   */
   getUnsafe(size: number): number {
     return this.#tryLend(size) ?? this.#throwNoRoom(size);
   }
 
-  /** The same as `get`, but returns `undefined` if the pool has no room. */
+  /**
+   * Borrows `size` zeroed bytes, and returns the loan's id, or `undefined` if the pool has no room.
+   *
+   * @throws {RangeError} If `size` is not an integer from 0 to `maxSize`.
+   */
   tryGet(size: number): number | undefined {
     const id = this.#tryLend(size);
     if (id === undefined) return undefined;
@@ -152,9 +171,10 @@ export class SharedBytePool {
   }
 
   /**
-   * Returns the bytes of a loan. The pool cannot tell when you use them after the loan has ended.
+   * Returns a view of a loan's bytes. Do not use the view after the loan has ended: the pool cannot
+   * detect that.
    *
-   * @throws {PoolError} `"released"` if the loan has ended, or the id was never one.
+   * @throws {PoolError} `"released"` if the loan has ended, or the id is not from this pool.
    */
   view(id: number): Uint8Array<SharedArrayBuffer> {
     const slot = this.#slotOf("view loan", id);
@@ -174,7 +194,8 @@ export class SharedBytePool {
   }
 
   /**
-   * Drops a reference. The last one, on any thread, ends the loan.
+   * Returns a loan to the pool, from any thread. After `retain`, it only drops one reference, and
+   * the last `put` ends the loan.
    *
    * @throws {PoolError} `"released"` if the loan has ended, also once its storage is lent again.
    */
@@ -184,7 +205,9 @@ export class SharedBytePool {
     this.#allocator.free(id & (MAX_GRANULES - 1), this.#granulesFor(this.#words[slot + LENGTH]));
   }
 
-  /** Takes a snapshot. It looks at every loan, so do not call it for each. */
+  /**
+   * Returns a snapshot of the pool's usage. It scans every loan, so do not call it in a hot loop.
+   */
   stats(): SharedBytePoolStats {
     const { units, slots, granuleSize } = this.#layout;
     const stats = { inUse: 0, inUseBytes: 0, capacity: units * 32 * granuleSize };
@@ -250,7 +273,7 @@ export class SharedBytePool {
     }
   }
 
-  /** Returns the new count. */
+  /** Changes a loan's reference count atomically, and returns the new count. */
   #addReferences(action: string, id: number, slot: number, change: 1 | -1): number {
     for (let state = Atomics.load(this.#words, slot + STATE);;) {
       this.#checkOpen(action, id, slot, state);

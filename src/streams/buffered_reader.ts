@@ -18,21 +18,27 @@ import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
 
 /** The options of a {@linkcode BufferedReader}. */
 export interface BufferedReaderOptions extends BufferingOptions {
-  /** The most bytes before a line's end or `readUntil`'s delimiter. Default 16 MiB. */
+  /**
+   * The maximum number of bytes before a line ending or the delimiter of `readUntil`. A longer line
+   * rejects with `"limit"`. Default 16 MiB.
+   */
   maxLineLength?: number;
 }
 
 const ACTION = "read";
+/** While a long frame has fewer bytes than this, the reader holds only a small block for it. */
 const SMALL_CONTENT = 256;
 
 /**
- * Reads bytes and lines from a source, and holds pooled storage only while it has unread data.
- * Calls that overlap are served in order. One that is aborted or refused consumes nothing.
+ * Reads bytes, lines and length-prefixed frames from a source. It holds pooled storage only while
+ * it has unread data. Overlapping calls are served in order, and a call that is aborted or fails
+ * consumes nothing.
  *
- * A call rejects with what the source fails with, and with a `PoolError` whose code is `"limit"` past
- * `maxLineLength` or `maxCapacity`, or `"released"` after `free()`.
+ * If the source fails, reads reject with its error. They reject with a `PoolError` whose code is
+ * `"limit"` if the data exceeds `maxLineLength` or `maxCapacity`, and `"released"` after `free()`.
  *
- * A stream stays locked from the first read until it ends or fails, or the reader is freed.
+ * A `ReadableStream` stays locked from the first read until it ends or fails, or the reader is
+ * freed.
  *
  * @example
  * ```ts
@@ -48,10 +54,13 @@ export class BufferedReader {
   readonly #sourceReader: SourceReader;
   readonly #scanner: Scanner;
   readonly #calls = new OrderedCalls();
-  /** The bytes of a frame that `frames` has lent. They stay in the queue until the next call. */
+  /**
+   * The size of the frame that `frames` last yielded. Its bytes stay in the queue until the next
+   * call.
+   */
   #lent = 0;
   #debugLoan: Uint8Array<ArrayBuffer> | undefined;
-  /** The length below which the first waiting call need not be tried again. */
+  /** The first waiting call cannot finish until the queue has this many bytes. */
   #needed = 0;
   #filling = false;
   #ended = false;
@@ -86,7 +95,10 @@ export class BufferedReader {
     abortableReaders.add(this);
   }
 
-  /** Moves some bytes into `target` and resolves to their count, or to `null` at the end. */
+  /**
+   * Reads up to `target.length` bytes into `target`. Resolves to their number, or to `null` at the
+   * end of the source.
+   */
   read(target: Uint8Array, options?: WaitOptions): Promise<number | null> {
     return this.#run(options, () => checkBytes(ACTION, "target", target), () => {
       if (target.length === 0) return 0;
@@ -107,8 +119,10 @@ export class BufferedReader {
   }
 
   /**
-   * Resolves to exactly `size` bytes, or to `null` at the end. If the source ends sooner, it
-   * rejects with `"closed"` and those bytes stay readable.
+   * Resolves to a new array of exactly `size` bytes, or to `null` at the end of the source.
+   *
+   * @throws {PoolError} `"closed"` if the source ends after fewer bytes. Those bytes can still be
+   * read.
    */
   readExactly(size: number, options?: WaitOptions): Promise<Uint8Array<ArrayBuffer> | null> {
     return this.#run(options, () => this.#checkSize(size), () => {
@@ -122,7 +136,8 @@ export class BufferedReader {
 
   /**
    * Resolves to the next `size` bytes without consuming them. The array is valid only until the
-   * reader's next call. Near the end it is shorter, and at the end the result is `null`.
+   * next call on the reader. It is shorter if the source ends first, and the result is `null` if no
+   * bytes are left.
    */
   peek(size: number, options?: WaitOptions): Promise<Uint8Array<ArrayBuffer> | null> {
     return this.#run(options, () => this.#checkSize(size), () => {
@@ -136,8 +151,9 @@ export class BufferedReader {
   }
 
   /**
-   * Resolves to the bytes up to and including `delimiter`, to the rest if the source ends without
-   * one, and to `null` at the end. The delimiter is one byte, or several as a string or an array.
+   * Resolves to a new array with the bytes up to and including `delimiter`. If the source ends
+   * without a delimiter, the result is the remaining bytes, and after that `null`. The delimiter is
+   * a byte value, a string or a `Uint8Array`.
    */
   readUntil(
     delimiter: number | string | Uint8Array,
@@ -151,9 +167,9 @@ export class BufferedReader {
   }
 
   /**
-   * Discards the next line with its ending, and resolves to its byte count, or to `null` at the end.
-   * The line may have any length, so this is how to go on after one that passed `maxLineLength`. What
-   * it has discarded before an abort is gone.
+   * Discards the next line and its ending. Resolves to the number of bytes discarded, or to `null`
+   * at the end of the source. The line may have any length, so use this to continue after a line
+   * that exceeded `maxLineLength`. If the call is aborted, the bytes discarded so far are gone.
    */
   skipLine(options?: WaitOptions): Promise<number | null> {
     let count = 0;
@@ -173,8 +189,9 @@ export class BufferedReader {
   }
 
   /**
-   * Resolves to all the whole lines that have arrived, at least one, or to `null` at the end. This
-   * is the fastest way to read lines, because it needs no promise for each.
+   * Resolves to all the complete lines that have arrived, and waits if there is none yet. Resolves
+   * to `null` at the end of the source. This is the fastest way to read lines, because it needs one
+   * promise for many lines.
    */
   readLines(options?: WaitOptions): Promise<string[] | null> {
     return this.#run(options, undefined, () => this.#scanner.readLines(this.#ended));
@@ -200,21 +217,27 @@ export class BufferedReader {
   }
 
   /**
-   * Resolves to the next message that has its length in front, by default without that, or to `null` at
-   * the end. Memory is taken as the bytes arrive, and not for the length that a peer announces.
+   * Reads one message that is preceded by its length. Resolves to a new array with the message,
+   * without the length unless `withHeader` is set, or to `null` at the end of the source. Memory is
+   * only allocated as bytes arrive, whatever length the peer announces.
    *
    * @throws {PoolError} `"limit"` for a length over `maxLength`, and `"closed"` if the source ends
-   * inside a frame. Either way, the bytes stay readable.
+   * inside a frame. In both cases the bytes can still be read.
    */
   readFrame(prefix: LengthPrefix, options?: FrameOptions): Promise<Uint8Array<ArrayBuffer> | null> {
     return promiseOf(() => this.#readFrame(new FrameParser(prefix, options), false));
   }
 
   /**
-   * Iterates over the remaining messages, and fails as `readFrame` does. Each is only lent, until
-   * the next step or any other call, so copy what you keep: `Array.fromAsync` and `Readable.from` would
-   * keep them all. Leaving the loop early leaves the rest
-   * readable.
+   * Iterates over the remaining length-prefixed messages without copying them. Leaving the loop
+   * early leaves the rest readable.
+   *
+   * Each array is valid only until the next iteration or any other call on the reader, so copy what
+   * you keep. Do not pass the iterator to `Array.fromAsync` or `Readable.from`, which keep the
+   * arrays.
+   *
+   * @throws {PoolError} `"limit"` for a length over `maxLength`, and `"closed"` if the source ends
+   * inside a frame.
    */
   frames(
     prefix: LengthPrefix,
@@ -237,12 +260,13 @@ export class BufferedReader {
   }
 
   /**
-   * Lets go of the source, and rejects pending calls with `"released"`. Safe to repeat.
+   * Releases the source without closing it, returns the storage, and rejects pending calls with
+   * `"released"`. A second call does nothing.
    *
-   * To pass the unread bytes on, call `copy(reader, sink)` first. Otherwise those of a
-   * `ReadableStream`, a Node duplex or a server's request are kept for this library's next call on
-   * it, unless the pool wipes, and those of any other source are dropped. Other code, such as
-   * `pipeline`, can miss them, as it does after the stream's end or a call that was aborted.
+   * The reader may have read ahead. To pass those bytes on, call `copy(reader, sink)` before
+   * `free()`. Otherwise they are dropped, unless the source is a `ReadableStream`, a Node duplex or
+   * a server's request, and the pool does not wipe. In that case this library's next read of the
+   * source starts with them, but other code, such as `pipeline`, may not see them.
    */
   free(): void {
     if (this.#freed) return;
@@ -257,7 +281,7 @@ export class BufferedReader {
     if (this.#calls.waiting > 0) this.#calls.rejectAll(freedError("reader"));
   }
 
-  /** The same as `free()`. */
+  /** Calls `free()`, for `using`. */
   [Symbol.dispose](): void {
     this.free();
   }
@@ -276,14 +300,14 @@ export class BufferedReader {
         throw new PoolError("closed", "Cannot read frame: the source ended inside it");
       }
       this.#needed = parser.size;
-      // A peer that announces much and sends little must not hold a whole block either.
+      // A peer that announces a long frame but sends little must not tie up a large block.
       const isMostlyMissing = queue.length < SMALL_CONTENT && parser.size > queue.capacity;
       if (isMostlyMissing && !this.#filling && this.#sourceReader.givesChunks) queue.fit();
       return NOT_YET;
     });
   }
 
-  /** The usual case: the next frame is there already. Anything else is left to the general path. */
+  /** The fast path, for a frame that has arrived whole. Returns undefined in any other case. */
   #tryLendFrame(parser: FrameParser): Uint8Array<ArrayBuffer> | undefined {
     if (this.#calls.waiting > 0 || this.#filling || parser.wait?.signal?.aborted) return undefined;
     this.#endLoan();
@@ -302,7 +326,7 @@ export class BufferedReader {
     return this.#lend(this.#queue.range(this.#queue.start + skipped, size - skipped));
   }
 
-  /** In debug mode a loan is a copy, which can be detached on its own when the loan ends. */
+  /** In debug mode, the caller gets a copy, which can be detached when it stops being valid. */
   #lend(bytes: Uint8Array<ArrayBuffer>): Uint8Array<ArrayBuffer> {
     return this.#queue.settings.storage.tracker.debug ? this.#debugLoan = bytes.slice() : bytes;
   }
@@ -352,13 +376,16 @@ export class BufferedReader {
     if (!this.#filling) void this.#fill(signal);
   }
 
-  /** Belongs to no call, so the bytes that an aborted one waited for go to the next. */
+  /**
+   * Reads more from the source. The read is not tied to one call, so if that call is aborted, the
+   * next call gets the bytes.
+   */
   async #fill(signal: AbortSignal | undefined): Promise<void> {
     const queue = this.#queue;
     this.#filling = true;
     this.#sourceReader.signal = signal;
     try {
-      // The source's code must not run in the middle of a turn, where it could call back.
+      // Wait a tick, so that the source's code cannot call the reader in the middle of an attempt.
       await undefined;
       const size = queue.settings.initialSize;
       if (this.#freed) return;
@@ -370,7 +397,8 @@ export class BufferedReader {
         this.#calls.waiting > 0
       );
     } catch (cause) {
-      // A stream or an iterator has ended with any error, but a `{ read }` outlasts an abort.
+      // Any error ends a stream or an iterator, but a `{ read }` source can be read again after an
+      // abort.
       if (this.#sourceReader.givesChunks || !isAbortOf(signal, cause)) {
         this.#failure = { cause };
         this.#sourceReader.close();

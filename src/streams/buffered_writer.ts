@@ -28,11 +28,11 @@ import { UnsentBytes } from "./unsent_bytes.ts";
 /** The options of a {@linkcode BufferedWriter}. */
 export interface BufferedWriterOptions extends BufferingOptions, LendOptions {
   /**
-   * The milliseconds after which a timer sends what has collected. While any wait, the process
-   * stays alive, so a program that ends by itself sends them first. Default `Infinity`.
+   * Sends collected bytes after at most this many milliseconds. The timer keeps the process alive,
+   * so a program that ends by itself sends them first. Default `Infinity`.
    */
   flushInterval?: number;
-  /** Is called for a failure of the sink that no caller awaits. Default: `console.error`. */
+  /** Called when the sink fails while no call is waiting for it. Default: `console.error`. */
   onError?: (error: unknown) => void;
   /**
    * Writes through the sink's `writeSync`, which makes `flushSync()` work. Default: true for a sink
@@ -44,11 +44,12 @@ export interface BufferedWriterOptions extends BufferingOptions, LendOptions {
 const OPTIONS = ["lend", "flushInterval", "onError", "sync"];
 
 /**
- * Collects small writes into large ones, and holds pooled storage only while it has unsent data.
- * Calls that overlap keep their order.
+ * Collects small writes and sends them to a sink in large ones. It holds pooled storage only while
+ * it has unsent data. Overlapping calls keep their order.
  *
- * The first failure of the sink ends the writer, and so does aborting a call that waits for the
- * sink, which also aborts a stream. Every later call fails with that cause.
+ * The first failure of the sink ends the writer, and every later call fails with the same error.
+ * Aborting a call that is waiting for the sink does the same, and also aborts the sink if it is a
+ * stream.
  *
  * @example
  * ```ts
@@ -72,11 +73,14 @@ export class BufferedWriter {
     this.#sinkWriter.abort(reason);
     this.#fail(reason);
   });
-  /** While `collecting` ends below this, the writer is open and has room. Otherwise it is 0. */
+  /**
+   * `writeSync` may take its fast path while the collecting queue ends below this position. 0
+   * disables the fast path.
+   */
   #fastPathEnd = 0;
   #isSending = false;
   #flushTimer: Timer | undefined;
-  /** In sync mode, for a sink that is full. */
+  /** In sync mode, the timer that retries a full sink. */
   #retryTimer: Timer | undefined;
   #retries = 0;
   #state: "open" | "closing" | "closed" | "freed" = "open";
@@ -84,7 +88,8 @@ export class BufferedWriter {
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "asyncDispose");
-    // Without the symbols, the later of the two methods has replaced the earlier.
+    // On an engine without these symbols, both methods were named "undefined" and only the async
+    // one is left.
     supportUsing(this, "dispose", function (): void {
       this.free();
     });
@@ -110,21 +115,22 @@ export class BufferedWriter {
       throw invalid(action, "sink", "one with writeSync, as sync is set", sink);
     }
     this.#writeSync = sync ? syncSinkAdapter(sink as SyncWriter).write : undefined;
-    // A sync writer uses nothing else of its sink, so there is no stream to end either.
+    // A sync writer only calls `writeSync`, so `close()` does not end the sink either.
     this.#sinkWriter = new SinkWriter(sync ? { writeSync: this.#writeSync! } : sink, options);
     this.#size = settings.initialSize;
     // Room for the write that passes `size`.
     settings.initialSize += Math.floor(this.#size / 4);
     this.#unsent = new UnsentBytes(settings);
-    // While it sends, the failed write tells.
+    // During a send, the failed write reports the error instead.
     this.#sinkWriter.watch((cause, isFailure) => {
       if (isFailure && !this.#isSending) this.#fail(cause, this.#onError);
     }, false);
   }
 
   /**
-   * Copies `data` at once, so the caller may reuse it, and resolves to its byte count. It waits
-   * for the sink only when `size` bytes have collected. A `Buffer` is left unchanged.
+   * Adds `data` to the writer, and resolves to its number of bytes. The data is copied at once, so
+   * you may reuse it, and a `Buffer` is left unchanged. The promise only waits for the sink once
+   * `size` bytes have collected.
    *
    * @throws {PoolError} `"limit"` past `maxCapacity`, `"closed"` after `close()`, and `"released"`
    * after `free()`.
@@ -141,14 +147,16 @@ export class BufferedWriter {
   }
 
   /**
-   * The same as `write`, but makes no promise. It returns false once `size` bytes are unsent: the
-   * data was still taken, but the caller should `await flush()` or drop what comes next.
+   * Adds a copy of `data` to the writer without creating a promise.
    *
-   * @throws {PoolError} As `write` rejects. It also throws the failure that has ended the writer.
+   * @returns `false` once `size` bytes are unsent. The data was still accepted, but you should
+   * `await flush()` or drop further data.
+   * @throws {PoolError} `"limit"` past `maxCapacity`, `"closed"` after `close()`, and `"released"`
+   * after `free()`. If the sink has failed, it throws that error.
    */
   writeSync(data: Uint8Array | string | Buffer): boolean {
     const queue = this.#unsent.collecting;
-    // Apart from the rest, so that engines inline it.
+    // This fast path is kept short, so that engines inline it.
     if (
       isLocalBytes(data) && queue.end + data.length < this.#fastPathEnd &&
       tryAppendArray(queue, data)
@@ -165,8 +173,8 @@ export class BufferedWriter {
   }
 
   /**
-   * Writes all that is unsent before it returns, also in an exit hook. It blocks while the sink is
-   * full, for at most `timeout` milliseconds without progress: 10 000 by default.
+   * Writes all unsent bytes before it returns, so it also works in an exit hook. It blocks while
+   * the sink is full, and gives up after `timeout` milliseconds without progress (default 10 000).
    *
    * @throws {TypeError} If the writer is not `sync`.
    * @throws {PoolError} `"timeout"` if the sink stays full. The bytes are kept then.
@@ -198,9 +206,9 @@ export class BufferedWriter {
   }
 
   /**
-   * Flushes, and then closes a `WritableStream` or a `RingBuffer`, or ends a Node stream other
-   * than standard output.
-   * Safe to repeat. To leave the stream open, call `flush()` and then `free()`.
+   * Flushes, and then closes the sink if it is a `WritableStream`, a `RingBuffer`, or a Node stream
+   * other than standard output or error. It may be called again. To leave the sink open, call
+   * `flush()` and then `free()` instead.
    */
   close(options?: WaitOptions): Promise<void> {
     return promiseOf(() => {
@@ -211,19 +219,22 @@ export class BufferedWriter {
     });
   }
 
-  /** Discards what is unsent, lets go of the sink and rejects pending calls. Safe to repeat. */
+  /**
+   * Discards the unsent bytes, releases the sink without closing it, and rejects pending calls with
+   * `"released"`. A second call does nothing.
+   */
   free(): void {
     this.#state = "freed";
     this.#cleanUp();
     if (this.#calls.waiting > 0) this.#calls.rejectAll(freedError("writer"));
   }
 
-  /** The same as `free()`: it does not flush. Use `await using` for that. */
+  /** Calls `free()`, for `using`. It does not flush, so use `await using` for that. */
   [Symbol.dispose](): void {
     this.free();
   }
 
-  /** The same as `close()`, unless the writer was freed. */
+  /** Calls `close()`, for `await using`, unless the writer was freed. */
   async [Symbol.asyncDispose](): Promise<void> {
     if (this.#state !== "freed") await this.close();
   }
@@ -241,9 +252,11 @@ export class BufferedWriter {
     return room > 0;
   }
 
-  /** The usual case: the bytes fit and leave nothing to do. Returns their count, or -1. */
+  /**
+   * The fast path, for data that fits and does not trigger a send. Returns the byte count, or -1.
+   */
   #tryCollect(data: Uint8Array | string | Buffer): number {
-    // An empty queue has no storage and so no room, also once the writer has failed.
+    // A failed writer needs no check here, because its queue has no storage and so no room.
     const queue = this.#unsent.collecting;
     const piece = data instanceof Buffer ? tryLend(data) : data;
     const count = piece?.length ?? NaN;
@@ -292,13 +305,13 @@ export class BufferedWriter {
   }
 
   #waitFor<T>(isDone: () => boolean, result: T, signal: AbortSignal | undefined): T | Promise<T> {
-    // In the queue first, because sending runs the sink's code, which may fail or call back.
+    // Queue the call before sending, because the sink's code may fail or call the writer.
     const outcome = this.#calls.run(() => isDone() ? result : NOT_YET, signal);
     this.#sendAll();
     return outcome;
   }
 
-  /** Makes all that was accepted due, and starts to send it. */
+  /** Starts to send everything that has been written so far. */
   #sendAll(onUnhandled?: (error: unknown) => void): void {
     this.#fastPathEnd = 0;
     this.#unsent.due = this.#unsent.accepted;
@@ -357,7 +370,10 @@ export class BufferedWriter {
     this.#calls.retryWaiting();
   }
 
-  /** `onUnhandled` is told if no call is waiting to be rejected. */
+  /**
+   * Ends the writer with `cause`. If no call is waiting to be rejected, `onUnhandled` gets the
+   * error.
+   */
   #fail(cause: unknown, onUnhandled?: (error: unknown) => void): void {
     const isFirstFailure = this.#failure === undefined && this.#state !== "freed";
     const hasCaller = this.#calls.waiting > 0;
@@ -380,7 +396,10 @@ export class BufferedWriter {
   }
 }
 
-/** Lends a buffer's content if it lies in one piece, and the buffer is neither freed nor busy. */
+/**
+ * Returns a view of a buffer's content, or undefined if the content is in several blocks, or the
+ * buffer is freed or busy.
+ */
 function tryLend(buffer: Buffer): Uint8Array | undefined {
   const queue = uncheckedQueue(buffer);
   const size = queue.end - queue.start;

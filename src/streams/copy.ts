@@ -11,24 +11,35 @@ import { ByteQueue } from "../queue/byte_queue.ts";
 
 /** The options of {@linkcode copy}. */
 export interface CopyOptions extends StorageOptions, LendOptions, WaitOptions {
-  /** The most bytes to read and write at once. Default 256 KiB. */
+  /** The maximum number of bytes to read and write at once. Default 256 KiB. */
   size?: number;
-  /** The most bytes to copy. A longer source rejects with `"limit"` after that many. */
+  /**
+   * The maximum number of bytes to copy. If the source has more, the call rejects with `"limit"`
+   * after copying that many. Default `Infinity`.
+   */
   limit?: number;
 }
 
 const OPTIONS = ["bytes", "size", "limit", "lend", "signal"];
-/** A peer may leave once it has the last byte, a moment before the source tells us of its end. */
+/**
+ * The milliseconds to wait for the source's end after the sink has closed. A peer may close as soon
+ * as it has the last byte, just before the source reports its end.
+ */
 const LAST_READ_TIME = 100;
 
 /**
- * Copies a source to a sink through pooled storage, and resolves to the byte count. The sink stays
- * open. If a stream is closed or fails while the source is idle, the call rejects. After a failure,
- * the next call on the same source starts with what the sink has not confirmed. But an array or a
- * `Blob` starts again, and an iterable that is no duplex or request has been ended.
+ * Copies all of `source` to `sink` through pooled storage, and resolves to the number of bytes. The
+ * sink stays open.
  *
- * Copies to one sink that overlap interleave their chunks. A sink that is no stream or ring may tell
- * of its end only at the next write, and so may a socket that nobody reads.
+ * The promise rejects with the error of a source or sink that fails. If the sink is a stream or a
+ * `RingBuffer`, that happens even while the source is idle. Other sinks, and a socket that nobody
+ * reads, may only report a disconnect at the next write.
+ *
+ * After a failure, the next read of the same source starts with the bytes that the sink did not
+ * confirm. There are two exceptions: a `Uint8Array` or `Blob` starts from its beginning, and an
+ * iterable has been ended, unless it is a Node duplex or a server's request.
+ *
+ * Overlapping copies to one sink interleave their chunks.
  *
  * @example
  * ```ts
@@ -38,8 +49,8 @@ const LAST_READ_TIME = 100;
  * console.log(await copy(new Blob(["hello"]), sink)); // 5
  * ```
  *
- * @throws {PoolError} `"limit"` if the source is longer than `limit`. It also rejects with what the
- * source or the sink fails with.
+ * @throws {PoolError} `"limit"` if the source is longer than `limit`, and `"closed"` if a stream is
+ * closed before its end.
  */
 export async function copy(source: Source, sink: Sink, options: CopyOptions = {}): Promise<number> {
   const signal = signalOf("copy", options, OPTIONS);
@@ -87,7 +98,7 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
       if (count > 0) await sinkWriter.send(queue, signal);
       return count;
     });
-    // A socket that is its own source closes because that has ended.
+    // In `copy(socket, socket)`, the sink closes because the source has ended, which is no error.
     const wasTooEarly = total === 0 && source !== sink as unknown;
     if (gone !== undefined && (gone.isFailure || wasTooEarly)) throw gone.reason;
     await sinkWriter.create();

@@ -14,16 +14,22 @@ import type { ByteQueue } from "../queue/byte_queue.ts";
 export interface FrameOptions extends WaitOptions {
   /** Whether a fixed-width prefix has its lowest byte first. Default false. */
   littleEndian?: boolean;
-  /** The bytes before the length, such as a message's type. Default 0. */
+  /** The number of bytes that come before the length, such as a message type. Default 0. */
   offset?: number;
   /**
-   * Is added to the length to give the count of bytes after it, such as -4 for a `"uint32"` that
-   * counts itself. A negative count rejects with `"limit"`. Default 0.
+   * A number to add to the length field to get the number of bytes that follow it. For example, use
+   * -4 for a `"uint32"` length that includes its own four bytes. A negative result rejects with
+   * `"limit"`. Default 0.
    */
   adjustment?: number;
-  /** Whether a result starts at the frame's first byte, and not after its length. Default false. */
+  /**
+   * Whether each result includes the length field and the `offset` bytes before it. Default false.
+   */
   withHeader?: boolean;
-  /** The most bytes after a frame's length. A longer frame rejects with `"limit"`. Default 16 MiB. */
+  /**
+   * The maximum number of bytes after the length field. A longer frame rejects with `"limit"`.
+   * Default 16 MiB.
+   */
   maxLength?: number;
 }
 
@@ -34,7 +40,7 @@ const OPTIONS = ["littleEndian", "offset", "adjustment", "withHeader", "maxLengt
 export class FrameParser {
   /** After `measure`: the bytes of the whole frame, or 0 while its length is not known. */
   size: number = 0;
-  /** The bytes at its start that are not part of the result. */
+  /** After `measure`: how many bytes at the frame's start are left out of the result. */
   skipped: number = 0;
   readonly wait: WaitOptions | undefined;
   readonly #width: number;
@@ -57,7 +63,10 @@ export class FrameParser {
     this.wait = signal === undefined ? undefined : { signal };
   }
 
-  /** Says whether a whole frame is there. Throws if its length is refused, and consumes nothing. */
+  /**
+   * Returns whether the queue starts with a whole frame, without consuming it. Throws if the
+   * frame's length is not allowed.
+   */
   measure(queue: ByteQueue): boolean {
     queue.flatten();
     const { data, start, end } = queue;

@@ -1,7 +1,7 @@
 import type { Block } from "../bytes/block.ts";
 import type { Storage } from "../bytes/storage.ts";
 
-/** A circular run of bytes that holds a block only while it is not empty. */
+/** The circular storage of a `RingBuffer`. It holds a block only while it is not empty. */
 export class Ring {
   readonly capacity: number;
   length: number = 0;

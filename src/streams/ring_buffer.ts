@@ -12,25 +12,31 @@ import { abortableReaders } from "../io/source_adapter.ts";
 import { type Attempt, NOT_YET, OrderedCalls, promiseOf } from "../waiting/ordered_calls.ts";
 import { Ring } from "./ring.ts";
 
-/** One life of a pipe, up to a `reset()`. Its streams cannot reach a later one. */
+/**
+ * The state of a pipe. `reset()` replaces it, so that streams from before the reset cannot affect
+ * the pipe.
+ */
 interface PipeState {
   closed: boolean;
   error?: unknown;
   readable?: ReadableStream<Uint8Array<ArrayBuffer>>;
   writable?: WritableStream<Uint8Array>;
-  /** Each is set until its stream has ended, and lets the pipe end one that is idle. */
+  /** The controllers let the pipe end an idle stream. Each is cleared when its stream has ended. */
   readableController?: ReadableStreamDefaultController<Uint8Array<ArrayBuffer>>;
   writableController?: WritableStreamDefaultController;
-  /** Copies that wait for their source, and must hear of its end too. */
+  /**
+   * The listeners of `copy` calls into this pipe, which must learn that it closed even while their
+   * source is idle.
+   */
   watchers?: Set<(reason: unknown) => void>;
 }
 
 /**
- * A bounded pipe: writers wait for room and readers for data, each in the order of their calls. It
- * holds pooled storage only while it is not empty.
+ * A pipe with a fixed capacity. Writes wait for room and reads wait for data, each in the order of
+ * the calls. It holds pooled storage only while it is not empty.
  *
- * A write after `close()` throws a `PoolError` with the code `"closed"`, and any call after `free()`
- * one with `"released"`.
+ * A write after `close()` fails with a `PoolError` whose code is `"closed"`. Any call after
+ * `free()` fails with the code `"released"`.
  *
  * @example
  * ```ts
@@ -66,21 +72,21 @@ export class RingBuffer {
     ownSinkAdapters.set(this, () => this.#asSinkAdapter());
   }
 
-  /** The bytes that wait for a reader. */
+  /** The number of bytes that are waiting to be read. */
   get length(): number {
     this.#checkedState();
     return this.#ring.length;
   }
 
-  /** The most bytes that it holds. */
+  /** The maximum number of bytes that the pipe holds. */
   get capacity(): number {
     this.#checkedState();
     return this.#ring.capacity;
   }
 
   /**
-   * The reading end as a stream, whose chunks are yours to keep. Cancelling it drops the unread
-   * bytes, and fails the writing end.
+   * The reading end as a `ReadableStream`, whose chunks are yours to keep. Cancelling the stream
+   * drops the unread bytes, and makes writes fail.
    */
   get readable(): ReadableStream<Uint8Array<ArrayBuffer>> {
     const state = this.#checkedState();
@@ -89,7 +95,7 @@ export class RingBuffer {
       if (this.#ring.length === 0) return state.closed ? undefined : NOT_YET;
       const chunk = new Uint8Array(this.#ring.length);
       this.#ring.shift(chunk);
-      // At once, because the end must not overtake it.
+      // Enqueue at once, so that closing the stream cannot overtake this chunk.
       state.readableController.enqueue(chunk);
     };
     state.readable ??= new ReadableStream({
@@ -120,7 +126,8 @@ export class RingBuffer {
     state.writable ??= new WritableStream({
       start(controller) {
         state.writableController = controller;
-        // `abort` itself is only called once the pending write is over, which could be never.
+        // Listen to the signal, because the stream only calls `abort` after the pending write,
+        // which may never finish.
         const { signal } = controller;
         signal?.addEventListener("abort", () => abort(signal.reason));
       },
@@ -137,7 +144,10 @@ export class RingBuffer {
     return state.writable;
   }
 
-  /** Copies in as much as fits and returns the count: 0 when full, or while a `write` waits. */
+  /**
+   * Writes as much of `bytes` as fits, and returns the number of bytes written. That is 0 if the
+   * pipe is full, or if an earlier `write` is still waiting.
+   */
   writeSync(bytes: Uint8Array): number {
     this.#checkWritable(bytes);
     const count = this.#writers.waiting > 0 ? 0 : this.#ring.push(bytes, 0);
@@ -145,7 +155,10 @@ export class RingBuffer {
     return count;
   }
 
-  /** Moves bytes into `target` and returns the count: 0 when empty, and `null` at the end. */
+  /**
+   * Reads into `target` without waiting. Returns the number of bytes read, which is 0 if the pipe
+   * is empty, or `null` if it is also closed.
+   */
   readSync(target: Uint8Array): number | null {
     this.#checkedState();
     checkBytes("read", "target", target);
@@ -156,8 +169,9 @@ export class RingBuffer {
   }
 
   /**
-   * Resolves to the byte count once all of `bytes` is in. Leave the array alone until then. What
-   * went in before an abort stays in.
+   * Writes all of `bytes`, waiting for room as needed, and resolves to their number. Do not change
+   * the array until then. If the call is aborted, the bytes that were already written stay in the
+   * pipe.
    */
   write(bytes: Uint8Array, options?: WaitOptions): Promise<number> {
     return promiseOf(() => {
@@ -171,7 +185,10 @@ export class RingBuffer {
     });
   }
 
-  /** Waits for bytes, moves them into `target` and resolves to the count, or `null` at the end. */
+  /**
+   * Waits for data, and reads it into `target`. Resolves to the number of bytes read, or to `null`
+   * once the pipe is closed and empty.
+   */
   read(target: Uint8Array, options?: WaitOptions): Promise<number | null> {
     return promiseOf(() => {
       this.#checkedState();
@@ -184,8 +201,9 @@ export class RingBuffer {
   }
 
   /**
-   * Ends the writing, and rejects the writes that wait. Readers get the buffered bytes first, and
-   * then `null`, or `error` if there is one. Only the first call counts.
+   * Closes the writing end, and rejects the writes that are waiting. Readers still get the buffered
+   * bytes. After those they get `null`, or `error` is thrown if you pass one. Later calls of
+   * `close` do nothing.
    */
   close(error?: unknown): void {
     const state = this.#checkedState();
@@ -201,12 +219,15 @@ export class RingBuffer {
     this.#replaceState({ closed: false }, () => closedError("go on", "reset"));
   }
 
-  /** Gives the storage back, and rejects pending calls with `"released"`. Safe to repeat. */
+  /**
+   * Returns the storage to the pool, and rejects pending calls with `"released"`. A second call
+   * does nothing.
+   */
   free(): void {
     this.#replaceState(undefined, () => freedError("ring buffer"));
   }
 
-  /** The same as `free()`. */
+  /** Calls `free()`, for `using`. */
   [Symbol.dispose](): void {
     this.free();
   }
@@ -240,7 +261,10 @@ export class RingBuffer {
     if (closed) throw error ?? closedError("write", "closed");
   }
 
-  /** What a reader gets from an empty pipe. */
+  /**
+   * The result of reading an empty pipe: `whileOpen`, or else `null` or the error that it was
+   * closed with.
+   */
   #endOr<const T>(whileOpen: T): T | null {
     const { closed, error } = this.#checkedState();
     if (error !== undefined && error !== null) throw error;
@@ -257,7 +281,7 @@ export class RingBuffer {
     return outcome;
   }
 
-  /** Lets the two sides take turns until neither can move. */
+  /** Retries the waiting reads and writes until neither can make progress. */
   #advance(): void {
     do {
       this.#readers.retryWaiting();
@@ -266,7 +290,10 @@ export class RingBuffer {
     if (this.#state?.closed) this.#endStreams(this.#state);
   }
 
-  /** Tells the streams of a closed pipe, which may have no call pending that would find out. */
+  /**
+   * If the pipe is closed, ends its streams and tells its watchers, which may have no pending call
+   * that would notice.
+   */
   #endStreams(state: PipeState): void {
     if (!state.closed) return;
     state.writableController?.error(state.error ?? closedError("write", "closed"));

@@ -11,7 +11,7 @@ const MAX_BATCH = 32 * 1024;
 const MAX_SPLIT = 2 ** 24;
 const LINE_END = /\r?\n/;
 
-/** Checks a delimiter, and copies one of several bytes. */
+/** Checks a delimiter, and returns it as a byte value or as our own copy of its bytes. */
 export function delimiterOf(delimiter: number | string | Uint8Array): number | Uint8Array {
   if (typeof delimiter === "number") return checkInteger("read", "delimiter", delimiter, 0, 255);
   if (typeof delimiter !== "string" && !isBytes(delimiter)) {
@@ -21,11 +21,14 @@ export function delimiterOf(delimiter: number | string | Uint8Array): number | U
   return typeof delimiter === "string" ? encoder.encode(delimiter) : new Uint8Array(delimiter);
 }
 
-/** Cuts a queue's content at delimiters, and looks at no byte twice however it arrives. */
+/**
+ * Finds lines and delimiters in a queue. It remembers how far it has searched, so data that arrives
+ * in small pieces is not searched again.
+ */
 export class Scanner {
   readonly #queue: ByteQueue;
   readonly #maxLength: number;
-  /** The first `#searched` bytes do not start `#delimiter`. */
+  /** `#delimiter` does not start within the first `#searched` bytes of the queue. */
   #searched: number = 0;
   #delimiter: number | Uint8Array = LF;
   /** Whole lines at the start of the queue, decoded in one call, which is what makes lines fast. */
@@ -44,7 +47,10 @@ export class Scanner {
     return this.#position < this.#batch.length;
   }
 
-  /** To be called when something else consumes from the queue. */
+  /**
+   * Forgets the search position and the decoded lines. Call it whenever other code consumes from
+   * the queue.
+   */
   reset(): void {
     this.#batch = "";
     this.#searched = this.#position = this.#batchSize = 0;
@@ -115,7 +121,10 @@ export class Scanner {
     return batch.slice(from, to - carriageReturns);
   }
 
-  /** Checks each line's length. One that is too long is left for the next call to refuse. */
+  /**
+   * Reads the lines one by one to check their lengths. If a later line is too long, the next call
+   * throws for it.
+   */
   #readEach(ended: boolean): string[] | null | typeof NOT_YET {
     const lines: string[] = [];
     try {
@@ -134,7 +143,10 @@ export class Scanner {
     return index;
   }
 
-  /** Stops searching where the bytes so far could still become the delimiter. */
+  /**
+   * Finds a delimiter of several bytes. A partial match at the end is searched again when more data
+   * arrives.
+   */
   #findSeveral(delimiter: Uint8Array): number {
     const bytes = this.#queue.view();
     let at = delimiter === this.#delimiter ? this.#searched : 0;

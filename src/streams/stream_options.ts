@@ -2,11 +2,14 @@ import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import { checkInteger, checkLimit, checkOptions } from "../common/check.ts";
 import { DEFAULT_MAX_CAPACITY, type QueueSettings } from "../queue/queue_settings.ts";
 
-/** The options that the reader and the writer share. */
+/** The options that `BufferedReader` and `BufferedWriter` share. */
 export interface BufferingOptions extends StorageOptions {
-  /** The bytes to read ahead, or to collect before writing. Default 64 KiB. */
+  /** How many bytes to read ahead, or to collect before writing. Default 64 KiB. */
   size?: number;
-  /** The most bytes to hold at once. Going past it rejects with `"limit"`. Default 1 GiB. */
+  /**
+   * The maximum number of bytes to hold at once. A call that needs more fails with `"limit"`.
+   * Default 1 GiB.
+   */
   maxCapacity?: number;
 }
 

@@ -4,13 +4,18 @@ import type { SinkWriter } from "../io/sink_writer.ts";
 import { ByteQueue } from "../queue/byte_queue.ts";
 import type { QueueSettings } from "../queue/queue_settings.ts";
 
-/** A writer's unsent bytes. Two queues take turns, so new bytes never move those that a sink has. */
+/**
+ * The unsent bytes of a `BufferedWriter`, double-buffered: one queue collects while the other is
+ * being sent. So a new write never moves bytes that the sink is reading.
+ */
 export class UnsentBytes {
   collecting: ByteQueue;
   #sending: ByteQueue;
-  /** Positions in the stream of all bytes: where `collecting` starts, what is confirmed and due. */
+  /** The number of bytes written before those in `collecting`. */
   #batched: number = 0;
+  /** The number of bytes that the sink has confirmed. */
   sent: number = 0;
+  /** Sending continues until `sent` reaches this. */
   due: number = 0;
 
   constructor(settings: QueueSettings) {
@@ -32,7 +37,7 @@ export class UnsentBytes {
     this.sent += count;
   }
 
-  /** Sends what is due, and says whether the sink had room for all of it. */
+  /** Sends the bytes that are due, and returns whether the sink had room for all of them. */
   sendSync(write: (bytes: Uint8Array) => number): boolean {
     for (let empty = 0; this.sent < this.due;) {
       const queue = this.#nextBatch();

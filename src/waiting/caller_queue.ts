@@ -1,20 +1,26 @@
 import { type Waiter, WaitQueue } from "./wait_queue.ts";
 
 /**
- * The callers of a pool, and the starts of new resources on their behalf.
+ * The callers that wait for a pool's resource, together with the resources that are being started
+ * for them. A `Start` is a connect attempt or a loading worker.
  *
- * No caller is tied to a start: the oldest takes whichever resource is ready first. The starts only
- * cover the oldest callers, one each and in order. That tells how many more to begin, and whom a
- * failure concerns, so that each failed start costs one caller and none is retried.
+ * The oldest caller gets whichever resource is ready first, even if it was started for someone
+ * else. Each start is still assigned to one of the oldest callers, in order, for two purposes:
+ *
+ * - The callers without a start tell the pool how many more resources to start.
+ * - A start that fails rejects its caller. So a failure costs one caller, and is never retried.
+ *
+ * For example, A, B and C wait, and starts are assigned to A and B. When a used resource comes
+ * back, A gets it, and the two starts move to B and C.
  */
 export class CallerQueue<Result, Job, Start> {
-  /** The callers that no start covers. They are all younger than those that one does. */
+  /** The callers that have no start. They all came later than the assigned callers. */
   readonly unassigned: WaitQueue<Result, Job> = new WaitQueue();
   readonly #assigned: Waiter<Result, Job>[] = [];
   readonly #starts: Start[] = [];
   readonly #onSurplusStart: ((start: Start) => void) | undefined;
 
-  /** `onSurplusStart` hears of a start that goes on, though no caller is left for it to cover. */
+  /** `onSurplusStart` is called for a start that is still running when no caller is left for it. */
   constructor(onSurplusStart?: (start: Start) => void) {
     this.#onSurplusStart = onSurplusStart;
   }
@@ -27,7 +33,9 @@ export class CallerQueue<Result, Job, Start> {
     return this.#assigned.length > 0 ? this.#assigned[0] : this.unassigned.first;
   }
 
-  /** Covers the oldest uncovered caller, and returns it. There must be one. */
+  /**
+   * Assigns `start` to the oldest unassigned caller, and returns that caller. There must be one.
+   */
   assignStart(start: Start): Waiter<Result, Job> {
     const caller = this.unassigned.shift();
     this.#starts.push(start);
@@ -35,7 +43,10 @@ export class CallerQueue<Result, Job, Start> {
     return caller;
   }
 
-  /** Removes and returns the oldest caller, who must be there, to give it a resource. */
+  /**
+   * Removes and returns the oldest caller, so that it can be given a resource. The queue must not
+   * be empty.
+   */
   shift(): Waiter<Result, Job> {
     if (this.#assigned.length === 0) return this.unassigned.shift();
     if (this.unassigned.size > 0) {
@@ -47,7 +58,10 @@ export class CallerQueue<Result, Job, Start> {
     return this.#assigned.shift()!;
   }
 
-  /** Puts callers that were served too early back in front, in order. */
+  /**
+   * Puts callers back at the front of the queue in the given order, as when a batch of tasks is
+   * recalled.
+   */
   putBack(callers: readonly Waiter<Result, Job>[]): void {
     const count = this.#assigned.length;
     const all = [...callers, ...this.#assigned.splice(0)];
@@ -55,7 +69,10 @@ export class CallerQueue<Result, Job, Start> {
     for (const caller of all.reverse()) this.unassigned.unshift(caller);
   }
 
-  /** Ends a start's cover, because it has succeeded or is no longer counted on. */
+  /**
+   * Removes a start that has succeeded or is taking too long. The newest assigned caller becomes
+   * unassigned.
+   */
   unassignStart(start: Start): void {
     const index = this.#starts.indexOf(start);
     if (index < 0) return;
@@ -63,7 +80,10 @@ export class CallerQueue<Result, Job, Start> {
     this.unassigned.unshift(this.#assigned.pop()!);
   }
 
-  /** Removes a start that has failed, and rejects its caller. Says whether it had one. */
+  /**
+   * Removes a start that has failed, and rejects its caller. Returns false if the start had no
+   * caller.
+   */
   failStart(start: Start, error: unknown): boolean {
     const index = this.#starts.indexOf(start);
     if (index < 0) return false;
@@ -72,7 +92,7 @@ export class CallerQueue<Result, Job, Start> {
     return true;
   }
 
-  /** Removes a caller that has given up, and returns the start that covered it. */
+  /** Removes a caller that has cancelled, and returns the start that was assigned to it, if any. */
   removeCaller(caller: Waiter<Result, Job>): Start | undefined {
     const index = this.#assigned.indexOf(caller);
     if (index < 0) return undefined;

@@ -1,13 +1,14 @@
 import type { setBackgroundTimeout, Timer } from "../common/timer.ts";
 
-/** Not one that a test's fake timers put in its place later. */
+/** Captured at import, so that fake timers which a test installs later do not replace them. */
 const { setTimeout: setRealTimeout, clearTimeout: clearRealTimeout } = globalThis;
 /** A message may need one turn of the event loop to be read, and another to be delivered. */
 const EXTRA_TURNS = 2;
 
 /**
- * A timeout that first lets results in which have already arrived. After the thread was busy, a
- * plain timer would run before them, and blame work that finished in time.
+ * A timeout that waits a moment for results which have already arrived. After the thread was
+ * blocked, a plain timer would fire before those results are delivered, and fail work that finished
+ * in time.
  */
 export class Deadline {
   readonly #timer: Timer | undefined;

@@ -2,12 +2,15 @@ import { DeferredRunner } from "../common/deferred_runner.ts";
 import { setBackgroundTimeout, type Timer } from "../common/timer.ts";
 import { Link, LinkedList } from "./linked_list.ts";
 
-/** What can be in an `ExpiringSet`. */
+/** The base class of the members of an `ExpiringSet`. */
 export class ExpiringItem extends Link {
   idleSince: number = NaN;
 }
 
-/** Idle resources, oldest first, each given up once it has been idle for the timeout. */
+/**
+ * Idle resources, oldest first. Each is removed and passed to `onExpiry` once it has been idle for
+ * `timeout`.
+ */
 export class ExpiringSet<T extends ExpiringItem> extends LinkedList<T> {
   readonly #timeout: number;
   readonly #onExpiry: (item: T) => void;

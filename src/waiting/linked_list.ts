@@ -4,13 +4,16 @@ export class Link {
   next: this | undefined = undefined;
 }
 
-/** A list whose members are its links, so that any of them leaves in constant time. */
+/**
+ * An intrusive doubly linked list: each member holds its own links, and so can be removed in
+ * constant time.
+ */
 export class LinkedList<T extends Link> {
   size: number = 0;
   first: T | undefined = undefined;
   #last: T | undefined = undefined;
 
-  /** The item must be in no list. */
+  /** Adds an item at the end. The item must not be in any list. */
   push(item: T): void {
     item.previous = this.#last;
     if (this.#last === undefined) this.first = item;
@@ -19,7 +22,7 @@ export class LinkedList<T extends Link> {
     this.size++;
   }
 
-  /** The same, at the front. */
+  /** Adds an item at the front. The item must not be in any list. */
   unshift(item: T): void {
     item.next = this.first;
     if (this.first === undefined) this.#last = item;
@@ -28,7 +31,9 @@ export class LinkedList<T extends Link> {
     this.size++;
   }
 
-  /** The item must be in this list or in none. Says which. */
+  /**
+   * Removes an item, and returns false if it was in no list. The item must not be in another list.
+   */
   remove(item: T): boolean {
     const { previous, next } = item;
     if (previous !== undefined) previous.next = next;

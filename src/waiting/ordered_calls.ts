@@ -5,12 +5,17 @@ export const NOT_YET: unique symbol = /* @__PURE__ */ Symbol("not yet");
 
 export type Attempt<T> = () => T | typeof NOT_YET;
 
-/** Keeps overlapping calls in order. Each is a synchronous attempt, repeated until it finishes. */
+/**
+ * Runs overlapping calls in the order that they were made. Each call is a synchronous function, its
+ * attempt, which is repeated until it returns something other than `NOT_YET`.
+ */
 export class OrderedCalls {
   readonly #queue = new WaitQueue<unknown, Attempt<unknown>>();
   readonly #onCancel: (reason: unknown) => void;
 
-  /** `onCancel` hears of an aborted call. By default the next call then gets its turn. */
+  /**
+   * `onCancel` is called when a waiting call is aborted. By default, the next call is then tried.
+   */
   constructor(onCancel: (reason: unknown) => void = () => this.retryWaiting()) {
     this.#onCancel = onCancel;
   }
@@ -19,7 +24,10 @@ export class OrderedCalls {
     return this.#queue.size;
   }
 
-  /** What an immediate attempt throws is thrown, not returned as a rejection. */
+  /**
+   * Tries `attempt` at once if no call is waiting, and otherwise queues it. An error from an
+   * immediate attempt is thrown synchronously.
+   */
   run<T>(attempt: Attempt<T>, signal: AbortSignal | undefined): T | Promise<T> {
     const result = this.#queue.size === 0 ? attempt() : NOT_YET;
     if (result !== NOT_YET) return result;

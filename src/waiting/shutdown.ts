@@ -5,21 +5,24 @@ import { Deadline } from "./deadline.ts";
 import { Waiter, WaitQueue } from "./wait_queue.ts";
 
 /**
- * The options of a pool's `close`. An abort ends only the wait: the pool goes on closing, and
- * `timeout` still applies.
+ * The options of `close()` on a connection pool or worker pool. Aborting `signal` only stops the
+ * wait: the pool keeps closing, and `timeout` still applies.
  */
 export interface CloseOptions extends WaitOptions {
-  /** Milliseconds after which what is still in use is closed by force. Default `Infinity`. */
+  /**
+   * Milliseconds after which the connections or workers still in use are closed by force. Default
+   * `Infinity`.
+   */
   timeout?: number;
 }
 
-/** How long something that was told to stop may take before it is no longer waited for. */
+/** How many milliseconds to wait for a connect or a worker that was told to stop. */
 export const GRACE_PERIOD = 1000;
 
 interface Steps {
-  /** Gives up what is not in use. */
+  /** Closes the resources that are not in use. */
   begin(): void;
-  /** Gives up the rest. */
+  /** Closes the resources that are still in use. */
   force(): void;
   isDone(): boolean;
 }
@@ -28,7 +31,7 @@ interface Steps {
 export class Shutdown {
   started: boolean = false;
   readonly #steps: Steps;
-  /** Deadlines outlast the callers that set them. */
+  /** A deadline stays in force even if the call of `close` that set it is aborted. */
   readonly #deadlines = new Set<Deadline>();
   readonly #callers = new WaitQueue<void, undefined>();
 
@@ -63,7 +66,10 @@ export class Shutdown {
     await caller.promise;
   }
 
-  /** To be called whenever the pool has let go of something. */
+  /**
+   * Finishes the shutdown if nothing is left. The pool calls this whenever it has closed a
+   * resource.
+   */
   poll(): void {
     if (this.started && this.#steps.isDone()) this.#finish();
   }

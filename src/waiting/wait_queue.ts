@@ -5,13 +5,15 @@ import { Link, LinkedList } from "./linked_list.ts";
 
 export const DEFAULT_MAX_WAITING = 10_000;
 
-/** One caller's pending promise. However it settles, it leaves no listener, timer or queue entry. */
+/**
+ * One caller's pending promise. However it settles, it leaves no listener, timer or queue entry.
+ */
 export class Waiter<Result, Job> extends Link {
   readonly job: Job;
   readonly promise: Promise<Result>;
   settled: boolean = false;
   queue: WaitQueue<Result, Job> | undefined = undefined;
-  /** Hears that the caller gave up, after the promise has been rejected. */
+  /** Called when the caller aborts or times out, after the promise has been rejected. */
   onCancel: ((reason: unknown) => void) | undefined = undefined;
   #resolve!: (result: Result) => void;
   #reject!: (reason: unknown) => void;
@@ -56,7 +58,7 @@ export class Waiter<Result, Job> extends Link {
   }
 }
 
-/** First come, first served. */
+/** A first-in, first-out queue of waiters. */
 export class WaitQueue<Result, Job> extends LinkedList<Waiter<Result, Job>> {
   override push(waiter: Waiter<Result, Job>): void {
     waiter.queue = this;

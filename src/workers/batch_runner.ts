@@ -49,7 +49,10 @@ export class BatchRunner<Input, Output> {
     this.#report(performance.now() - start);
   }
 
-  /** Throws if the result cannot be sent. With `elapsed`, it ends the batch. */
+  /**
+   * Adds a result to the next report, and throws if it cannot be cloned. Passing `elapsed` sends
+   * the report and ends the batch.
+   */
   #addResult(result: Output, elapsed: number | undefined): void {
     const moved = this.#transfer?.(result);
     if (elapsed === undefined && (moved === undefined || moved.length === 0)) {

@@ -2,10 +2,16 @@ import type { CallerQueue } from "../waiting/caller_queue.ts";
 import { BATCH_BUDGET, snapshot } from "./protocol.ts";
 import type { Task, TaskData, Thread } from "./thread.ts";
 
-/** Decides which tasks travel together: only those that wait anyway, and have proved short. */
+/**
+ * Decides which tasks share one message. It only batches tasks that are queued anyway, and only
+ * once tasks have proved short.
+ */
 export class Batcher {
   readonly #maxBatch: number;
-  /** Milliseconds for each task. It rises at once, and falls by halves. */
+  /**
+   * The estimated duration of a task. A longer measurement replaces it at once, and a shorter one
+   * is averaged in.
+   */
   #msPerTask: number | undefined = undefined;
 
   constructor(maxBatch: number) {
@@ -19,8 +25,8 @@ export class Batcher {
   }
 
   /**
-   * Takes the next tasks from a line that is not empty, and leaves the other workers their share.
-   * A task whose input cannot be cloned is rejected here, so the result may have none.
+   * Takes the next batch from a queue that is not empty, and leaves the other workers their share.
+   * A task whose input cannot be cloned is rejected here, so the batch may be empty.
    */
   take(
     callers: CallerQueue<unknown, TaskData, Thread>,

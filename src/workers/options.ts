@@ -13,11 +13,16 @@ import type { WorkerLike } from "./port.ts";
 export interface WorkerPoolOptions {
   /** Starts a worker whose script calls `serve`. */
   spawn: () => WorkerLike;
-  /** The most workers. Default: the number of cores, or 4 where the runtime does not tell. */
+  /**
+   * The maximum number of workers. Default: the number of cores, or 4 if the runtime does not
+   * report it.
+   */
   capacity?: number;
-  /** Workers that start with the pool and never expire. Default 0. */
+  /** The number of workers that start with the pool and never expire. Default 0. */
   minWorkers?: number;
-  /** The most tasks in the queue. One more rejects with `"overloaded"`. Default 10 000. */
+  /**
+   * The maximum number of queued tasks. One more is rejected with `"overloaded"`. Default 10 000.
+   */
   maxWaiting?: number;
   /** Milliseconds until an idle worker is stopped. Default 10 000. */
   idleTimeout?: number;
@@ -27,18 +32,21 @@ export interface WorkerPoolOptions {
    */
   taskTimeout?: number;
   /**
-   * The most waiting tasks to send in one message, once tasks have proved short. A task with
-   * `signal` or `transfer` always travels alone. Default 1.
+   * The maximum number of queued tasks to send to a worker in one message. The pool only batches
+   * tasks once they have proved short, and never batches a task that has `signal` or `transfer`.
+   * Default 1.
    *
-   * Objects are cloned one by one, so numbers and strings gain the most. If a batch meets a long
-   * task, the rest of it goes back to the queue. After a crash or `taskTimeout`, the tasks that had
-   * started and have no result are rejected, and the others run elsewhere.
+   * Objects are still cloned one by one, so tasks on numbers and strings gain the most. If one task
+   * of a batch runs long, the tasks behind it go back to the queue. After a crash or `taskTimeout`,
+   * the tasks that had started without returning a result are rejected, and the others run on
+   * another worker.
    *
-   * Without shared memory, as on a page that is not isolated, the rest goes back only when the long
-   * task ends, and a crash rejects all that have no result.
+   * Without `SharedArrayBuffer`, as on a page that is not cross-origin isolated, the tasks behind a
+   * long one only go back when it ends, and a crash rejects every task of the batch that has no
+   * result.
    */
   maxBatch?: number;
-  /** Is called for failures that concern no task. Default: `console.error`. */
+  /** Called with errors that do not belong to a task. Default: `console.error`. */
   onError?: (error: unknown) => void;
 }
 

@@ -1,4 +1,7 @@
-/** Either end of a thread's channel: a Web `Worker` or scope, or their `worker_threads` twins. */
+/**
+ * Either end of the channel to a worker: a Web `Worker` or its global scope, or Node's `Worker` or
+ * `parentPort`.
+ */
 export interface Port {
   /** Sends a message. */
   // deno-lint-ignore no-explicit-any -- each runtime has its own type for the transfer list
@@ -27,7 +30,7 @@ export function isPort(value: unknown): value is Port {
     typeof (shape.on ?? shape.addEventListener) === "function";
 }
 
-/** Listens in Node's way or the Web's. */
+/** Adds the listeners with Node's `on` or the Web's `addEventListener`, whichever the port has. */
 export function listen(port: Port, listeners: Listeners): void {
   const shape = port as Port & Partial<Emitter> & EventTarget & { start?(): void };
   if (typeof shape.on === "function") {
@@ -41,7 +44,7 @@ export function listen(port: Port, listeners: Listeners): void {
   });
   if (error !== undefined) {
     shape.addEventListener("error", (event) => {
-      // Or Deno would take the whole process down.
+      // Without this, Deno would end the whole process.
       event.preventDefault();
       const { error: cause, message } = event as Partial<ErrorEvent>;
       error(cause ?? new Error(message || "The worker's script could not be loaded"));
@@ -53,8 +56,9 @@ export function listen(port: Port, listeners: Listeners): void {
 }
 
 /**
- * Deno sends no event when a worker ends itself. But it then stops refusing a message that cannot
- * be cloned, so this finds out without sending anything. Gives undefined on other runtimes.
+ * Returns a function that tests whether a Deno worker has exited, or undefined on other runtimes.
+ * Deno sends no event when a worker ends itself. However, posting a value that cannot be cloned
+ * only throws while the worker is alive, so that serves as a test without sending anything.
  */
 export function exitProbeFor(worker: WorkerLike): (() => boolean) | undefined {
   if (!("Deno" in globalThis && worker instanceof Worker)) return undefined;

@@ -1,21 +1,27 @@
-// Messages are `[kind, ...payload]`. The kinds are unlikely numbers, so that a worker's own messages
-// pass by unharmed.
+// Messages are `[kind, ...payload]`. The kinds are unlikely numbers, so that they are not confused
+// with the user's own messages.
 
-/** To the worker: inputs to run the handler on in order, and with the first batch its `TaskClaims`. */
+/**
+ * To the worker: the inputs to run the handler on, in order. The first batch also carries the cells
+ * of `TaskClaims`.
+ */
 export const TASKS = 0x706f6f0;
 /** From the worker: `serve` is listening, and whether it has an `onStop`. */
 export const READY = 0x706f6f1;
 /**
- * From the worker: the outcomes of the next tasks, and the indexes of those that are packed errors.
- * The last such message for a batch also has the milliseconds that it took, and then the tasks that
- * have no outcome were never started.
+ * From the worker: the outcomes of the next tasks, and the indexes of the outcomes that are packed
+ * errors. The last message for a batch also carries its duration in milliseconds. Tasks that have
+ * no outcome by then were never started.
  */
 export const OUTCOMES = 0x706f6f2;
 /** From the worker: a message could not be read, and the packed error. */
 export const UNREADABLE = 0x706f6f3;
 /** The worker is ending itself, which Deno and browsers report in no other way. */
 export const EXITING = 0x706f6f4;
-/** To the worker, and its answer, which has what `onStop` threw. */
+/**
+ * To the worker: run `onStop`. The worker answers with the same kind, and with the packed error if
+ * `onStop` threw.
+ */
 export const STOP = 0x706f6f5;
 
 export type Outcomes = [kind: number, values: unknown[], thrown: number[], elapsed?: number];
@@ -28,8 +34,9 @@ export function kindOf(message: unknown): unknown {
 }
 
 /**
- * A batch is cloned as one value. So without a copy of its own, an object could fail its
- * neighbours, be shared with them, or be changed by them before it is sent.
+ * Clones one input or result of a batch. The batch is posted as one value, so without its own copy
+ * an object could make the whole message fail, end up shared with another task, or be changed
+ * before it is sent.
  */
 export function snapshot(value: unknown): unknown {
   const type = typeof value;
@@ -41,7 +48,10 @@ export function snapshot(value: unknown): unknown {
 const NEXT = 0;
 const IS_SHARED = 1;
 
-/** Shared memory in which a worker claims each task of a batch, so that the pool can recall the rest. */
+/**
+ * Shared memory in which a worker claims each task of a batch, so that the pool can recall the
+ * rest.
+ */
 export class TaskClaims {
   readonly cells: Int32Array;
 
@@ -59,15 +69,18 @@ export class TaskClaims {
     Atomics.store(this.cells, NEXT, 0);
   }
 
-  /** In the worker: says whether the task may start. */
+  /** In the worker: claims a task, and returns whether it may start. */
   claim(index: number): boolean {
     if (index === 0) Atomics.store(this.cells, IS_SHARED, 1);
     return Atomics.compareExchange(this.cells, NEXT, index, index + 1) === index;
   }
 
-  /** Lets no more tasks start, and returns how many have. Undefined if that cannot be known. */
+  /**
+   * In the pool: stops further tasks of the batch from starting. Returns how many have started, or
+   * undefined if that is not known.
+   */
   recall(): number | undefined {
-    // A worker that has only a copy of the memory, as another process would, never shows here.
+    // A worker in another process has only a copy of this memory, and so never sets the flag.
     if (Atomics.load(this.cells, IS_SHARED) === 0) return undefined;
     const started = Atomics.exchange(this.cells, NEXT, -1);
     return started < 0 ? undefined : started;

@@ -12,10 +12,10 @@ import { BATCH_BUDGET } from "./protocol.ts";
 import type { Task, TaskData, Thread } from "./thread.ts";
 import { ThreadSet } from "./thread_set.ts";
 
-/** A batch that is still out after this many milliseconds has met a long task. */
+/** If a batch is unfinished after this many milliseconds, one of its tasks is running long. */
 const RECALL_AFTER = 5 * BATCH_BUDGET;
 
-/** Brings tasks and threads together. */
+/** Matches queued tasks with threads. */
 export class Scheduler {
   readonly settings: Required<WorkerPoolOptions>;
   readonly threadSet: ThreadSet;
@@ -71,7 +71,10 @@ export class Scheduler {
     return task.promise;
   }
 
-  /** Each start is paid for by one task, so a script that always fails cannot make it loop. */
+  /**
+   * Sends tasks to idle threads, and starts threads for the remaining tasks. A thread that fails to
+   * load rejects one task, so a broken script cannot cause an endless loop.
+   */
   dispatch(): void {
     const { threadSet, callers } = this;
     while (callers.size > 0 && threadSet.idle.length > 0) {
@@ -79,7 +82,8 @@ export class Scheduler {
     }
     while (callers.unassigned.size > 0) {
       const hasRoom = threadSet.threads.size < this.settings.capacity;
-      // One that has kept a task waiting before may be stuck, so a new one is preferred to it.
+      // A loading thread that an earlier task waited for may be stuck, so prefer to start a new
+      // one.
       const loading = threadSet.idleLoading.find(({ wasAwaited }) => !wasAwaited || !hasRoom);
       if (loading === undefined && !hasRoom) break;
       try {
@@ -155,15 +159,18 @@ export class Scheduler {
       return this.#abandonThread(thread, hasExited ? error : crashError(error));
     }
     if (!this.callers.failStart(thread, error)) notify(this.settings.onError, error);
-    // A worker that dies of itself is not started again until a task asks for it.
+    // A worker that dies without a task is not replaced until a task needs one.
     this.threadSet.stop(thread, false);
     this.dispatch();
   }
 
-  /** Gives up a thread and the tasks that it may have started. No task ever runs twice. */
+  /**
+   * Stops a thread, and rejects the tasks that it may have started, so that no task runs twice. The
+   * others go back to the queue.
+   */
   #abandonThread(thread: Thread, error: unknown): void {
     const unstarted = thread.recall();
-    // If it started none, one must pay all the same, or a worker that always dies would loop.
+    // Reject at least one task, or a worker that always dies would be restarted for ever.
     const lost = thread.tasks.length > 0 ? thread.tasks.splice(0) : unstarted.splice(0, 1);
     for (const task of lost) task.reject(error);
     this.#putBack(unstarted);
@@ -188,7 +195,10 @@ export class Scheduler {
   }
 }
 
-/** The error may come from anything that the worker ever ran, so it must not pass for the task's. */
+/**
+ * Wraps a worker's uncaught error. It may come from any earlier task, so it must not look like the
+ * error of the current one.
+ */
 function crashError(cause: unknown): Error {
   const { message = cause, code } = Object(cause);
   const error = new Error(`The worker crashed: ${String(message)}`, { cause });

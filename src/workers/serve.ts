@@ -8,11 +8,14 @@ import { packThrown } from "./thrown.ts";
 export interface ServeOptions<Output> {
   /** Where tasks come from. Default: the global scope. On Node, pass `parentPort`. */
   port?: Port | null;
-  /** Names what to move rather than copy, such as the result's `ArrayBuffer`. */
+  /**
+   * Returns the objects to transfer instead of copying when a result is sent, such as the result's
+   * `ArrayBuffer`.
+   */
   transfer?: (result: Output) => readonly object[];
   /**
-   * Is awaited, for at most 5 seconds, before the pool stops this worker in an orderly way: when it
-   * closes, or no longer needs the worker. What it throws goes to the pool's `onError`.
+   * Called before the pool stops this worker normally, because the pool is closing or no longer
+   * needs it. The pool waits for it for up to 5 seconds. An error goes to the pool's `onError`.
    */
   onStop?: () => unknown;
 }
@@ -20,8 +23,9 @@ export interface ServeOptions<Output> {
 const serving = /* @__PURE__ */ new WeakSet<Port>();
 
 /**
- * In a worker, answers a `WorkerPool`'s tasks, one at a time. The pool sends none before this call,
- * so the script may take its time to get ready.
+ * Call this in a worker's script to handle the tasks of a `WorkerPool`, one at a time. What
+ * `handler` returns or throws is sent back as the outcome of `run`. The pool sends no task before
+ * this call, so the script can do its setup first.
  *
  * @example
  * ```ts
@@ -33,7 +37,7 @@ const serving = /* @__PURE__ */ new WeakSet<Port>();
  * port1.close();
  * ```
  *
- * @throws {TypeError} Outside a worker, or if the port is served already.
+ * @throws {TypeError} Outside a worker, or if `serve` was already called for this port.
  */
 export function serve<Input, Output>(
   handler: (input: Input) => Output | Promise<Output>,
@@ -77,7 +81,10 @@ async function stop(port: Port, onStop: (() => unknown) | undefined): Promise<vo
   port.postMessage(answer);
 }
 
-/** On Node a worker's output goes through its parent, and what has not yet is lost at the stop. */
+/**
+ * On Node, a worker's console output passes through its parent, and whatever is still buffered is
+ * lost when the worker stops.
+ */
 function flushConsole(name: string): Promise<unknown> | undefined {
   const stream:
     | { writableLength: number; write(text: "", done: (error: unknown) => void): void }

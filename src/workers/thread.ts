@@ -20,7 +20,10 @@ import { type Thrown, unpackThrown } from "./thrown.ts";
 export interface TaskData {
   readonly input: unknown;
   readonly transfer: readonly object[] | undefined;
-  /** False for one that could not be recalled, or whose abort would cost its neighbours. */
+  /**
+   * False for a task with `transfer`, which could not be recalled, or with `signal`, whose abort
+   * would also stop the rest of its batch.
+   */
   readonly isBatchable: boolean;
   /** The worker that it was sent to. */
   thread: Thread | undefined;
@@ -29,11 +32,14 @@ export interface TaskData {
 export type Task = Waiter<unknown, TaskData>;
 
 export interface ThreadEvents {
-  /** Its script has called `serve`. */
+  /** The thread's script has called `serve`. */
   onReady(thread: Thread): void;
-  /** It has finished `count` tasks in `elapsed` ms. Those that it still has were never started. */
+  /**
+   * The thread has finished `count` tasks in `elapsed` ms. Any left in `thread.tasks` were never
+   * started.
+   */
   onDone(thread: Thread, count: number, elapsed: number): void;
-  /** It crashed, exited or failed to load. Its tasks are not settled yet. */
+  /** The thread crashed, exited or failed to load. Its tasks are not settled yet. */
   onDeath(thread: Thread, error: unknown, hasExited: boolean): void;
 }
 
@@ -42,15 +48,19 @@ const PROBE_INTERVAL = 50;
 
 /** One worker, with the tasks of at most one message. */
 export class Thread extends ExpiringItem {
-  /** The tasks that it was sent and has not answered, in order. */
+  /** The tasks that were sent to the worker and are not answered yet, in order. */
   tasks: Task[] = [];
-  /** Whether it owes the end of a batch, and when that was sent, if it has several tasks. */
+  /** Whether the worker has yet to report the end of its last message of tasks. */
   isBusy: boolean = false;
+  /** When that message was sent, if it had several tasks and they can still be recalled. */
   batchSince: number | undefined = undefined;
   deadline: Deadline | undefined = undefined;
   /** Whether its script has called `serve`. */
   ready: boolean = false;
-  /** Whether a task has counted on its start. One that was let down may be stuck. */
+  /**
+   * Whether a task has waited for this thread to load. If it is still loading after that task is
+   * gone, it may be stuck.
+   */
   wasAwaited: boolean = false;
   /** Set by `reboot()`: it takes no further task. */
   outdated: boolean = false;
@@ -60,7 +70,7 @@ export class Thread extends ExpiringItem {
   #answered = 0;
   #hasOnStop = false;
   #probeTimer: ReturnType<typeof setInterval> | undefined;
-  /** Set once it is told to stop. Ends the wait for its answer. */
+  /** Set once the worker is told to stop. Calling it ends the wait for the worker's answer. */
   #endStop: ((failure?: Thrown) => void) | undefined;
 
   constructor(worker: WorkerLike, events: ThreadEvents) {
@@ -83,7 +93,7 @@ export class Thread extends ExpiringItem {
     }, PROBE_INTERVAL);
   }
 
-  /** Sends tasks with these inputs. If they cannot be sent, they are rejected and this is false. */
+  /** Sends tasks with these inputs. If posting fails, it rejects the tasks and returns false. */
   send(tasks: Task[], inputs: unknown[]): boolean {
     const message = [TASKS, inputs] as unknown[];
     const isBatch = tasks.length > 1;
@@ -107,7 +117,10 @@ export class Thread extends ExpiringItem {
     return true;
   }
 
-  /** Removes and returns the tasks of a batch that it has not started, and now never will. */
+  /**
+   * Removes and returns the tasks of the current batch that have not started, and makes sure that
+   * they never will.
+   */
   recall(): Task[] {
     const started = this.batchSince === undefined ? undefined : this.#claims?.recall();
     if (started === undefined) return [];
@@ -116,8 +129,8 @@ export class Thread extends ExpiringItem {
   }
 
   /**
-   * Resolves when the thread is gone, where the runtime tells. An orderly stop first lets it run
-   * `onStop` and finish its output, and rejects with what that throws.
+   * Terminates the worker, and resolves when it is gone, if the runtime reports that. An orderly
+   * stop first lets it run `onStop` and flush its output, and rejects with the error of `onStop`.
    */
   async stop(isOrderly: boolean): Promise<void> {
     clearInterval(this.#probeTimer);
@@ -131,7 +144,8 @@ export class Thread extends ExpiringItem {
           this.#hasOnStop ? ON_STOP_TIMEOUT : GRACE_PERIOD,
           () => this.stopNow(),
         );
-        // One that is loading gets time for that, since terminating it then can crash Node 26.
+        // A worker that is still loading gets time to finish, because terminating it now can crash
+        // Node 26.
         if (this.ready) this.#worker.postMessage([STOP]);
         failure = await answer;
       }
@@ -153,7 +167,7 @@ export class Thread extends ExpiringItem {
     const [, payload] = kind === undefined ? [] : message as unknown[];
     if (this.#endStop !== undefined) {
       if (kind === STOP) this.#endStop(payload as Thrown);
-      // The rest of its script has run by the time that it answers.
+      // The worker finished loading after it was told to stop, so ask it now.
       if (kind === READY) this.#worker.postMessage([STOP]);
     } else if (kind === READY && !this.ready) {
       clearInterval(this.#probeTimer);

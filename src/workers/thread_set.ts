@@ -3,12 +3,15 @@ import { ExpiringSet } from "../waiting/expiring_set.ts";
 import type { WorkerPoolOptions } from "./options.ts";
 import { Thread, type ThreadEvents } from "./thread.ts";
 
-/** Starts, keeps and stops a pool's threads. It knows nothing of tasks. */
+/** Starts, stores and stops a pool's threads. The `Scheduler` decides which tasks they run. */
 export class ThreadSet {
   readonly threads: Set<Thread> = new Set();
-  /** Ready and without a task. The most recently used is last, so that the others can expire. */
+  /**
+   * The threads that are ready and have no task. The most recently used is last and is reused
+   * first, so that the others can expire.
+   */
   readonly idle: Thread[] = [];
-  /** Still loading, and no task counts on them. */
+  /** The threads that are still loading and are not assigned to a task. */
   readonly idleLoading: Thread[] = [];
   readonly stopping: Set<Thread> = new Set();
   readonly #settings: Required<WorkerPoolOptions>;
@@ -43,7 +46,7 @@ export class ThreadSet {
     this.#expiry.push(thread);
   }
 
-  /** Ends a thread's rest, if it has one, and returns it. */
+  /** Removes a thread from the idle lists if it is in one, and returns it. */
   removeIdle(thread: Thread): Thread {
     for (const list of [this.idle, this.idleLoading]) {
       const index = list.lastIndexOf(thread);
@@ -62,7 +65,7 @@ export class ThreadSet {
     });
   }
 
-  /** Stops threads that rest, until at most `count` are left in all. */
+  /** Stops idle threads until at most `count` threads are left, or none is idle. */
   shrinkTo(count: number): void {
     for (let thread; this.threads.size > count && (thread = this.idleLoading[0] ?? this.idle[0]);) {
       this.stop(thread, true);

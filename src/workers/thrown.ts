@@ -1,5 +1,6 @@
 // What a handler throws, in a form that survives the trip between threads. Structured cloning alone
-// would rename a subclass to `Error`, drop fields such as `code`, and refuse an object with a method.
+// would rename a subclass to `Error`, drop fields such as `code`, and refuse an object with a
+// method.
 
 import { isObject } from "../common/check.ts";
 
@@ -18,7 +19,7 @@ const ERRORS = [TypeError, RangeError, SyntaxError, ReferenceError, URIError, Ev
 export function packThrown(thrown: unknown): Thrown {
   const parents: unknown[] = [];
   let count = 0;
-  /** Counts the errors so far, to tell whether an object holds one. */
+  /** The number of errors packed so far, used to tell whether an object contains one. */
   let errors = 0;
 
   function pack(value: unknown): Thrown | undefined {

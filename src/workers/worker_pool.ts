@@ -10,29 +10,32 @@ import { Scheduler } from "./scheduler.ts";
 
 /** The options of {@linkcode WorkerPool.run}. */
 export interface RunOptions extends WaitOptions {
-  /** What to move rather than copy. It is detached when the task leaves the queue for a worker. */
+  /**
+   * The objects to transfer instead of copying, such as an `ArrayBuffer` in the input. They are
+   * detached when the task leaves the queue for a worker.
+   */
   transfer?: readonly object[];
 }
 
 /** A snapshot of a {@linkcode WorkerPool}. */
 export interface WorkerPoolStats {
-  /** The most workers. */
+  /** The maximum number of workers. */
   capacity: number;
-  /** Workers that run a task or a batch, or are starting for one. */
+  /** The number of workers that are running tasks, or starting up for one. */
   running: number;
-  /** How many more could do so at once. */
+  /** How many more workers could be running: `capacity - running`, and at least 0. */
   free: number;
-  /** Tasks in the queue. */
+  /** The number of queued tasks. */
   waiting: number;
-  /** Threads that exist, busy or idle. */
+  /** The number of workers that exist, busy or idle. */
   workers: number;
 }
 
 const RUN_OPTIONS = ["transfer", "signal"];
 
 /**
- * Runs tasks on threads that start on demand, first come first served. A worker that fails costs
- * only its own task, or those of its batch that it had started.
+ * A pool of workers that start on demand and run tasks in the order that they were submitted. If a
+ * worker fails, only its current task is rejected, or the tasks of its batch that it had started.
  *
  * @example
  * ```ts
@@ -69,12 +72,15 @@ export class WorkerPool<Input = unknown, Output = unknown> {
   }
 
   /**
-   * Resolves to what the worker's handler returns for `input`, or rejects with what it throws.
-   * Leave `input` alone until then. Aborting a running task replaces its worker.
+   * Runs a task on a worker. Resolves to what the worker's handler returns for `input`, or rejects
+   * with what it throws. Do not change `input` until then. A typed array in `input` is copied with
+   * its whole `ArrayBuffer`, so pass `array.slice()` for a pooled array. Aborting a running task
+   * replaces its worker.
    *
    * @throws {PoolError} `"overloaded"` past `maxWaiting`, `"timeout"` at `taskTimeout`, and
    * `"closed"` once the pool is closing.
-   * @throws {Error} If the worker exits, fails to load, or crashes. A crash has its `cause`.
+   * @throws {Error} If the worker exits, fails to load, or crashes. For a crash, `cause` is the
+   * worker's uncaught error.
    */
   run(input: Input, options?: RunOptions): Promise<Output> {
     try {
@@ -91,7 +97,7 @@ export class WorkerPool<Input = unknown, Output = unknown> {
   }
 
   /**
-   * Changes the capacity. Surplus workers stop once their task is done.
+   * Changes the maximum number of workers. Surplus workers stop once their task is done.
    *
    * @throws {RangeError} If it is below 1 or `minWorkers`.
    */
@@ -102,7 +108,7 @@ export class WorkerPool<Input = unknown, Output = unknown> {
     this.#scheduler.dispatch();
   }
 
-  /** Takes a snapshot. */
+  /** Returns the current numbers of workers and queued tasks. */
   stats(): WorkerPoolStats {
     const { settings: { capacity }, threadSet: { threads, idle, idleLoading }, callers } =
       this.#scheduler;
@@ -122,13 +128,13 @@ export class WorkerPool<Input = unknown, Output = unknown> {
     return this.#scheduler.shutdown.close(options);
   }
 
-  /** The same as `close()`. */
+  /** Calls `close()`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
 
   /**
-   * Starts afresh: reopens a closed pool, and replaces each worker once its task is done.
+   * Replaces every worker once its current task is done, and reopens the pool if it was closed.
    *
    * @throws {PoolError} `"closed"` while the pool is still closing.
    */
