@@ -5,7 +5,13 @@ import { hasMethod } from "./source_and_sink.ts";
 
 type Settle = (error?: unknown) => void;
 
-interface NodeWritable extends NodeStream {
+interface Http2Stream extends NodeStream {
+  closed?: boolean;
+  rstCode?: number;
+  session?: { socket?: { destroyed: boolean } };
+}
+
+interface NodeWritable extends Http2Stream {
   write(bytes: Uint8Array, callback: Settle): boolean | undefined;
   end(): unknown;
   destroy(error: unknown): unknown;
@@ -13,7 +19,6 @@ interface NodeWritable extends NodeStream {
   listenerCount(type: string): number;
   writableCorked?: number;
   writableFinished?: boolean;
-  closed?: boolean;
   fd?: number;
   /**
    * An HTTP/1 response has a `req`, and gets its `socket` once the responses before it are sent.
@@ -21,7 +26,7 @@ interface NodeWritable extends NodeStream {
   socket?: NodeStream | null;
   req?: { socket?: NodeStream };
   /** The stream behind an HTTP/2 response. */
-  stream?: NodeStream & { closed?: boolean };
+  stream?: Http2Stream;
 }
 
 /** A Node `Writable`, or an HTTP message that acts as one. */
@@ -161,6 +166,7 @@ export class NodeSinkAdapter implements SinkAdapter {
   #reasonIfGone(): unknown {
     const { destroyed, closed, errored, socket } = this.#stream;
     const isGone = destroyed || closed || this.#inner?.closed || this.#inner?.destroyed ||
+      hasLostHttp2Socket(this.#inner ?? this.#stream) ||
       this.#connection?.destroyed || (hasMethod(this.#stream, "setHeader") && socket?.destroyed);
     return this.#failure ?? (isGone ? errored ?? closedEarlyError(WRITE_ACTION) : undefined);
   }
@@ -176,6 +182,11 @@ export class NodeSinkAdapter implements SinkAdapter {
     const { process } = globalThis as { process?: { stdout?: unknown; stderr?: unknown } };
     return stream === process?.stdout || stream === process?.stderr;
   }
+}
+
+/** For one turn after its socket has closed, an HTTP/2 stream on Bun still confirms every write. */
+function hasLostHttp2Socket(stream: Http2Stream): boolean {
+  return "rstCode" in stream && stream.session?.socket?.destroyed === true;
 }
 
 const drainWaiters = /* @__PURE__ */ new WeakMap<NodeWritable, Settle[]>();

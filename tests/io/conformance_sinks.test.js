@@ -4,6 +4,7 @@ import { assertEquals, assertRejects } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { existsSync } from "node:fs";
 import { Readable } from "node:stream";
+import { setImmediate } from "node:timers/promises";
 import { Buffer, BytePool } from "../../mod.ts";
 import { BufferedWriter, copy } from "../../src/streams/mod.ts";
 import {
@@ -132,6 +133,17 @@ const idle = (manner) => ({
     await sleep();
     await Promise.all([refused, endpoint[manner]()]);
   },
+  // A runtime learns of a break in steps, and must not be trusted between them.
+  ...Object.fromEntries([1, 2, 3].map((turns) => [
+    `${manner}s ${turns} turns of the event loop before a write`,
+    async (endpoint, bytes) => {
+      if (!endpoint[manner] || endpoint.isEager) return;
+      endpoint.sink.on?.("error", () => {});
+      endpoint[manner]();
+      for (let turn = 0; turn < turns; turn++) await setImmediate();
+      await assertBreaksOff(WAYS.writeTo(endpoint.sink, flood, bytes));
+    },
+  ])),
   async [`${manner}s while a writer is idle`](endpoint, bytes) {
     if (!endpoint[manner]) return;
     using writer = new BufferedWriter(endpoint.sink, { bytes, onError() {} });

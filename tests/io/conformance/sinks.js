@@ -118,6 +118,12 @@ export const SINKS = {
     quiet(client);
     return { sink: response, chunks: () => client, fail: abort, leave: () => connection.destroy() };
   },
+  async "HTTP/2 stream"(defer) {
+    const { client, request: sink, abort, connection } = await http2Exchange(defer, "stream");
+    quiet(client);
+    sink.respond();
+    return { sink, chunks: () => client, fail: abort, leave: () => connection.destroy() };
+  },
   async "HTTP/2 request"(defer) {
     const { client, request } = await http2Exchange(defer, "stream");
     quiet(request);
