@@ -1,8 +1,40 @@
 /**
- * Memory pools for Deno, Bun, Node and browsers, so that a hot loop stops allocating
- * `ArrayBuffer`s.
+ * Memory pools for Deno, Bun, Node and browsers. They let a program reuse its typed arrays, instead
+ * of allocating new ones and waiting for the garbage collector.
  *
- * @example Build bytes in a `Buffer`, which throws if it is used after `free()`.
+ * - {@linkcode Arena} is for temporary arrays inside a synchronous function.
+ * - {@linkcode BytePool} is for arrays of varying size, or that outlive one call.
+ * - {@linkcode Buffer} and {@linkcode BufferPool} build text or bytes of unknown length.
+ * - {@linkcode Pool} reuses objects that are costly to create.
+ *
+ * Do not use an array after you have returned it, or after its scope has ended. Only a pool with
+ * `debug: true` notices that.
+ *
+ * The other entry points build on these pools:
+ *
+ * - `@x/pool/log` writes log lines in batches.
+ * - `@x/pool/json` writes records of a known shape as JSON.
+ * - `@x/pool/binary` writes and reads binary protocols.
+ * - `@x/pool/streams` reads lines and frames, batches writes, and copies.
+ * - `@x/pool/headers` holds HTTP headers.
+ * - `@x/pool/connections` reuses sockets, and `@x/pool/workers` runs tasks on threads.
+ * - `@x/pool/shared` shares bytes between threads.
+ *
+ * @example Allocate temporary arrays in a scope
+ * ```ts
+ * import { Arena } from "@x/pool";
+ *
+ * const arena = new Arena();
+ * const median = (values: number[]) =>
+ *   arena.scope(() => {
+ *     const sorted = arena.allocArray(Float64Array, values.length);
+ *     sorted.set(values);
+ *     return sorted.sort()[values.length >> 1];
+ *   });
+ * console.log(median([9, 1, 4])); // 4
+ * ```
+ *
+ * @example Build a message in a buffer
  * ```ts
  * import { defaultBufferPool } from "@x/pool";
  *
@@ -12,7 +44,7 @@
  * line.free();
  * ```
  *
- * @example Borrow any typed array from a tiered `BytePool`.
+ * @example Borrow and return a typed array
  * ```ts
  * import { BytePool } from "@x/pool";
  *
@@ -21,23 +53,13 @@
  * arrays.put(samples);
  * ```
  *
- * @example Reuse objects that are costly to make with a `Pool`.
+ * @example Reuse a costly object
  * ```ts
  * import { Pool } from "@x/pool";
  *
  * const tables = new Pool({ create: () => new Int32Array(256), reset: (table) => table.fill(0) });
  * console.log(tables.use((table) => ++table[7])); // 1
  * ```
- *
- * The other entry points build on these:
- *
- * - `@x/pool/log` has `LogWriter`, a destination for log lines.
- * - `@x/pool/json` writes records of a known shape into a `Buffer`.
- * - `@x/pool/binary` writes and reads binary protocols.
- * - `@x/pool/streams` has a buffered reader and writer, `copy`, and a ring buffer.
- * - `@x/pool/headers` holds HTTP headers.
- * - `@x/pool/connections` and `@x/pool/workers` pool sockets and threads.
- * - `@x/pool/shared` lends bytes that many threads share.
  *
  * @module
  */

@@ -21,10 +21,10 @@ const MIN_FALLBACK = 256 * 1024;
  * 1. Admission is for sizes that change over time. A returned block evicts the blocks that have
  *    been idle the longest. Otherwise the leftovers of one burst would keep all later sizes out.
  *
- * On its own, that fails for a repeating cycle of sizes that is too large for the budget: each
- * block would be evicted just before its next use, and nothing would ever be reused. So once a size
- * class has lost a block and then had a miss, it only evicts blocks that were last used before the
- * lost block was. Part of the cycle then stays in the pool.
+ *    On its own, that fails for a repeating cycle of sizes that is too large for the budget: each
+ *    block would be evicted just before its next use, and nothing would ever be reused. So once a
+ *    size class has lost a block and then had a miss, it only evicts blocks that were last used
+ *    before the lost block was. Part of the cycle then stays in the pool.
  *
  * 2. Fallback is for a wide mix of large sizes, whose classes would keep evicting one another. If
  *    an array's own class is empty, it gets an idle block of a larger class instead of a new one.

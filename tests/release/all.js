@@ -2,6 +2,7 @@
 
 import "./jsr.js";
 import "./npm.js";
+import "./bundles.js";
 import "./docs.js";
 import "./recipes.js";
 import "./browser.js";

@@ -12,7 +12,17 @@ import { it } from "node:test";
 import { chromium } from "playwright-core";
 import { browserFor } from "./browser_programs.js";
 import { BROWSER_RECIPES, recipes } from "./recipes.js";
-import { bundle, fixture, freshClone, npmProject, run, tool } from "./support.js";
+import {
+  bundle,
+  fixture,
+  freshClone,
+  npmProject,
+  README_OUTPUT,
+  readPage,
+  run,
+  sampleIn,
+  tool,
+} from "./support.js";
 
 /** The headers of the pages that run `fixtures/page.js`, or for the first `media_page.js`. */
 const POLICIES = {
@@ -65,11 +75,9 @@ async function serveFiles() {
   return server;
 }
 
-/** Another origin, which serves the package as built modules and as the README's one file. */
+/** Another origin, which serves the package as built modules and as the manual's single file. */
 async function serveAsCdn() {
-  const [, command] = /`npx (esbuild .*)`/.exec(
-    readFileSync(join(freshClone(), "README.md"), "utf8"),
-  );
+  const [, command] = /`npx (esbuild .*)`/.exec(readPage("docs/install.md"));
   const [name, ...args] = command.replace(/ --outfile=\S+/, "").split(" ");
   const whole = run(freshClone(), tool(name), ...args).stdout;
   const server = createServer(async ({ url }, response) => {
@@ -169,9 +177,7 @@ it("The built modules work in Chromium", async (test) => {
 
   const cdn = await serveAsCdn();
   test.after(() => cdn.close());
-  const [, example] = /```js\n([^]*?)```/.exec(
-    readFileSync(join(freshClone(), "README.md"), "utf8"),
-  );
+  const example = sampleIn("README.md");
   for (const path of ["dist/mod.js", "bundle.js"]) {
     const code = example.replace("@x/pool", `http://127.0.0.1:${cdn.address().port}/${path}`);
     const printed = await page.evaluate(async (code) => {
@@ -180,7 +186,7 @@ it("The built modules work in Chromium", async (test) => {
       await import(URL.createObjectURL(new Blob([code], { type: "text/javascript" })));
       return lines;
     }, code);
-    assert.deepEqual(printed, ["status=200 took=1.50", 1]);
+    assert.deepEqual(printed, README_OUTPUT);
   }
 
   const workerScript = await bundle(`

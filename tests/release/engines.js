@@ -4,7 +4,7 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { join } from "node:path";
@@ -12,12 +12,18 @@ import process from "node:process";
 import { json } from "node:stream/consumers";
 import { it } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
+import swc from "@swc/core";
 import { build } from "esbuild";
 import ts from "typescript-5.7";
 import { browserFor } from "./browser_programs.js";
-import { fixture, freshClone, newFolder, npmProject } from "./support.js";
+import { fixture, newFolder, npmProject, README_OUTPUT, sampleIn } from "./support.js";
 
-const read = (path) => readFileSync(join(freshClone(), path), "utf8");
+const COMPILERS = {
+  typescript: (code) => ts.transpile(code, { target: "es2022", module: "es2022" }),
+  swc: (code) =>
+    swc.transformSync(code, { jsc: { parser: { syntax: "typescript" }, target: "es2022" } }).code,
+};
+
 const urlOf = (name) => `/dist${name.replace("@x/pool", "").replace(/^\//, "/src/")}/mod.js`;
 
 /** The library stays out of each, so that the browsers load the built modules as they are. */
@@ -35,20 +41,20 @@ async function compileScripts() {
     plugins: [external],
     ...{ bundle: true, format: "esm", target: "es2022", write: false },
   });
-  const [, example] = /```js\n([^]*?)```/.exec(read("README.md"));
-  const [, symbolsLine] = /`(for .*Symbol\.for.*)`/.exec(read("docs/buffers.md"));
-  const withUsing = `
-    ${symbolsLine}
-    const { Buffer, defaultBytePool } = await import("/dist/mod.js");
-    { using buffer = new Buffer().appendByte(1); }
-    postMessage(defaultBytePool.stats().puts);
-    export {};`;
-  return {
+  const symbols = sampleIn("docs/install.md", "Symbol.for");
+  const importing = 'const { Buffer, defaultBytePool } = await import("/dist/mod.js");';
+  const using = "{ using buffer = new Buffer(); buffer.appendByte(1); }";
+  const report = "postMessage(defaultBytePool.stats().puts); export {};";
+  const scripts = {
     "/": '<script type="module" src="/page.js"></script>',
     "/page.js": page.text,
-    "/readme.js": example.replace("@x/pool", urlOf),
-    "/typescript.js": ts.transpile(withUsing, { target: "es2022", module: "es2022" }),
+    "/readme.js": sampleIn("README.md").replace("@x/pool", urlOf),
   };
+  for (const [name, compile] of Object.entries(COMPILERS)) {
+    scripts[`/${name}/symbols_first.js`] = compile(symbols + importing + using + report);
+    scripts[`/${name}/import_first.js`] = compile(importing + symbols + using + report);
+  }
+  return scripts;
 }
 
 /** Resolves to a server that emits "results". */
@@ -134,9 +140,9 @@ for (const [name, commandFor] of Object.entries(COMMANDS)) {
     ]).catch(() => [{}]);
     assert.ok(Object.keys(results).length > 0, `The page sent no results\n${errors}`);
     assert.deepEqual(results, {
-      readme: ["status=200 took=1.50", 1],
+      readme: README_OUTPUT,
       usingByEsbuild: [],
-      usingByTypeScript: 1,
+      usingByTypeScriptAndSwc: [1, 1, 1, 1],
       comparisons: "same",
       takenForArray: "TypeError",
       transfer: { isMoved: true, taken: 65_536, adopted: [true, 0, 1] },

@@ -5,7 +5,16 @@ import { cpSync, readFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { describe, it } from "node:test";
 import { fileURLToPath } from "node:url";
-import { copyEntryPoints, freshClone, newFolder, once, run, sourceFiles } from "./support.js";
+import { root } from "../../tools/tools.js";
+import {
+  copyEntryPoints,
+  freshClone,
+  newFolder,
+  once,
+  readPage,
+  run,
+  sourceFiles,
+} from "./support.js";
 
 /** The dry run also refuses slow types. */
 const publishedFiles = once(() => {
@@ -37,12 +46,25 @@ describe("The JSR package", () => {
     }
   });
 
-  it("runs on Deno from a clone, with the configuration that the README gives", () => {
-    const readme = readFileSync(join(freshClone(), "README.md"), "utf8");
+  it("has an API reference, whose examples hold nothing but code", () => {
+    const args = ["doc", "--json", "mod.ts"];
+    const [{ module_doc }] = Object.values(
+      JSON.parse(run(freshClone(), "deno", ...args).stdout).nodes,
+    );
+    assert.match(module_doc.doc, /pool\/streams/);
+    const examples = module_doc.tags.filter(({ kind }) => kind === "example");
+    assert.deepEqual(examples.map(({ doc }) => doc.trim().endsWith("```")), Array(4).fill(true));
+
+    run(root, "npm", "run", "docs");
+    assert.match(readFileSync(join(root, "api/all_symbols.html"), "utf8"), /Arena[^]*WorkerPool/);
+  });
+
+  it("runs on Deno from a clone, with the configuration that the manual gives", () => {
+    const page = readPage("docs/install.md");
     const project = newFolder("deno-from-git", {
-      "deno.json": /```json\n([^]*?)```/.exec(readme)[1],
+      "deno.json": /```json\n([^]*?)```/.exec(page)[1],
     });
-    run(project, "git", "clone", "--quiet", freshClone(), /`git clone URL (\S+)`/.exec(readme)[1]);
+    run(project, "git", "clone", "--quiet", freshClone(), /`git clone URL (\S+)`/.exec(page)[1]);
     copyEntryPoints(project);
     assert.equal(run(project, "deno", "run", "-A", "entry_points.js").stdout.trim(), "ok on Deno");
   });

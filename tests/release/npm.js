@@ -1,7 +1,7 @@
-// The npm package, from its tarball and from git: every entry point, its types, and its sizes.
+// The npm package, from its tarball and from git: every entry point, and its types.
 
 import assert from "node:assert/strict";
-import { copyFileSync, readdirSync, readFileSync } from "node:fs";
+import { copyFileSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, it } from "node:test";
 import { pathToFileURL } from "node:url";
@@ -15,6 +15,7 @@ import {
   freshClone,
   newFolder,
   npmProject,
+  readPage,
   run,
   sourceFiles,
   tarball,
@@ -45,11 +46,10 @@ function checkConsumer(project) {
   }
 }
 
-/** An empty project that has run the README's command for this tool. */
-function installedAsInReadme(tool) {
-  const readme = readFileSync(join(freshClone(), "README.md"), "utf8");
-  const command = new RegExp(`${tool} [^\`]*git\\+URL`).exec(readme)[0];
-  const project = newFolder(`${tool}-as-in-readme`, { "package.json": '{ "type": "module" }' });
+/** An empty project that has run the manual's command for this tool. */
+function installedAsInManual(tool) {
+  const command = new RegExp(`${tool} [^\`]*git\\+URL`).exec(readPage("docs/install.md"))[0];
+  const project = newFolder(`${tool}-as-in-manual`, { "package.json": '{ "type": "module" }' });
   run(project, ...command.replace("URL", pathToFileURL(freshClone())).split(" "));
   return project;
 }
@@ -81,8 +81,8 @@ describe("The npm package", () => {
   }
 
   for (const tool of ["npm", "bun"]) {
-    it(`runs, with working types, after the README's command for ${tool}`, () => {
-      const project = installedAsInReadme(tool);
+    it(`runs, with working types, after the manual's command for ${tool}`, () => {
+      const project = installedAsInManual(tool);
       runEveryEntryPoint(project);
       checkConsumer(project);
     });
@@ -102,16 +102,6 @@ describe("The npm package", () => {
   });
 
   it("has working types from its tarball", () => checkConsumer(npmProject()));
-
-  it("has the download sizes that the README states", async () => {
-    const readme = readFileSync(join(freshClone(), "README.md"), "utf8").replace(/\s+/g, " ");
-    for (const name of ["Pool", "BytePool", "Buffer"]) {
-      const { text } = await bundleWithModules(`export { ${name} } from "@x/pool";`);
-      const stated = new RegExp(`\`${name}\` (?:adds )?(\\d+) KB`).exec(readme)[1];
-      const size = gzipSync(text, { level: 9 }).length / 1000;
-      assert.ok(Math.abs(size - stated) < 1, `${name} has ${size} KB`);
-    }
-  });
 
   for (const names of ["{ Pool }", "{ BytePool }", "*"]) {
     const hasAll = names === "*";

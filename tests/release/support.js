@@ -7,6 +7,7 @@ import {
   mkdirSync,
   mkdtempSync,
   readdirSync,
+  readFileSync,
   rmSync,
   statSync,
   symlinkSync,
@@ -56,6 +57,15 @@ export const freshClone = once(() => {
   return folder;
 });
 
+export const readPage = (path) => readFileSync(join(freshClone(), path), "utf8");
+
+/** The code of a page's first sample that contains `text`. */
+export const sampleIn = (path, text = "") =>
+  Array.from(readPage(path).matchAll(/^```js\n([^]*?)^```/gm), ([, code]) => code)
+    .find((code) => code.includes(text));
+
+export const README_OUTPUT = [4, "status=200 took=1.50"];
+
 /** The paths of the clone's files in a folder, at any depth. */
 export const filesIn = (folder) =>
   readdirSync(join(freshClone(), folder), { recursive: true }).map((name) => join(folder, name))
@@ -88,7 +98,9 @@ export const npmProject = once(() => projectWith("from-tarball", tarball().path)
 /** The same with the real packages that the manual's examples use. */
 export const exampleProject = once(() => {
   const folder = projectWith("examples", tarball().path);
-  for (const name of ["hono", "pino", "pino-http", "winston", "prom-client", "@types"]) {
+  for (
+    const name of ["hono", "pino", "pino-http", "winston", "prom-client", "pbf", "ws", "@types"]
+  ) {
     symlinkSync(join(root, "tests/node_modules", name), join(folder, "node_modules", name));
   }
   return folder;
@@ -101,10 +113,10 @@ export function checkTypes(project, version, ...args) {
 }
 
 /** Resolves to a minified bundle, and the paths of the modules that have code in it. */
-export async function bundleWithModules(source) {
+export async function bundleWithModules(source, project = npmProject()) {
   const { build } = await import("esbuild");
-  copyEntryPoints(npmProject());
-  const stdin = { contents: source, resolveDir: npmProject() };
+  copyEntryPoints(project);
+  const stdin = { contents: source, resolveDir: project };
   const options = { bundle: true, minify: true, format: "esm", write: false, metafile: true };
   const { outputFiles, metafile } = await build({ stdin, ...options });
   const [{ inputs }] = Object.values(metafile.outputs);
