@@ -105,7 +105,9 @@ export class Buffer {
   #writeState: "writing" | "freed" | undefined;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose");
+    supportUsing(this, "dispose", function (): void {
+      this.free();
+    });
     refuseIndexing(this, "Buffer of @x/pool", "bytes() or toBytes()");
     checkedQueue = (buffer) => buffer.#checkedQueue();
     uncheckedQueue = (buffer) => buffer.#queue;
@@ -548,11 +550,6 @@ export class Buffer {
     queue.release();
   }
 
-  /** Calls `free()`, for `using`. */
-  [Symbol.dispose](): void {
-    this.free();
-  }
-
   #checkedQueue(): ByteQueue {
     const queue = this.#queue;
     if (queue === UNAVAILABLE) throw this.#unavailableError();
@@ -626,6 +623,12 @@ export class Buffer {
     this.free();
     operation.cancel(this.#unavailableError());
   }
+}
+
+/** Support for `using`. */
+export interface Buffer {
+  /** Calls `free()`, for `using`. */
+  [Symbol.dispose](): void;
 }
 
 function isBuffer(value: unknown): value is Buffer {

@@ -75,7 +75,9 @@ export class Arena {
   #isFreed: boolean = false;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose");
+    supportUsing(this, "dispose", function (): void {
+      this.free();
+    });
     showAs(this, "Arena", (arena) => {
       arena.#checkNotFreed();
       return { blocks: arena.#blocks.length };
@@ -184,11 +186,6 @@ export class Arena {
   free(): void {
     if (!this.#isFreed) this.reset();
     this.#isFreed = true;
-  }
-
-  /** Calls `free()`, for `using`. */
-  [Symbol.dispose](): void {
-    this.free();
   }
 
   #checkNotFreed(): void {
@@ -301,6 +298,12 @@ export class Arena {
     this.#chunk = chunk;
     this.#offset = this.#zeroedEnd = offset;
   }
+}
+
+/** Support for `using`. */
+export interface Arena {
+  /** Calls `free()`, for `using`. */
+  [Symbol.dispose](): void;
 }
 
 function align(offset: number): number {

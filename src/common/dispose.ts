@@ -1,17 +1,16 @@
 /**
- * Makes `using` work on an engine that lacks `Symbol.dispose`, such as Safari's.
+ * Defines a class's `Symbol.dispose` or `Symbol.asyncDispose` method. An interface with the
+ * class's name declares the method's type.
  *
- * There, `[Symbol.dispose]() {}` in a class defines a method named "undefined". This function
- * removes that method, and defines it (or `method`) under `Symbol.for("Symbol.dispose")`, which is
- * where compiled `using` statements look.
+ * The method is not written in the class body, for two reasons. JSR's compiler moves a computed key
+ * into a variable, after which esbuild cannot drop the unused class. And Safari lacks the symbols,
+ * so there the method goes under the registered symbol, where compiled `using` statements look.
  */
 export function supportUsing<T extends object>(
   { prototype }: { prototype: T },
   name: "dispose" | "asyncDispose",
-  method: (this: T) => unknown = Reflect.get(prototype, "undefined") as () => unknown,
+  method: (this: T) => unknown,
 ): void {
-  if (Symbol[name] !== undefined) return;
-  const property = { value: method, writable: true, configurable: true };
-  Object.defineProperty(prototype, Symbol.for(`Symbol.${name}`), property);
-  Reflect.deleteProperty(prototype, "undefined");
+  const key = Symbol[name] ?? Symbol.for(`Symbol.${name}`);
+  Object.defineProperty(prototype, key, { value: method, writable: true, configurable: true });
 }

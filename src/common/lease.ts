@@ -39,7 +39,9 @@ export class SimpleLease<T> implements Lease<T> {
   readonly #ticket: number;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose");
+    supportUsing(this, "dispose", function (): void {
+      this.free();
+    });
     showAs(this, "Lease", (lease) => ({ freed: lease.value === undefined }));
   });
 
@@ -64,10 +66,11 @@ export class SimpleLease<T> implements Lease<T> {
     this.#value = undefined;
     if (value !== undefined) this.#lender.end(value, this.#ticket);
   }
+}
 
-  [Symbol.dispose](): void {
-    this.free();
-  }
+/** Support for `using`. */
+export interface SimpleLease<T> {
+  [Symbol.dispose](): void;
 }
 
 export function freedError(handle: string, detail: string = ""): PoolError {

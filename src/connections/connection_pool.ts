@@ -66,7 +66,9 @@ export class ConnectionPool<T> {
   readonly #dispatcher: Dispatcher<T>;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "asyncDispose");
+    supportUsing(this, "asyncDispose", function (): Promise<void> {
+      return this.close();
+    });
     showAs(this, "ConnectionPool", (pool) => {
       const { idle, inUse, waiting } = pool.stats();
       return { idle, inUse, waiting };
@@ -151,11 +153,12 @@ export class ConnectionPool<T> {
   close(options?: CloseOptions): Promise<void> {
     return this.#dispatcher.shutdown.close(options);
   }
+}
 
+/** Support for `await using`. */
+export interface ConnectionPool<T> {
   /** Calls `close()`, for `await using`. */
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.close();
-  }
+  [Symbol.asyncDispose](): Promise<void>;
 }
 
 function withTimeoutAndSignal<R>(

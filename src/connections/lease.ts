@@ -16,7 +16,9 @@ export class PooledConnectionLease<T, H> implements ConnectionLease<T> {
   readonly #giveBack: (connection: Connection<T, H>, reusable: boolean) => void;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose");
+    supportUsing(this, "dispose", function (): void {
+      this.free();
+    });
     showAs(this, "ConnectionLease", (lease) => ({ freed: lease.#connection === undefined }));
   });
 
@@ -42,13 +44,14 @@ export class PooledConnectionLease<T, H> implements ConnectionLease<T> {
     this.#end(false);
   }
 
-  [Symbol.dispose](): void {
-    this.#end(true);
-  }
-
   #end(reusable: boolean): void {
     const connection = this.#connection;
     this.#connection = undefined;
     if (connection?.leased) this.#giveBack(connection, reusable);
   }
+}
+
+/** Support for `using`. */
+export interface PooledConnectionLease<T, H> {
+  [Symbol.dispose](): void;
 }

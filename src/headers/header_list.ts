@@ -38,7 +38,9 @@ export class HeaderList {
   #store: HeaderSlots | undefined;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose");
+    supportUsing(this, "dispose", function (): void {
+      this.free();
+    });
     showAs(this, "HeaderList", (list) => ({
       // The values may be secrets.
       size: list.size,
@@ -233,15 +235,16 @@ export class HeaderList {
     store?.pool?.put(store);
   }
 
-  /** Calls `free()`, for `using`. */
-  [Symbol.dispose](): void {
-    this.free();
-  }
-
   #checkedStore(): HeaderSlots {
     if (this.#store === undefined) throw freedError("header list");
     return this.#store;
   }
+}
+
+/** Support for `using`. */
+export interface HeaderList {
+  /** Calls `free()`, for `using`. */
+  [Symbol.dispose](): void;
 }
 
 export function listFromSlots(store: HeaderSlots): HeaderList {

@@ -73,7 +73,9 @@ export class LogWriter {
   });
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose");
+    supportUsing(this, "dispose", function (): void {
+      this.close();
+    });
     showAs(this, "LogWriter", (writer) => ({ ...writer.stats() }));
   });
 
@@ -195,11 +197,6 @@ export class LogWriter {
     this.close();
   }
 
-  /** Calls `close()`, for `using`. */
-  [Symbol.dispose](): void {
-    this.close();
-  }
-
   /** Returns a snapshot of the writer's counters. */
   stats(): LogWriterStats {
     const { written, dropped } = this.#sender;
@@ -309,6 +306,12 @@ export class LogWriter {
       // There is nowhere left to report to.
     }
   }
+}
+
+/** Support for `using`. */
+export interface LogWriter {
+  /** Calls `close()`, for `using`. */
+  [Symbol.dispose](): void;
 }
 
 function appendData(buffer: Buffer, data: string | Uint8Array | Buffer): void {

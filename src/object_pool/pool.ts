@@ -106,7 +106,9 @@ export class Pool<T extends object> {
   #isClosed: boolean = false;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose");
+    supportUsing(this, "dispose", function (): void {
+      this.close();
+    });
     showAs(this, "Pool", (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }));
   });
 
@@ -265,11 +267,6 @@ export class Pool<T extends object> {
     this.#setLimits(this.#idle.limits);
   }
 
-  /** Calls `close()`, for `using`. */
-  [Symbol.dispose](): void {
-    this.close();
-  }
-
   #configure(action: string, options: PoolLimits & DebugOptions): void {
     const limits = this.#idle.checkLimits(action, options);
     this.#tracker.configure(action, options);
@@ -357,6 +354,12 @@ export class Pool<T extends object> {
     const { destroy } = this.#callbacks;
     if (destroy !== undefined) notify(destroy, item);
   }
+}
+
+/** Support for `using`. */
+export interface Pool<T extends object> {
+  /** Calls `close()`, for `using`. */
+  [Symbol.dispose](): void;
 }
 
 function refuseUnlessMissing(item: unknown): false {

@@ -68,7 +68,9 @@ export class BufferedReader {
   #failure: { cause: unknown } | undefined;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose");
+    supportUsing(this, "dispose", function (): void {
+      this.free();
+    });
     showAs(
       this,
       "BufferedReader",
@@ -281,11 +283,6 @@ export class BufferedReader {
     if (this.#calls.waiting > 0) this.#calls.rejectAll(freedError("reader"));
   }
 
-  /** Calls `free()`, for `using`. */
-  [Symbol.dispose](): void {
-    this.free();
-  }
-
   #readFrame(parser: FrameParser, lends: boolean): Promise<Uint8Array<ArrayBuffer> | null> {
     return this.#run(parser.wait, undefined, () => {
       const queue = this.#queue;
@@ -408,6 +405,12 @@ export class BufferedReader {
     if (queue.length === 0) queue.release();
     this.#calls.retryWaiting();
   }
+}
+
+/** Support for `using`. */
+export interface BufferedReader {
+  /** Calls `free()`, for `using`. */
+  [Symbol.dispose](): void;
 }
 
 function stepOf<T>(value: T | null): IteratorResult<T> {

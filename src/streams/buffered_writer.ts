@@ -87,11 +87,11 @@ export class BufferedWriter {
   #failure: { cause: unknown } | undefined;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "asyncDispose");
-    // On an engine without these symbols, both methods were named "undefined" and only the async
-    // one is left.
     supportUsing(this, "dispose", function (): void {
       this.free();
+    });
+    supportUsing(this, "asyncDispose", async function (): Promise<void> {
+      if (this.#state !== "freed") await this.close();
     });
     showAs(
       this,
@@ -227,16 +227,6 @@ export class BufferedWriter {
     this.#state = "freed";
     this.#cleanUp();
     if (this.#calls.waiting > 0) this.#calls.rejectAll(freedError("writer"));
-  }
-
-  /** Calls `free()`, for `using`. It does not flush, so use `await using` for that. */
-  [Symbol.dispose](): void {
-    this.free();
-  }
-
-  /** Calls `close()`, for `await using`, unless the writer was freed. */
-  async [Symbol.asyncDispose](): Promise<void> {
-    if (this.#state !== "freed") await this.close();
   }
 
   #writeSyncSlow(data: Uint8Array | string | Buffer): boolean {
@@ -394,6 +384,14 @@ export class BufferedWriter {
     this.#sinkWriter.close();
     this.#unsent.release();
   }
+}
+
+/** Support for `using`. */
+export interface BufferedWriter {
+  /** Calls `free()`, for `using`. It does not flush, so use `await using` for that. */
+  [Symbol.dispose](): void;
+  /** Calls `close()`, for `await using`, unless the writer was freed. */
+  [Symbol.asyncDispose](): Promise<void>;
 }
 
 /**

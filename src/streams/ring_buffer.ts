@@ -57,7 +57,9 @@ export class RingBuffer {
   #state: PipeState | undefined = { closed: false };
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose");
+    supportUsing(this, "dispose", function (): void {
+      this.free();
+    });
     refuseIndexing(this, "RingBuffer", "read() or readSync()");
     showAs(this, "RingBuffer", ({ length, capacity }) => ({ length, capacity }));
   });
@@ -227,11 +229,6 @@ export class RingBuffer {
     this.#replaceState(undefined, () => freedError("ring buffer"));
   }
 
-  /** Calls `free()`, for `using`. */
-  [Symbol.dispose](): void {
-    this.free();
-  }
-
   #asSinkAdapter(): SinkAdapter {
     const state = this.#state;
     let watcher: (reason: unknown) => void;
@@ -318,6 +315,12 @@ export class RingBuffer {
       this.#endStreams(Object.assign(old!, { closed: true, error: reason() }));
     }
   }
+}
+
+/** Support for `using`. */
+export interface RingBuffer {
+  /** Calls `free()`, for `using`. */
+  [Symbol.dispose](): void;
 }
 
 function closedError(action: string, what: string): PoolError {

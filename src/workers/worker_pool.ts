@@ -55,7 +55,9 @@ export class WorkerPool<Input = unknown, Output = unknown> {
   readonly #scheduler: Scheduler;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "asyncDispose");
+    supportUsing(this, "asyncDispose", function (): Promise<void> {
+      return this.close();
+    });
     showAs(this, "WorkerPool", (pool) => {
       const { workers, running, waiting } = pool.stats();
       return { workers, running, waiting };
@@ -128,11 +130,6 @@ export class WorkerPool<Input = unknown, Output = unknown> {
     return this.#scheduler.shutdown.close(options);
   }
 
-  /** Calls `close()`, for `await using`. */
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.close();
-  }
-
   /**
    * Replaces every worker once its current task is done, and reopens the pool if it was closed.
    *
@@ -148,4 +145,10 @@ export class WorkerPool<Input = unknown, Output = unknown> {
     threadSet.shrinkTo(0);
     threadSet.startMinWorkers();
   }
+}
+
+/** Support for `await using`. */
+export interface WorkerPool<Input = unknown, Output = unknown> {
+  /** Calls `close()`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void>;
 }
