@@ -72,6 +72,8 @@ export class LogWriter {
     if (this.#state === "unbatched" || this.#state === "blocking") this.#state = "open";
   });
 
+  readonly #onLoopRunning = new ScheduledCall(() => this.#sender.timer.nextTick = undefined);
+
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose", function (): void {
       this.close();
@@ -99,6 +101,9 @@ export class LogWriter {
       this.#lines,
       (e) => this.#report("sink", e),
     );
+    if (delay === END_OF_TURN && destination.process.listenerCount("beforeExit") > 0) {
+      this.#avoidRevivingLoop();
+    }
     this.#removeHooks = addExitListener(destination.process, signals, {
       tryFlush: () => this.#sender.send(),
       onSignalHandlerRemoved: () => this.#expectEnd("unbatched"),
@@ -275,11 +280,23 @@ export class LogWriter {
     this.#send();
   }
 
+  /**
+   * The writer may have been created inside a `beforeExit` handler, where `setImmediate` would
+   * restart the event loop and run that handler again. So it sends at the next tick instead, until
+   * a background timer shows that the loop is still running.
+   */
+  #avoidRevivingLoop(): void {
+    const { process } = this.#settings.destination;
+    this.#sender.timer.nextTick = process.nextTick?.bind(process);
+    this.#onLoopRunning.set(0);
+  }
+
   /** Nothing will be sent after this, so what the sink does not take is dropped. */
   #finish(state: "exiting" | "closed"): void {
     this.#state = state;
     const stall = this.#sender.sendSync();
     this.#sender.timer.cancel();
+    this.#onLoopRunning.cancel();
     if (stall !== undefined) this.#sender.dropAll(stall);
   }
 

@@ -35,6 +35,8 @@ export interface LogProcess {
   readonly execArgv?: readonly string[];
   /** Returns the working directory, against which a relative `path` is resolved. */
   cwd?(): string;
+  /** Schedules a call without keeping the event loop alive. */
+  nextTick?(callback: () => void): unknown;
   /** Adds a listener for `exit` or a signal. */
   on(event: string, handler: () => void): unknown;
   /** Adds a listener in front of the existing ones. */

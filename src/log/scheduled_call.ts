@@ -10,6 +10,8 @@ const scope = globalThis as {
 
 /** At most one scheduled call of a function. Its timeout does not keep the process alive. */
 export class ScheduledCall {
+  /** If set, this replaces `setImmediate` for `END_OF_TURN`. Its calls cannot be cancelled. */
+  nextTick: ((callback: () => void) => unknown) | undefined;
   readonly #callback: () => void;
   /** The `setTimeout` or `setImmediate` that scheduled the pending call. */
   #timerFunction: unknown;
@@ -24,7 +26,7 @@ export class ScheduledCall {
    * timer function has changed, because a test's fake timer may never fire once it is uninstalled.
    */
   set(delay: number): void {
-    const immediate = delay === END_OF_TURN ? scope.setImmediate : undefined;
+    const immediate = delay === END_OF_TURN ? this.nextTick ?? scope.setImmediate : undefined;
     if (this.#timerFunction !== (immediate ?? setTimeout) && delay !== Infinity) {
       this.#start(immediate, delay);
     }

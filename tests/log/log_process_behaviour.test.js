@@ -148,6 +148,11 @@ describe("A LogWriter in any mode", () => {
     if (Bun) await assertLogs("firstAtBeforeExit", [0, "one\ntwo\ntwo\n"], ["turn"]);
   });
 
+  it("does not bring beforeExit back when it is created there", async () => {
+    await assertLogs("madeAtBeforeExit", [0, "one\ntwo\nthree\n"]);
+    await assertLogs("madeBesideBeforeExit", ["SIGKILL", "one\ntwo\nthree\n"], QUIET_MODES);
+  });
+
   it("goes on sending if beforeExit finds more to do", () =>
     assertLogs("revived", ["SIGKILL", "one\ntwo\n"], QUIET_MODES));
 
