@@ -26,7 +26,11 @@ import { alreadyBack, ItemLedger } from "./item_ledger.ts";
 
 /** The options of a {@linkcode Pool}. */
 export interface PoolOptions<T> extends PoolLimits, DebugOptions {
-  /** Creates an item when none is idle. It must return an object. */
+  /**
+   * Creates an item when none is idle. It must return an object, and must be synchronous: a promise
+   * would itself be pooled as the item. For resources that open asynchronously, use a
+   * `ConnectionPool`.
+   */
   create: () => T;
   /**
    * Cleans an item when it is returned. If it throws, the item is dropped and `put` throws that
@@ -53,7 +57,8 @@ export interface PoolOptions<T> extends PoolLimits, DebugOptions {
   destroy?: (item: T) => unknown;
   /**
    * Makes `put` throw `"released"` for any item that was already returned. An item that the pool
-   * has never seen is still accepted. It is cheap enough for production. Default false.
+   * has never seen is still accepted, even if it came from another pool. It is cheap enough for
+   * production. Default false.
    */
   checkPuts?: boolean;
 }
