@@ -106,7 +106,7 @@ const EVENTS = {
   ...breaks("leave"),
   async "half-closes"(endpoint, way, bytes) {
     if (!endpoint.halfClose) return;
-    await endpoint.halfClose().then(() => sleep());
+    await endpoint.halfClose();
     await delivering(data)(endpoint, way, bytes);
   },
   async "stalls until we abort"(endpoint, way, bytes) {

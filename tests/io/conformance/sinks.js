@@ -17,6 +17,7 @@ import { open } from "node:fs/promises";
 import { createServer } from "node:net";
 import { createGunzip, createGzip } from "node:zlib";
 import { RingBuffer } from "../../../src/streams/mod.ts";
+import { until } from "../../support/helpers.js";
 import { closing, peerError } from "./cell.js";
 import {
   expressExchange,
@@ -59,7 +60,11 @@ const fileRow = (openIt) => async (defer, path) => {
 };
 
 function socketRow({ ours, theirs, fail, leave }) {
-  const halfClose = () => new Promise((resolve) => theirs.end(resolve));
+  async function halfClose() {
+    await new Promise((resolve) => theirs.end(resolve));
+    // Deno's node:net can fail a write with EPIPE until it has read the end.
+    if (ours.on !== undefined) await until(() => ours._readableState.ended);
+  }
   return { sink: ours, chunks: () => theirs, fail, leave, halfClose };
 }
 
