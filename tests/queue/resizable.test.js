@@ -167,3 +167,13 @@ describe("A resizable Buffer", () => {
     assertBytes(sink.calls[0].bytes.subarray(0, 1000), data.subarray(0, 1000));
   });
 });
+
+describe("A resizable Buffer that is mostly read", () => {
+  it("shrinks in place while much is left", () => {
+    using buffer = new Buffer({ resizable: true }).appendBytes(pattern(16 * MiB));
+    const storage = buffer.bytes().buffer;
+    buffer.discard(14 * MiB);
+    assertEquals([buffer.bytes().buffer === storage, storage.byteLength], [true, 4 * MiB]);
+    assertBytes(buffer.bytes(), pattern(16 * MiB).subarray(14 * MiB));
+  });
+});
