@@ -42,3 +42,7 @@ export class PoolError extends Error {
 export function timeoutError(action: string, option: string, delay: number): PoolError {
   return new PoolError("timeout", `Cannot ${action}: ${option} (${delay} ms) has passed`);
 }
+
+export function closedError(action: string): PoolError {
+  return new PoolError("closed", `Cannot ${action}: the pool is closed`);
+}

@@ -1,8 +1,8 @@
 import { DeferredRunner } from "../common/deferred_runner.ts";
-import { timeoutError } from "../common/pool_error.ts";
+import { closedError, timeoutError } from "../common/pool_error.ts";
 import { setBackgroundTimeout } from "../common/timer.ts";
 import { Deadline } from "../waiting/deadline.ts";
-import { closedError, Shutdown } from "../waiting/shutdown.ts";
+import { Shutdown } from "../waiting/shutdown.ts";
 import { overloadedError, Waiter } from "../waiting/wait_queue.ts";
 import { ConnectAttempt } from "./connect_attempt.ts";
 import { ConnectionSet } from "./connection_set.ts";

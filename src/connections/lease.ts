@@ -1,8 +1,8 @@
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError, type Lease } from "../common/lease.ts";
+import { closedError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
-import { closedError } from "../waiting/shutdown.ts";
 import type { Connection } from "./connection.ts";
 
 /** A handle for one borrowed connection. `free()` returns the connection to the pool for reuse. */

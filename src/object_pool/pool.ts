@@ -19,7 +19,7 @@ import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { type Lease, useLoan } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
-import { PoolError } from "../common/pool_error.ts";
+import { closedError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import { ItemLeases } from "./item_leases.ts";
 import { alreadyBack, ItemLedger } from "./item_ledger.ts";
@@ -285,7 +285,7 @@ export class Pool<T extends object> {
   }
 
   #checkNotClosed(action: string): void {
-    if (this.#isClosed) throw new PoolError("closed", `Cannot ${action}: the pool is closed`);
+    if (this.#isClosed) throw closedError(action);
   }
 
   #lendNew(): T {

@@ -1,6 +1,6 @@
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkDelay } from "../common/check.ts";
-import { PoolError } from "../common/pool_error.ts";
+import { closedError } from "../common/pool_error.ts";
 import { Deadline } from "./deadline.ts";
 import { Waiter, WaitQueue } from "./wait_queue.ts";
 
@@ -84,8 +84,4 @@ export class Shutdown {
     this.#deadlines.clear();
     while (this.#callers.size > 0) this.#callers.shift().resolve();
   }
-}
-
-export function closedError(action: string): PoolError {
-  return new PoolError("closed", `Cannot ${action}: the pool is closed`);
 }

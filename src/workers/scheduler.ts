@@ -1,10 +1,10 @@
 import { MAX_DELAY } from "../common/check.ts";
 import { notify } from "../common/notify.ts";
-import { timeoutError } from "../common/pool_error.ts";
+import { closedError, timeoutError } from "../common/pool_error.ts";
 import type { Timer } from "../common/timer.ts";
 import { CallerQueue } from "../waiting/caller_queue.ts";
 import { Deadline } from "../waiting/deadline.ts";
-import { closedError, Shutdown } from "../waiting/shutdown.ts";
+import { Shutdown } from "../waiting/shutdown.ts";
 import { overloadedError, Waiter } from "../waiting/wait_queue.ts";
 import { Batcher } from "./batcher.ts";
 import type { WorkerPoolOptions } from "./options.ts";
