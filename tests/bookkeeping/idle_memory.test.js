@@ -5,7 +5,7 @@ import process from "node:process";
 import { setImmediate } from "node:timers";
 import { BytePool, Pool } from "../../mod.ts";
 import { times, until } from "../support/helpers.js";
-import { projectPath, runScript } from "../support/process.js";
+import { outputOf, projectPath, runScript } from "../support/process.js";
 
 const kinds = {
   Pool: (options) => new Pool({ create: () => ({}), ...options }),
@@ -196,7 +196,7 @@ describe("A process that used pools", () => {
   });
 
   it("does not keep the first caller's AsyncLocalStorage store alive", async () => {
-    assertEquals((await runScript("tests/fixtures/lifetime.js", ["context"])).stdout, "true\n");
+    assertEquals(await outputOf("tests/fixtures/lifetime.js", ["context"]), "true\n");
   });
 
   if ("Deno" in globalThis) {

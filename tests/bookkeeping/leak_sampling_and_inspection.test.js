@@ -5,7 +5,7 @@ import { ConnectionPool } from "../../src/connections/mod.ts";
 import { HeaderPool } from "../../src/headers/mod.ts";
 import { WorkerPool } from "../../src/workers/mod.ts";
 import { assertCode, times } from "../support/helpers.js";
-import { runScript } from "../support/process.js";
+import { outputOf } from "../support/process.js";
 
 const quiet = { onLeak() {} };
 const kinds = {
@@ -115,7 +115,7 @@ describe("A second put of an object", () => {
 
 describe("A running program", () => {
   it("hears of sampled leaks from a default pool", async () => {
-    const { stdout } = await runScript("tests/fixtures/lifetime.js", ["sample"]);
+    const stdout = await outputOf("tests/fixtures/lifetime.js", ["sample"]);
     assertEquals(stdout, "true\n");
   });
 
@@ -137,7 +137,7 @@ describe("A running program", () => {
   });
 
   it("logs what each handle and pool is, but no secret", async () => {
-    const { stdout } = await runScript("tests/fixtures/logging.js");
+    const stdout = await outputOf("tests/fixtures/logging.js");
     assertEquals(stdout.split("\n"), [
       'Buffer { length: 5, capacity: 64, preview: "é\\n\\u001bx" }',
       `Buffer { length: 100000, capacity: 114688, preview: "${"x".repeat(40)}…" }`,

@@ -14,7 +14,7 @@ import {
   times,
 } from "../support/helpers.js";
 import { keepingSink } from "../support/io.js";
-import { runScript } from "../support/process.js";
+import { outputOf } from "../support/process.js";
 
 const filler = new Uint8Array(8 * MiB);
 const cycle = (pool, sizes) =>
@@ -75,7 +75,7 @@ describe("A full budget", () => {
   });
 
   it("bounds real memory too when it holds small arrays", async () => {
-    const { stdout } = await runScript("tests/fixtures/lifetime.js", ["small"]);
+    const stdout = await outputOf("tests/fixtures/lifetime.js", ["small"]);
     const { idleBytes, grown } = JSON.parse(stdout);
     assert(idleBytes > 8 * MiB && grown < 1.4 * 64 * MiB, stdout);
   });

@@ -4,7 +4,7 @@ import { open, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { Buffer, BytePool } from "../../mod.ts";
 import { assertBytes, concat, pattern, times } from "../support/helpers.js";
-import { inTemporaryFolder, runScript } from "../support/process.js";
+import { inTemporaryFolder, outputOf, runScript } from "../support/process.js";
 
 describe("The other examples", () => {
   const outputs = {
@@ -21,7 +21,7 @@ describe("The other examples", () => {
   it("runs shared on a file larger than its pool", () =>
     inTemporaryFolder(async (folder) => {
       await writeFile(join(folder, "text"), "a line of text\n".repeat(700_001));
-      const { stdout } = await runScript("examples/shared.ts", [join(folder, "text")]);
+      const stdout = await outputOf("examples/shared.ts", [join(folder, "text")]);
       assertEquals(stdout, "700001 lines, 0 loans still open\n");
     }));
 });

@@ -26,7 +26,7 @@ import {
 } from "../support/helpers.js";
 import { assertBreaksOff } from "./conformance/cell.js";
 import { cut, endless, keepingSink, sources } from "../support/io.js";
-import { inTemporaryFolder, runScript } from "../support/process.js";
+import { inTemporaryFolder, outputOf, runScript } from "../support/process.js";
 import { withSockets } from "../support/tcp.js";
 
 const { Deno, Bun } = globalThis;
@@ -258,7 +258,7 @@ describe("Standard output", () => {
 
   it("has every flushed line at an exit, and stays open after close", async () => {
     for (const sink of ["process", ...Bun ? ["Bun"] : Deno ? ["Deno"] : []]) {
-      const { stdout } = await runScript("tests/fixtures/flush_and_exit.js", [sink]);
+      const stdout = await outputOf("tests/fixtures/flush_and_exit.js", [sink]);
       assert(
         stdout === `${"x".repeat(20_000)}\n`.repeat(50),
         `${sink} kept ${stdout.length} bytes`,

@@ -14,7 +14,7 @@ import {
   MiB,
   times,
 } from "../support/helpers.js";
-import { runScript } from "../support/process.js";
+import { outputOf } from "../support/process.js";
 
 const cause = new Error("from a getter");
 const bothWays = (shape) => [true, false].map((compile) => new JsonEncoder(shape, { compile }));
@@ -406,7 +406,7 @@ describe("JsonEncoder", () => {
   });
 
   it("needs no memory beyond the buffer's, however much it writes", async () => {
-    const { stdout } = await runScript("tests/fixtures/json_scratch.js");
+    const stdout = await outputOf("tests/fixtures/json_scratch.js");
     const { written, longestText, largestTarget } = JSON.parse(stdout);
     assert(written > 40 * MiB && longestText < 2 * MiB && largestTarget < MiB, stdout);
   });

@@ -19,7 +19,7 @@ import {
   sleep,
 } from "../support/helpers.js";
 import { manualEndpoint } from "../support/io.js";
-import { inTemporaryFolder, runScript } from "../support/process.js";
+import { inTemporaryFolder, outputOf } from "../support/process.js";
 
 const data = pattern(3 * MiB);
 const large = (bytes, options) => new Buffer({ bytes, resizable: true, ...options }).set(data);
@@ -124,7 +124,7 @@ describe("A resizable Buffer", () => {
 
   if (existsSync("/proc/self/status")) {
     it("touches no unused page when it is freed, and returns its own while a view lives", async () => {
-      const { stdout } = await runScript("tests/fixtures/resizable_memory.js");
+      const stdout = await outputOf("tests/fixtures/resizable_memory.js");
       const { peakRise, returned, left } = JSON.parse(stdout);
       assert(peakRise < 100 && returned >= 150 && left === 0, stdout);
     });

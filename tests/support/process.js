@@ -38,6 +38,14 @@ export async function firstLine(output, name) {
 
 export const runScript = (path, args) => startScript(path, args).ended;
 
+/** Runs a script that must succeed, and returns its standard output. */
+export async function outputOf(path, args) {
+  const { child, ended } = startScript(path, args);
+  const { code, stdout, stderr } = await ended;
+  if (code !== 0) throw new Error(`${path} ended with ${child.signalCode ?? code}\n${stderr}`);
+  return stdout;
+}
+
 export async function inTemporaryFolder(work) {
   const folder = await mkdtemp(join(tmpdir(), "pool-test-"));
   try {

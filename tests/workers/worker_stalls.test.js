@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { assertRejectsCode, assertRejectsWith, sleep, times, until } from "../support/helpers.js";
-import { runScript } from "../support/process.js";
+import { outputOf } from "../support/process.js";
 import { poolOf, warmUp } from "../support/workers.js";
 
 const cause = new Error("from the caller");
@@ -57,7 +57,7 @@ describe("A WorkerPool with a slow worker", () => {
 
 describe("A worker that stops", () => {
   it("has printed all that it logged", async () => {
-    const { stdout } = await runScript("tests/fixtures/log_and_close.js");
+    const stdout = await outputOf("tests/fixtures/log_and_close.js");
     assertEquals(stdout, times(100, (i) => `line ${i}\n`).join(""));
   });
 
