@@ -168,10 +168,13 @@ describe("Arena.scope", () => {
         arena.alloc(64).fill(3);
       });
       assertEquals([arena.capacity, bytes.stats().inUse], [0, 0]);
-      const later = [arena.alloc(64), bytes.get(8 * KiB), bytes.get(20 * KiB)];
+      const loans = [bytes.get(8 * KiB), bytes.get(20 * KiB)];
+      const later = [arena.alloc(64), ...loans];
       assertEquals(await pending, [8, 8, 20 * KiB]);
       later.forEach((array) => assertFilled(array, 0));
       assertThrows(() => arena.scope(() => ({ then() {} })), TypeError, "synchronous");
+      loans.forEach((array) => bytes.put(array));
+      arena.free();
     }
   });
 
