@@ -10,10 +10,13 @@ import { SharedBytePool } from "../src/shared/mod.ts";
 import { WorkerPool } from "../src/workers/mod.ts";
 
 const PIECE = 16 * 1024;
+const LANES = 128;
 const script = new URL("./count_worker.ts", import.meta.url);
 const Thread = globalThis.Worker ?? (await import("node:worker_threads")).Worker;
 
-const pool = new SharedBytePool({ capacity: 4 * 2 ** 20 });
+// Each lane has one loan at a time, whatever the file's size. The pool needs room to spare, because
+// a worker that is in the middle of `put` briefly keeps the storage beside its loan from being lent.
+const pool = new SharedBytePool({ capacity: 2 * LANES * PIECE });
 await using workers = new WorkerPool<number, number>({
   spawn() {
     const worker = new Thread(script, { type: "module" });
@@ -37,8 +40,7 @@ async function count(id: number): Promise<number> {
 
 const file = openSync(process.argv[2] ?? fileURLToPath(import.meta.url), "r");
 let lines = 0;
-// Each lane has one loan at a time, so the pool never runs out, whatever the file's size.
-await Promise.all(Array.from({ length: pool.stats().capacity / PIECE }, async () => {
+await Promise.all(Array.from({ length: LANES }, async () => {
   for (;;) {
     const id = pool.getUnsafe(PIECE);
     const bytes = pool.view(id);

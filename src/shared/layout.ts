@@ -5,8 +5,9 @@ import { checkInteger, checkOptions } from "../common/check.ts";
 /** The options of a `SharedBytePool`. */
 export interface SharedBytePoolOptions {
   /**
-   * The total bytes of storage, up to 1 GiB. Rounding and fragmentation can leave part of it
-   * unusable. Default 64 MiB.
+   * The total bytes of storage, up to 1 GiB. Rounding, fragmentation and calls in progress on other
+   * threads can leave part of it unusable, so allow twice the size of all your loans. Default
+   * 64 MiB.
    */
   capacity?: number;
   /**

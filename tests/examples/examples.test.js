@@ -18,12 +18,18 @@ describe("The other examples", () => {
     });
   }
 
-  it("runs shared on a file larger than its pool", () =>
-    inTemporaryFolder(async (folder) => {
-      await writeFile(join(folder, "text"), "a line of text\n".repeat(700_001));
-      const stdout = await outputOf("examples/shared.ts", [join(folder, "text")]);
-      assertEquals(stdout, "700001 lines, 0 loans still open\n");
-    }));
+  const sharedScripts = {
+    "on a file larger than its pool": "examples/shared.ts",
+    "while its workers stall in the middle of put": "tests/fixtures/preempted_shared_example.js",
+  };
+  for (const [name, script] of Object.entries(sharedScripts)) {
+    it(`runs shared ${name}`, () =>
+      inTemporaryFolder(async (folder) => {
+        await writeFile(join(folder, "text"), "a line of text\n".repeat(700_001));
+        const stdout = await outputOf(script, [join(folder, "text")]);
+        assertEquals(stdout, "700001 lines, 0 loans still open\n");
+      }));
+  }
 });
 
 describe("A real file", () => {

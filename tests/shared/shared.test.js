@@ -14,7 +14,7 @@ import {
   times,
   until,
 } from "../support/helpers.js";
-import { newControl, THREADS } from "../support/interleaving.js";
+import { afterEachAtomicStep, newControl, THREADS } from "../support/interleaving.js";
 import {
   emptyMailboxes,
   newMailboxes,
@@ -102,6 +102,26 @@ describe("SharedBytePool", () => {
       64,
       1024,
     ]);
+  });
+
+  it("withholds at most 32 KiB, and only until it returns, during a call for a small loan", () => {
+    const pool = new SharedBytePool({ capacity: MiB });
+    const other = SharedBytePool.attach(pool.memory);
+    const roomForOthers = () => {
+      const ids = fill(other, KiB);
+      ids.forEach((id) => other.put(id));
+      return ids.length * KiB;
+    };
+    const leastRoomDuring = (call) => {
+      const rooms = [];
+      afterEachAtomicStep(() => rooms.push(roomForOthers()), call);
+      return Math.min(...rooms);
+    };
+    let id;
+    assertEquals(leastRoomDuring(() => id = pool.getUnsafe(KiB)), MiB - 32 * KiB);
+    assertEquals(roomForOthers(), MiB - KiB);
+    assertEquals(leastRoomDuring(() => pool.put(id)), MiB - 32 * KiB);
+    assertEquals(roomForOthers(), MiB);
   });
 
   it("keeps a stale id dead while its storage is lent five million times", () => {

@@ -7,6 +7,24 @@ const [TURN, SEED, DONE, BOARD] = [0, 1, 2, 2 + THREADS];
 const STEPS = ["load", "store", "and", "compareExchange"];
 const KILLED = Symbol("killed");
 
+/** Runs `call`, and `observe` after each of its atomic steps, as if another thread had a turn. */
+export function afterEachAtomicStep(observe, call) {
+  const real = Object.fromEntries(STEPS.map((name) => [name, Atomics[name]]));
+  const observed = Object.fromEntries(STEPS.map((name) => [name, (...args) => {
+    const value = real[name](...args);
+    Object.assign(Atomics, real);
+    observe();
+    Object.assign(Atomics, observed);
+    return value;
+  }]));
+  Object.assign(Atomics, observed);
+  try {
+    call();
+  } finally {
+    Object.assign(Atomics, real);
+  }
+}
+
 export function newControl(seed, capacity) {
   const control = new Int32Array(new SharedArrayBuffer(4 * (BOARD + capacity / 64)));
   control[SEED] = seed;
