@@ -1,6 +1,5 @@
 // The two halves of `Buffer.appendWith`, before and after the user's function.
 
-import { tryTransfer } from "../bytes/array_buffer.ts";
 import { detachedError } from "../bytes/block.ts";
 import { invalidNumber, isThenable } from "../common/check.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
@@ -38,10 +37,4 @@ export function commitRoom(
     queue.data.set(copy.subarray(0, count), queue.end);
   }
   queue.end += count;
-}
-
-/** Zeroes and detaches the copy that debug mode has lent. */
-export function revokeCopy(copy: Uint8Array<ArrayBuffer>): void {
-  if (copy.length > 0) copy.fill(0);
-  tryTransfer(copy.buffer, 0);
 }

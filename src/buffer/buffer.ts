@@ -1,5 +1,5 @@
 import { captureCallSite } from "../bookkeeping/call_site.ts";
-import { asBytes } from "../bytes/array_buffer.ts";
+import { asBytes, revokeCopy } from "../bytes/array_buffer.ts";
 import type { WaitOptions } from "../common/abort.ts";
 import {
   checkBytes,
@@ -36,7 +36,7 @@ import {
 } from "./append.ts";
 import { appendInRadix, base64For } from "./append_radix.ts";
 import { appendAnyTemplate, tryAppendTemplate } from "./append_template.ts";
-import { APPEND_WITH, commitRoom, lendRoom, revokeCopy } from "./append_with.ts";
+import { APPEND_WITH, commitRoom, lendRoom } from "./append_with.ts";
 import { BufferIo, type ReadFromOptions } from "./buffer_io.ts";
 import {
   tryAppendArray,

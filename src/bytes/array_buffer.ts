@@ -31,6 +31,20 @@ export function tryTransferByCloning(buffer: ArrayBuffer): ArrayBuffer | undefin
   }
 }
 
+/**
+ * Zeroes and detaches a copy that debug mode has lent in place of pooled bytes. Returns false if the
+ * user has already detached the copy.
+ */
+export function revokeCopy(copy: Uint8Array<ArrayBuffer>): boolean {
+  try {
+    copy.fill(0);
+  } catch {
+    return false;
+  }
+  tryTransfer(copy.buffer, 0);
+  return true;
+}
+
 /** True for an `ArrayBuffer` of any realm, and false for a shared one. */
 export function isArrayBuffer(value: unknown): value is ArrayBuffer {
   return Object.prototype.toString.call(value) === "[object ArrayBuffer]";

@@ -1,4 +1,5 @@
-import { tryTransfer } from "../bytes/array_buffer.ts";
+import { revokeCopy } from "../bytes/array_buffer.ts";
+import { detachedError } from "../bytes/block.ts";
 import { isAbortOf, signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
@@ -61,6 +62,8 @@ export class BufferedReader {
   #lent = 0;
   #debugLoan: Uint8Array<ArrayBuffer> | undefined;
   /** The first waiting call cannot finish until the queue has this many bytes. */
+  /** Outside debug mode that transfer would have taken the storage, so later reads must fail. */
+  #wasDebugLoanTransferred = false;
   #needed = 0;
   #filling = false;
   #ended = false;
@@ -308,6 +311,7 @@ export class BufferedReader {
   #tryLendFrame(parser: FrameParser): Uint8Array<ArrayBuffer> | undefined {
     if (this.#calls.waiting > 0 || this.#filling || parser.wait?.signal?.aborted) return undefined;
     this.#endLoan();
+    if (this.#wasDebugLoanTransferred) return undefined;
     try {
       return this.#queue.data.length > 0 && parser.measure(this.#queue)
         ? this.#lendFrame(parser)
@@ -332,7 +336,7 @@ export class BufferedReader {
     if (this.#lent > 0) this.#queue.consume(this.#lent);
     this.#lent = 0;
     if (this.#debugLoan === undefined) return;
-    tryTransfer(this.#debugLoan.fill(0).buffer, 0);
+    if (!revokeCopy(this.#debugLoan)) this.#wasDebugLoanTransferred = true;
     this.#debugLoan = undefined;
   }
 
@@ -359,6 +363,7 @@ export class BufferedReader {
       return this.#calls.run(() => {
         this.#queue.checkAttached();
         this.#endLoan();
+        if (this.#wasDebugLoanTransferred) throw detachedError();
         this.#needed = 0;
         const result = attempt();
         if (result === NOT_YET) this.#askForMore(signal);

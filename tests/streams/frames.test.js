@@ -131,6 +131,23 @@ describe("The frames of a BufferedReader", () => {
     assertEquals(kept.map(({ length }) => length), times(5, () => 0));
   });
 
+  itOnEachPool("that are transferred fail every later read, and not free", async (bytes) => {
+    const borrowings = [
+      (reader) => reader.peek(2),
+      async (_, frames) => (await frames.next()).value,
+    ];
+    for (const borrow of borrowings) {
+      const source = new Blob([Uint8Array.of(1, 7, 1, 8, 1, 9)]).stream();
+      const reader = new BufferedReader(source, { bytes });
+      const frames = reader.frames("uint8");
+      (await borrow(reader, frames)).buffer.transfer();
+      await assertRejectsCode(frames.next(), "released", "detached");
+      await assertRejectsCode(reader.readByte(), "released", "detached");
+      reader.free();
+      assertEquals([bytes.stats().inUse, source.locked], [0, false]);
+    }
+  });
+
   it("cost what a peer sends, and not what it announces", async () => {
     const bytes = new BytePool();
     const sent = concat([Uint8Array.of(1, 0, 0, 0), pattern(10)]);
