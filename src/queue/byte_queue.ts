@@ -341,7 +341,8 @@ export class ByteQueue {
     this.start = this.end = this.#reservedUntil = 0;
     this.#staysFlat = false;
     head?.release();
-    this.#giveBack(block);
+    // Not `#giveBack`: with one more level of calls, Bun no longer inlines all of `Buffer.free`.
+    if (block !== undefined) this.settings.storage.releaseUnlessPinned(block);
   }
 
   /**
