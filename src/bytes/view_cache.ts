@@ -12,6 +12,8 @@ interface Entry {
   readonly view: ArrayBufferView;
   /** Another entry with the same key. */
   readonly next: Entry | undefined;
+  /** The entry that was found after this one the last time. */
+  successor: Entry | undefined;
 }
 
 /**
@@ -22,6 +24,7 @@ export class ViewCache {
   size: number = 0;
   readonly #buffer: ArrayBuffer;
   readonly #entries: Map<number, Entry> = new Map();
+  #lastFound: Entry | undefined;
   #missesWhileFull: number = 0;
 
   constructor(buffer: ArrayBuffer) {
@@ -30,19 +33,29 @@ export class ViewCache {
 
   /** Returns the array of this type, offset and length, and creates it if necessary. */
   get(type: ViewType, offset: number, length: number): ArrayBufferView {
-    for (let entry = this.#entries.get(keyOf(offset, length)); entry; entry = entry.next) {
-      if (entry.type === type && entry.offset === offset && entry.length === length) {
-        return entry.view;
-      }
-    }
-    return this.#create(type, offset, length);
+    // Repeated work asks in the same order, and checking a guess is cheaper than a search.
+    const guess = this.#lastFound?.successor;
+    const entry = guess !== undefined && matches(guess, type, offset, length)
+      ? guess
+      : this.#search(type, offset, length);
+    if (entry === undefined) return this.#create(type, offset, length);
+    this.#lastFound = entry;
+    return entry.view;
+  }
+
+  #search(type: ViewType, offset: number, length: number): Entry | undefined {
+    let entry = this.#entries.get(keyOf(offset, length));
+    while (entry !== undefined && !matches(entry, type, offset, length)) entry = entry.next;
+    if (this.#lastFound !== undefined) this.#lastFound.successor = entry;
+    return entry;
   }
 
   #create(type: ViewType, offset: number, length: number): ArrayBufferView {
     const view = viewOf("allocate array", type, this.#buffer, offset, length);
     if (this.size < MAX_VIEWS) {
       const key = keyOf(offset, length);
-      this.#entries.set(key, { type, offset, length, view, next: this.#entries.get(key) });
+      const next = this.#entries.get(key);
+      this.#entries.set(key, { type, offset, length, view, next, successor: undefined });
       this.size++;
     } else if (++this.#missesWhileFull === MISSES_BEFORE_CLEARING) {
       this.#entries.clear();
@@ -50,6 +63,10 @@ export class ViewCache {
     }
     return view;
   }
+}
+
+function matches(entry: Entry, type: ViewType, offset: number, length: number): boolean {
+  return entry.type === type && entry.offset === offset && entry.length === length;
 }
 
 /** A hash of 30 bits, which every engine stores as a small integer. */

@@ -342,6 +342,28 @@ describe("An Arena's storage", () => {
     }
   });
 
+  it("gives the arrays that are asked for when repeated work changes in one place", () => {
+    const random = seededRandom(4);
+    const pick = (values) => values[Math.floor(random() * values.length)];
+    const newRequest = () => [pick([Float64Array, BigInt64Array, Float32Array]), pick([2, 4])];
+    const requests = times(6, newRequest);
+    const arena = new Arena({ bytes: new BytePool() });
+    const describeNew = ([type, length]) => {
+      const array = arena.allocArray(type, length);
+      return [array.constructor, array.length, array.byteOffset];
+    };
+    for (let pass = 0; pass < 500; pass++) {
+      if (random() < 0.3) requests[pick([...requests.keys()])] = newRequest();
+      let end = 0;
+      const expected = requests.map(([type, length]) => {
+        const offset = end;
+        end += length * type.BYTES_PER_ELEMENT;
+        return [type, length, offset];
+      });
+      assertEquals(arena.scope(() => requests.map(describeNew)), expected);
+    }
+  });
+
   it("tells apart arrays whose offset and length have one hash", () => {
     const arena = new Arena({ bytes: new BytePool({ sizes: [MiB] }) });
     const places = (sizes) =>
