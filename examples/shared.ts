@@ -15,7 +15,7 @@ const script = new URL("./count_worker.ts", import.meta.url);
 const Thread = globalThis.Worker ?? (await import("node:worker_threads")).Worker;
 
 // Each lane has one loan at a time, whatever the file's size. The pool needs room to spare, because
-// a worker that is in the middle of `put` briefly keeps the storage beside its loan from being lent.
+// a worker in the middle of `put` briefly keeps the storage beside its loan from being lent.
 const pool = new SharedBytePool({ capacity: 2 * LANES * PIECE });
 await using workers = new WorkerPool<number, number>({
   spawn() {

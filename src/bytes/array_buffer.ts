@@ -32,8 +32,8 @@ export function tryTransferByCloning(buffer: ArrayBuffer): ArrayBuffer | undefin
 }
 
 /**
- * Zeroes and detaches a copy that debug mode has lent in place of pooled bytes. Returns false if the
- * user has already detached the copy.
+ * Zeroes and detaches a copy that debug mode has lent in place of pooled bytes. Returns false if
+ * the user has already detached the copy.
  */
 export function revokeCopy(copy: Uint8Array<ArrayBuffer>): boolean {
   try {

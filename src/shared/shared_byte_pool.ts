@@ -22,9 +22,9 @@
 // - No step waits for another thread. One that ends between two steps leaves bits set that no loan
 //   owns: the storage of that one call is lost, and nothing else changes.
 //
-// Splitting a unit, and freeing its last small loan, each take two steps. Between them the whole unit
-// looks taken, so a nearly full pool can refuse a loan that fits a moment later. Waiting for the
-// second step instead would hang if that thread had been terminated.
+// Splitting a unit, and freeing its last small loan, each take two steps. Between them the whole
+// unit looks taken, so a nearly full pool can refuse a loan that fits a moment later. Waiting for
+// the second step instead would hang if that thread had been terminated.
 
 import { checkInteger, invalidNumber } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";

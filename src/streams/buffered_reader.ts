@@ -61,9 +61,9 @@ export class BufferedReader {
    */
   #lent = 0;
   #debugLoan: Uint8Array<ArrayBuffer> | undefined;
-  /** The first waiting call cannot finish until the queue has this many bytes. */
-  /** Outside debug mode that transfer would have taken the storage, so later reads must fail. */
+  /** Outside debug mode the transfer would have detached the storage, so later reads must fail. */
   #wasDebugLoanTransferred = false;
+  /** The first waiting call cannot finish until the queue has this many bytes. */
   #needed = 0;
   #filling = false;
   #ended = false;
