@@ -4,26 +4,22 @@ import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
-import { currentRuntime, outputOf, runJob, startScript } from "./runtimes.ts";
+import { currentRuntime, outputOf, startScript } from "./runtimes.ts";
 import { checkEqual, digestOf, emit, median } from "./timing.ts";
+import { runInTurns } from "./turns.ts";
 import type { Figures, Job, Sample } from "./types.ts";
 
-/** Lets the contenders take turns, and gives the median of each figure, by contender. */
-export async function raceSamples(
+/** Samples one contender after another, and gives the median of each figure, by contender. */
+export function raceSamples(
   contenders: string[],
   rounds: number,
   sample: (contender: string) => Promise<Sample>,
 ): Promise<Figures[]> {
-  const results = contenders.map((): Sample[] => []);
-  for (let round = 0; round < rounds; round++) {
-    for (const [index, name] of contenders.entries()) results[index].push(await sample(name));
-  }
-  const byContender = <T>(pick: (runs: Sample[]) => T): Record<string, T> =>
-    Object.fromEntries(contenders.map((name, i) => [name, pick(results[i])]));
-  checkEqual(byContender((runs) => [...new Set(runs.map(({ digest }) => digest))].join()));
-  return results[0][0].figures.map((_, index) =>
-    byContender((runs) => median(runs.map(({ figures }) => figures[index])))
-  );
+  return mediansOf(contenders, rounds, async () => {
+    const samples = [];
+    for (const name of contenders) samples.push(await sample(name));
+    return samples;
+  });
 }
 
 /** `run` names a function of the job's module that gets its `contender` and gives a `Sample`. */
@@ -33,10 +29,22 @@ export function raceInProcesses(
   contenders: string[],
   rounds: number = Math.ceil(job.rounds / 2),
 ): Promise<Figures[]> {
-  return raceSamples(
-    contenders,
-    rounds,
-    (contender) => runJob(currentRuntime, { ...job, run, contender }),
+  const jobs = contenders.map((contender) => ({ ...job, run, contender }));
+  return mediansOf(contenders, rounds, () => runInTurns<Sample>(jobs));
+}
+
+async function mediansOf(
+  contenders: string[],
+  rounds: number,
+  sampleAll: () => Promise<Sample[]>,
+): Promise<Figures[]> {
+  const results: Sample[][] = [];
+  for (let round = 0; round < rounds; round++) results.push(await sampleAll());
+  const byContender = <T>(pick: (runs: Sample[]) => T): Record<string, T> =>
+    Object.fromEntries(contenders.map((name, i) => [name, pick(results.map((all) => all[i]))]));
+  checkEqual(byContender((runs) => [...new Set(runs.map(({ digest }) => digest))].join()));
+  return results[0][0].figures.map((_, index) =>
+    byContender((runs) => median(runs.map(({ figures }) => figures[index])))
   );
 }
 

@@ -2,11 +2,14 @@ import { do_not_optimize, measure } from "mitata";
 import { createHash, type Hash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import process from "node:process";
+import { waitForNextTurn } from "./turns.ts";
 import type { Figures, Job, Sample } from "./types.ts";
 
 export type Run = () => unknown;
 
 const WARM_UP_MS = 100;
+/** `timeSteps` divides its steps into this many turns. */
+const TURNS = 20;
 
 let hash: Hash | undefined;
 
@@ -47,8 +50,9 @@ function touchNursery(): void {
 export async function race(
   contenders: Record<string, Run | undefined>,
   operations: number,
-  { rounds, roundMs }: Job,
+  job: Job,
 ): Promise<Figures> {
+  const { rounds, roundMs } = job;
   const entries = Object.entries(contenders).filter((entry): entry is [string, Run] =>
     entry[1] !== undefined
   );
@@ -59,6 +63,7 @@ export async function race(
   touchNursery();
   const samples = entries.map((): number[] => []);
   for (let round = 0; round <= rounds; round++) {
+    await waitForNextTurn(job);
     for (const [index, [, run]] of entries.entries()) {
       const options = {
         min_cpu_time: (round === 0 ? WARM_UP_MS : roundMs) * 1e6,
@@ -74,17 +79,28 @@ export async function race(
 }
 
 /** Gives the mean time of a step, its 99.9th percentile, and the peak memory of the process. */
-export async function timeSteps(step: (index: number) => void, count: number): Promise<Sample> {
+export async function timeSteps(
+  step: (index: number) => void,
+  count: number,
+  job: Job,
+): Promise<Sample> {
   const digest = await digestOf(() => {
     for (let i = 0; i < count / 10; i++) step(i);
   });
   const times = new Float64Array(count);
-  const start = performance.now();
-  for (let i = 0, last = start; i < count; i++) {
-    step(i);
-    times[i] = -last + (last = performance.now());
+  function timeTurn(first: number, end: number): void {
+    // The other contenders have emptied the processor's caches, so the first step is not timed.
+    step(first);
+    for (let i = first, last = performance.now(); i < end; i++) {
+      step(i);
+      times[i] = -last + (last = performance.now());
+    }
   }
-  const mean = (performance.now() - start) / count;
+  for (let first = 0; first < count; first += count / TURNS) {
+    await waitForNextTurn(job);
+    timeTurn(first, first + count / TURNS);
+  }
+  const mean = times.reduce((sum, time) => sum + time) / count;
   const slow = times.sort()[Math.floor(0.999 * count)];
   return { figures: [mean * 1e6, slow * 1e6, peakMemory()], digest };
 }

@@ -15,6 +15,8 @@ export interface Job {
   contender?: string;
   /** Which of its tables that process is for, if each has its own. */
   variant?: number;
+  /** Whether that process lets the other contenders run between its measurements. */
+  takesTurns?: boolean;
 }
 
 /** One table's costs by contender. Ours is the first. */

@@ -73,9 +73,9 @@ function gameLoop(supply: Supply): (frame: number) => void {
   };
 }
 
-export function play({ contender }: Job): Promise<Sample> {
+export function play(job: Job): Promise<Sample> {
   useOtherPools();
-  return timeSteps(gameLoop(SUPPLIES[contender!]()), 10_000);
+  return timeSteps(gameLoop(SUPPLIES[job.contender!]()), 10_000, job);
 }
 
 export async function compare(job: Job): Promise<Figures[]> {

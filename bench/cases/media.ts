@@ -117,15 +117,16 @@ function audioGraphInScopes(): (block: number) => void {
   return (block) => arena.scope(() => render(block));
 }
 
-export function renderAudio({ contender }: Job): Promise<Sample> {
+export function renderAudio(job: Job): Promise<Sample> {
+  const { contender } = job;
   useOtherPools();
   const render = contender === SCOPES ? audioGraphInScopes() : audioGraph(SUPPLIES[contender!]);
-  return timeSteps(render, 100_000);
+  return timeSteps(render, 100_000, job);
 }
 
-export function filterVideo({ contender }: Job): Promise<Sample> {
+export function filterVideo(job: Job): Promise<Sample> {
   useOtherPools();
-  return timeSteps(videoFilters(SUPPLIES[contender!]), 200);
+  return timeSteps(videoFilters(SUPPLIES[job.contender!]), 200, job);
 }
 
 export async function audio(job: Job): Promise<Figures[]> {
