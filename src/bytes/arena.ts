@@ -11,9 +11,10 @@ import {
   byteLengthOf,
   construct,
   type TypedArrayConstructor,
+  viewOf,
   type ViewType,
 } from "./typed_array.ts";
-import { ViewCache } from "./view_cache.ts";
+import { type CachedView, matches, ViewCache } from "./view_cache.ts";
 
 /** The options of an {@linkcode Arena}. */
 export interface ArenaOptions extends StorageOptions {
@@ -71,6 +72,8 @@ export class Arena {
   #offset: number = 0;
   /** The chunk's bytes from `#offset` up to here are known to be zero. */
   #zeroedEnd: number = 0;
+  /** Inside a scope, the cached view that was last allocated from the chunk. */
+  #latest: CachedView | undefined;
   #isInScope: boolean = false;
   #isFreed: boolean = false;
 
@@ -111,8 +114,9 @@ export class Arena {
    * @throws {PoolError} `"limit"` past `maxCapacity`, and `"released"` after `free()`.
    */
   alloc(size: number): Uint8Array<ArrayBuffer> {
-    checkInteger("allocate bytes", "size", size);
-    return this.#allocate(Uint8Array, size, size) as Uint8Array<ArrayBuffer>;
+    const view = this.#tryRepeat(Uint8Array, size) ??
+      this.#allocate(Uint8Array, size, checkInteger("allocate bytes", "size", size));
+    return view as Uint8Array<ArrayBuffer>;
   }
 
   /**
@@ -125,11 +129,9 @@ export class Arena {
    * @throws {PoolError} `"limit"` past `maxCapacity`, and `"released"` after `free()`.
    */
   allocArray<T>(type: TypedArrayConstructor<T>, length: number): T {
-    return this.#allocate(
-      type as ViewType,
-      length,
-      byteLengthOf("allocate array", type, length),
-    ) as T;
+    const view = this.#tryRepeat(type, length) ??
+      this.#allocate(type as ViewType, length, byteLengthOf("allocate array", type, length));
+    return view as T;
   }
 
   /**
@@ -192,6 +194,19 @@ export class Arena {
     if (this.#isFreed) throw freedError("arena");
   }
 
+  /**
+   * The fast path. Repeated work asks for the same arrays in the same order, so this allocates the
+   * array that came next the last time, if that is the one wanted and its bytes are zeroed.
+   */
+  #tryRepeat(type: unknown, length: number): ArrayBufferView | undefined {
+    const next = this.#latest?.successor;
+    if (next === undefined || !matches(next, type, this.#offset, length)) return undefined;
+    if (next.end > this.#zeroedEnd || this.#chunk!.data.length === 0) return undefined;
+    this.#latest = next;
+    this.#offset = align(next.end);
+    return next.view;
+  }
+
   /** Allocates an array of `size` bytes in all. */
   #allocate(type: ViewType, length: number, size: number): ArrayBufferView {
     const chunk = this.#chunk;
@@ -251,7 +266,12 @@ export class Arena {
 
   #viewAt(block: Block, offset: number, type: ViewType, length: number): ArrayBufferView {
     if (!this.#isInScope) return construct("allocate array", type, block.buffer, offset, length);
-    return (block.scopeViews ??= new ViewCache(block.buffer)).get(type, offset, length);
+    const cached = (block.scopeViews ??= new ViewCache(block.buffer)).get(type, offset, length);
+    if (block === this.#chunk) {
+      if (this.#latest !== undefined) this.#latest.successor = cached;
+      this.#latest = cached;
+    }
+    return cached?.view ?? viewOf("allocate array", type, block.buffer, offset, length);
   }
 
   /**
@@ -296,6 +316,7 @@ export class Arena {
 
   #moveTo(chunk: Block | undefined, offset: number): void {
     this.#chunk = chunk;
+    this.#latest = undefined;
     this.#offset = this.#zeroedEnd = offset;
   }
 }

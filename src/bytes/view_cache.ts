@@ -5,15 +5,17 @@ const MAX_VIEWS = 4096;
 /** A full cache starts again after this many misses, so that it follows a change of lengths. */
 const MISSES_BEFORE_CLEARING = 16 * MAX_VIEWS;
 
-interface Entry {
+export interface CachedView {
   readonly type: ViewType;
   readonly offset: number;
   readonly length: number;
+  /** The offset just after the view's last byte. */
+  readonly end: number;
   readonly view: ArrayBufferView;
   /** Another entry with the same key. */
-  readonly next: Entry | undefined;
-  /** The entry that was found after this one the last time. */
-  successor: Entry | undefined;
+  readonly collision: CachedView | undefined;
+  /** The view of the same block that an arena allocated after this one the last time. */
+  successor: CachedView | undefined;
 }
 
 /**
@@ -23,49 +25,46 @@ interface Entry {
 export class ViewCache {
   size: number = 0;
   readonly #buffer: ArrayBuffer;
-  readonly #entries: Map<number, Entry> = new Map();
-  #lastFound: Entry | undefined;
+  readonly #entries: Map<number, CachedView> = new Map();
   #missesWhileFull: number = 0;
 
   constructor(buffer: ArrayBuffer) {
     this.#buffer = buffer;
   }
 
-  /** Returns the array of this type, offset and length, and creates it if necessary. */
-  get(type: ViewType, offset: number, length: number): ArrayBufferView {
-    // Repeated work asks in the same order, and checking a guess is cheaper than a search.
-    const guess = this.#lastFound?.successor;
-    const entry = guess !== undefined && matches(guess, type, offset, length)
-      ? guess
-      : this.#search(type, offset, length);
-    if (entry === undefined) return this.#create(type, offset, length);
-    this.#lastFound = entry;
-    return entry.view;
-  }
-
-  #search(type: ViewType, offset: number, length: number): Entry | undefined {
+  /**
+   * Returns the entry for this type, offset and length, and adds it if necessary. Returns undefined
+   * if there is no room to add it.
+   */
+  get(type: ViewType, offset: number, length: number): CachedView | undefined {
     let entry = this.#entries.get(keyOf(offset, length));
-    while (entry !== undefined && !matches(entry, type, offset, length)) entry = entry.next;
-    if (this.#lastFound !== undefined) this.#lastFound.successor = entry;
-    return entry;
-  }
-
-  #create(type: ViewType, offset: number, length: number): ArrayBufferView {
-    const view = viewOf("allocate array", type, this.#buffer, offset, length);
-    if (this.size < MAX_VIEWS) {
-      const key = keyOf(offset, length);
-      const next = this.#entries.get(key);
-      this.#entries.set(key, { type, offset, length, view, next, successor: undefined });
-      this.size++;
-    } else if (++this.#missesWhileFull === MISSES_BEFORE_CLEARING) {
+    while (entry !== undefined && !matches(entry, type, offset, length)) entry = entry.collision;
+    if (entry !== undefined) return entry;
+    if (this.size < MAX_VIEWS) return this.#add(type, offset, length);
+    if (++this.#missesWhileFull === MISSES_BEFORE_CLEARING) {
       this.#entries.clear();
       this.size = this.#missesWhileFull = 0;
     }
-    return view;
+  }
+
+  #add(type: ViewType, offset: number, length: number): CachedView {
+    const view = viewOf("allocate array", type, this.#buffer, offset, length);
+    const end = offset + length * type.BYTES_PER_ELEMENT;
+    const key = keyOf(offset, length);
+    const collision = this.#entries.get(key);
+    const entry = { type, offset, length, end, view, collision, successor: undefined };
+    this.#entries.set(key, entry);
+    this.size++;
+    return entry;
   }
 }
 
-function matches(entry: Entry, type: ViewType, offset: number, length: number): boolean {
+export function matches(
+  entry: CachedView,
+  type: unknown,
+  offset: number,
+  length: number,
+): boolean {
   return entry.type === type && entry.offset === offset && entry.length === length;
 }
 

@@ -108,7 +108,8 @@ describe("Arena.scope", () => {
     it(`acts as plain allocation in random nested scopes on a ${name} pool`, () => {
       const bytes = new BytePool(options);
       for (let seed = 1; seed <= longRun(150); seed++) {
-        runRandomScopes(bytes, seed, seed % 3 ? Infinity : seed * 3001 % 100_000);
+        // The second run repeats the first, and so takes the path that reuses arrays in order.
+        times(2, () => runRandomScopes(bytes, seed, seed % 3 ? Infinity : seed * 3001 % 100_000));
       }
     });
   }
@@ -237,6 +238,26 @@ describe("Arena.scope", () => {
     arena.scope(assertWorks);
   });
 
+  it("passes over a chunk that is detached in the middle of repeated work", () => {
+    const arena = new Arena({ bytes: new BytePool() });
+    arraysOfPass(arena, [1, 2]);
+    arena.scope(() => {
+      detach(arena.allocArray(Float64Array, 1).buffer);
+      assertEquals([...arena.allocArray(Float64Array, 2)], [0, 0]);
+    });
+  });
+
+  it("checks the arguments of repeated work too", () => {
+    const arena = new Arena({ bytes: new BytePool() });
+    arraysOfPass(arena, [1, 2], Uint8Array);
+    arena.scope(() => {
+      arena.alloc(1);
+      assertThrows(() => arena.alloc("2"), TypeError, "size");
+      assertThrows(() => arena.allocArray(Uint8Array, "2"), TypeError, "length");
+      assertThrows(() => arena.allocArray(Array, 2), TypeError, "type");
+    });
+  });
+
   itOnEachPool("survives a subclass whose constructor fails, or allocates", (bytes) => {
     using arena = new Arena({ bytes });
     class TakesLength extends Float64Array {
@@ -265,6 +286,14 @@ describe("Arena.scope", () => {
       assertThrows(() => arraysOfPass(arena, [3, 3], type), TypeError, "typed array's constructor");
     }
     arena.scope(() => assertFilled(arena.allocArray(Allocates, 8), 0));
+    // The first array is reused, so this time its constructor allocates nothing in between.
+    arena.scope(() => {
+      for (const type of [Allocates, Uint8Array, Allocates]) {
+        const array = arena.allocArray(type, 8);
+        assertFilled(array, 0);
+        array.fill(2);
+      }
+    });
   });
 
   it("ends cleanly when recursion overflows the stack", () => {
@@ -362,6 +391,18 @@ describe("An Arena's storage", () => {
       });
       assertEquals(arena.scope(() => requests.map(describeNew)), expected);
     }
+  });
+
+  it("gives repeated work no array of a block that someone else has borrowed since", () => {
+    const bytes = new BytePool();
+    const arena = new Arena({ bytes });
+    // The large array gets a block of its own, between two arrays of the first block.
+    const pass = () => arena.scope(() => [8, 16 * KiB, 8].map((size) => arena.alloc(size).fill(1)));
+    const [first] = pass();
+    const borrowed = bytes.get(8 * KiB);
+    assert(borrowed.buffer === first.buffer);
+    pass();
+    assertFilled(borrowed, 0);
   });
 
   it("tells apart arrays whose offset and length have one hash", () => {
