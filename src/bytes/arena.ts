@@ -155,7 +155,7 @@ export class Arena {
     // Debug mode detaches whole blocks, so there a scope must share none with older arrays.
     if (this.#storage.tracker.debug) this.#moveTo(undefined, 0);
     try {
-      const result = work();
+      const result = callWithoutInlining(work);
       if (typeof result === "object" || typeof result === "function") {
         this.#checkResult(result, blockCount, chunk, offset);
       }
@@ -325,6 +325,15 @@ export class Arena {
 export interface Arena {
   /** Calls `free()`, for `using`. */
   [Symbol.dispose](): void;
+}
+
+/**
+ * V8 does not hoist checks out of a loop that it has inlined into a `try` block, which can make the
+ * user's loops three times as slow. It does not inline a call whose argument list it cannot see,
+ * and it does see through a literal or constant `[]`.
+ */
+function callWithoutInlining<R>(work: () => R): R {
+  return Reflect.apply(work, undefined, new Array(0));
 }
 
 function align(offset: number): number {
