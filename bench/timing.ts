@@ -88,21 +88,22 @@ export async function timeSteps(
     for (let i = 0; i < count / 10; i++) step(i);
   });
   const times = new Float64Array(count);
-  function timeTurn(first: number, end: number): void {
-    // The other contenders have emptied the processor's caches, so the first step is not timed.
-    step(first);
+  function timeRange(first: number, end: number): void {
     for (let i = first, last = performance.now(); i < end; i++) {
       step(i);
       times[i] = -last + (last = performance.now());
     }
   }
+  // The percentile comes from a run without turns, because the first steps of a turn are slow.
+  timeRange(0, count);
+  const slow = times.sort()[Math.floor(0.999 * count)];
+  const peak = peakMemory();
   for (let first = 0; first < count; first += count / TURNS) {
     await waitForNextTurn(job);
-    timeTurn(first, first + count / TURNS);
+    timeRange(first, first + count / TURNS);
   }
   const mean = times.reduce((sum, time) => sum + time) / count;
-  const slow = times.sort()[Math.floor(0.999 * count)];
-  return { figures: [mean * 1e6, slow * 1e6, peakMemory()], digest };
+  return { figures: [mean * 1e6, slow * 1e6, peak], digest };
 }
 
 /** The process's peak resident memory, in bytes. */
