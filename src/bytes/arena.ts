@@ -327,13 +327,15 @@ export interface Arena {
   [Symbol.dispose](): void;
 }
 
+/** Assigned at first use, because V8 would see through a constant. */
+let noArguments: [] | undefined;
+
 /**
  * V8 does not hoist checks out of a loop that it has inlined into a `try` block, which can make the
- * user's loops three times as slow. It does not inline a call whose argument list it cannot see,
- * and it does see through a literal or constant `[]`.
+ * user's loops three times as slow. It does not inline a call whose argument list it cannot see.
  */
 function callWithoutInlining<R>(work: () => R): R {
-  return Reflect.apply(work, undefined, new Array(0));
+  return Reflect.apply(work, undefined, noArguments ??= []);
 }
 
 function align(offset: number): number {
