@@ -56,7 +56,7 @@ it("Every link in the manual leads to a file and a heading", () => {
   const anchorsOf = (path) =>
     readPage(path).match(/^#+ .*/gm)
       .map((line) => line.toLowerCase().replace(/^#+ |[^\w -]/g, "").replaceAll(" ", "-"));
-  for (const page of ["README.md", "bench/README.md", ...filesIn("docs")]) {
+  for (const page of ["README.md", "CHANGELOG.md", "bench/README.md", ...filesIn("docs")]) {
     for (
       const [link, file, anchor] of readPage(page).matchAll(/\]\((?!https:)([\w./-]*)#?(.*?)\)/g)
     ) {

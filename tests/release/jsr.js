@@ -34,7 +34,7 @@ export const denoProject = once(() => {
 
 describe("The JSR package", () => {
   it("holds the sources, and little else", () => {
-    const others = ["LICENSE", "README.md", "deno.json", "jsr.json"];
+    const others = ["CHANGELOG.md", "LICENSE", "README.md", "deno.json", "jsr.json"];
     assert.deepEqual(publishedFiles().toSorted(), [...others, ...sourceFiles()].sort());
   });
 

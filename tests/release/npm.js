@@ -64,7 +64,7 @@ describe("The npm package", () => {
     const modules = files.filter((path) => /^dist\/.*\.js$/.test(path));
     const built = modules.flatMap((path) => [path, `${path}.map`, path.replace(/js$/, "d.ts")]);
     // Bun loads the sources.
-    const others = ["LICENSE", "README.md", "package.json", ...sourceFiles()];
+    const others = ["CHANGELOG.md", "LICENSE", "README.md", "package.json", ...sourceFiles()];
     assert.deepEqual(files.toSorted(), [...others, ...built].sort());
   });
 
