@@ -48,7 +48,7 @@ export function useOtherPools(): void {
     bytes.lease(50).free();
     bytes.use(50, (array) => array.length);
     buffers.use((buffer) => buffer.appendInt(i).length);
-    arena.scope(() => arena.alloc(50).length + arena.allocArray(Int16Array, 100).length);
+    arena.alloc(50), arena.allocArray(Int16Array, 100), arena.reset();
     scratch.scope(() => scratch.alloc(50).length + scratch.allocArray(Int16Array, i & 63).length);
   }
 }

@@ -1,5 +1,4 @@
-import { callWithoutInlining } from "../common/call_without_inlining.ts";
-import { checkInteger, checkLimit, checkOptions, invalid, isThenable } from "../common/check.ts";
+import { checkInteger, checkLimit, checkOptions } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
@@ -8,13 +7,7 @@ import { setUpClass } from "../common/set_up_class.ts";
 import type { Block } from "./block.ts";
 import { storageOf, type StorageOptions } from "./byte_pool.ts";
 import type { Storage } from "./storage.ts";
-import {
-  byteLengthOf,
-  construct,
-  type TypedArrayConstructor,
-  viewOf,
-  type ViewType,
-} from "./typed_array.ts";
+import { byteLengthOf, type TypedArrayConstructor, viewOf, type ViewType } from "./typed_array.ts";
 
 /** The options of an {@linkcode Arena}. */
 export interface ArenaOptions extends StorageOptions {
@@ -32,25 +25,20 @@ export interface ArenaOptions extends StorageOptions {
  */
 const MIN_CHUNK_SIZE = 8 * 1024;
 const MAX_CHUNK_SIZE = 256 * 1024;
-/**
- * How many bytes to zero beyond an allocation. One `fill` then serves many small arrays, while a
- * small scope still zeroes little.
- */
-const ZERO_AHEAD = 1024;
 /** Suits every element type, so any view can be recast as any other. */
 const ALIGNMENT = 8;
+const ALLOCATE = "allocate array";
 
 /**
- * Allocates typed arrays from pooled storage, and releases many of them at once: at `free()` or
- * `reset()`, or when a `scope` ends. Every array starts as zeros.
+ * Allocates typed arrays from pooled storage, and releases all of them at once, at `free()` or
+ * `reset()`. Every array starts as zeros.
  *
  * Use it for arrays that live for one request or across an `await`, and for memory that must count
  * against a pool's limits or be wiped. Give each request an arena of its own. For the temporary
  * arrays of synchronous code, a `Scratch` is faster.
  *
  * The arrays share an `ArrayBuffer`. Code that reads `array.buffer` must honour `byteOffset`, and
- * must not transfer it. Inside a scope, the rest of that buffer can hold an earlier borrower's
- * bytes.
+ * must not transfer it.
  *
  * @example
  * ```ts
@@ -71,9 +59,6 @@ export class Arena {
   /** The block that arrays are being allocated from. It is in use up to `#offset`. */
   #chunk: Block | undefined;
   #offset: number = 0;
-  /** The chunk's bytes from `#offset` up to here are known to be zero. */
-  #zeroedEnd: number = 0;
-  #isInScope: boolean = false;
   #isFreed: boolean = false;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
@@ -106,8 +91,8 @@ export class Arena {
   }
 
   /**
-   * Returns a `Uint8Array` of `size` zeros, aligned to 8 bytes. It is valid until the current scope
-   * ends or, outside any scope, until `reset()` or `free()`.
+   * Returns a `Uint8Array` of `size` zeros, aligned to 8 bytes. It is valid until `reset()` or
+   * `free()`.
    *
    * @throws {RangeError} If `size` is negative or not an integer.
    * @throws {PoolError} `"limit"` past `maxCapacity`, and `"released"` after `free()`.
@@ -118,69 +103,31 @@ export class Arena {
   }
 
   /**
-   * Returns a typed array of `length` zeros, in place of `new type(length)`. It is valid until the
-   * current scope ends or, outside any scope, until `reset()` or `free()`.
+   * Returns a typed array of `length` zeros, in place of `new type(length)`. It is valid until
+   * `reset()` or `free()`.
    *
    * @throws {TypeError} If `type` is not a typed array's constructor.
    * @throws {RangeError} If `length` is negative or not an integer.
    * @throws {PoolError} `"limit"` past `maxCapacity`, and `"released"` after `free()`.
    */
   allocArray<T>(type: TypedArrayConstructor<T>, length: number): T {
-    const size = byteLengthOf("allocate array", type, length);
+    const size = byteLengthOf(ALLOCATE, type, length);
     return this.#allocate(type as ViewType, length, size) as T;
-  }
-
-  /**
-   * Calls `work` and returns its result. Every array that the arena hands out meanwhile is released
-   * when `work` returns or throws. Scopes nest, and do not affect arrays from before them.
-   *
-   * `work` must be synchronous. Give async code an arena of its own, and free that afterwards.
-   *
-   * @throws {TypeError} If `work` returns a promise, or one of this scope's arrays or a view of
-   * one. An array inside a returned object is not noticed, but debug mode detaches it.
-   * @throws {PoolError} `"released"` after `free()`.
-   */
-  scope<R>(work: () => R): R {
-    this.#checkNotFreed();
-    if (typeof work !== "function") throw invalid("run scope", "work", "a function", work);
-    const wasInScope = this.#isInScope;
-    const blockCount = this.#blocks.length;
-    const chunk = this.#chunk;
-    const offset = this.#offset;
-    this.#isInScope = true;
-    // Debug mode detaches whole blocks, so there a scope must share none with older arrays.
-    if (this.#storage.tracker.debug) this.#moveTo(undefined, 0);
-    try {
-      const result = callWithoutInlining(work);
-      if (typeof result === "object" || typeof result === "function") {
-        this.#checkResult(result, blockCount, chunk, offset);
-      }
-      return result;
-    } finally {
-      this.#isInScope = wasInScope;
-      this.#rewind(blockCount, chunk, offset);
-    }
   }
 
   /**
    * Releases every array, and returns the storage to the pool. The arena can be used again.
    *
-   * @throws {PoolError} `"overloaded"` inside a scope, and `"released"` after `free()`.
+   * @throws {PoolError} `"released"` after `free()`.
    */
   reset(): void {
     this.#checkNotFreed();
-    if (this.#isInScope) {
-      throw new PoolError("overloaded", "Cannot reset or free arena: a scope is still running");
-    }
-    this.#rewind(0, undefined, 0);
+    this.#chunk = undefined;
+    this.#offset = this.#capacity = 0;
+    while (this.#blocks.length > 0) this.#storage.release(this.#blocks.pop()!);
   }
 
-  /**
-   * Releases every array, and ends the arena. A second call does nothing. An arena that is only
-   * used through scopes holds nothing between them, and need not be freed.
-   *
-   * @throws {PoolError} `"overloaded"` inside a scope.
-   */
+  /** Releases every array, and ends the arena. A second call does nothing. */
   free(): void {
     if (!this.#isFreed) this.reset();
     this.#isFreed = true;
@@ -199,15 +146,8 @@ export class Arena {
     if (chunk === undefined || end > chunk.data.length || chunk.data.length === 0) {
       return this.#allocateInNewBlock(type, length, size);
     }
-    if (end > this.#zeroedEnd) this.#zeroAhead(chunk, end);
     this.#offset = align(end);
-    return this.#viewAt(chunk, offset, type, length);
-  }
-
-  #zeroAhead(chunk: Block, end: number): void {
-    const zeroedEnd = Math.min(end + ZERO_AHEAD, chunk.size);
-    chunk.data.fill(0, this.#zeroedEnd, zeroedEnd);
-    this.#zeroedEnd = zeroedEnd;
+    return viewOf(ALLOCATE, type, chunk.buffer, offset, length);
   }
 
   #allocateInNewBlock(type: ViewType, length: number, size: number): ArrayBufferView {
@@ -215,15 +155,14 @@ export class Arena {
     const block = this.#storage.borrow(this.#nextBlockSize(size));
     this.#blocks.push(block);
     this.#capacity += block.size;
-    // Outside a scope the whole block is zeroed, so `array.buffer` shows no other borrower's bytes.
-    const zeroedEnd = this.#isInScope ? Math.min(size + ZERO_AHEAD, block.size) : block.size;
-    if (!block.pristine) block.data.fill(0, 0, zeroedEnd);
+    // The whole block is zeroed, so that `array.buffer` shows no other borrower's bytes.
+    if (!block.pristine) block.data.fill(0);
     // The next arrays come from whichever has more room: the new block or the present chunk.
     if (block.size - size > Math.max(0, (this.#chunk?.data.length ?? 0) - this.#offset)) {
-      this.#moveTo(block, align(size));
-      this.#zeroedEnd = zeroedEnd;
+      this.#chunk = block;
+      this.#offset = align(size);
     }
-    return this.#viewAt(block, 0, type, length);
+    return viewOf(ALLOCATE, type, block.buffer, 0, length);
   }
 
   /** How much to borrow for an array of `size` bytes that does not fit the chunk. */
@@ -243,59 +182,8 @@ export class Arena {
     const needed = this.#capacity + storage.capacityFor(size);
     throw new PoolError(
       "limit",
-      `Cannot allocate array: ${needed} bytes of storage would pass maxCapacity (${this.#maxCapacity})`,
+      `Cannot ${ALLOCATE}: ${needed} bytes of storage would pass maxCapacity (${this.#maxCapacity})`,
     );
-  }
-
-  #viewAt(block: Block, offset: number, type: ViewType, length: number): ArrayBufferView {
-    // Outside a scope, a subclass may also return an array that is not a view of the block.
-    const makeView = this.#isInScope ? viewOf : construct;
-    return makeView("allocate array", type, block.buffer, offset, length);
-  }
-
-  /**
-   * Throws if `result` would outlive the scope that began at this block count, chunk and offset.
-   */
-  #checkResult(
-    result: unknown,
-    blockCount: number,
-    chunk: Block | undefined,
-    offset: number,
-  ): void {
-    if (ArrayBuffer.isView(result)) {
-      const { buffer } = result;
-      const isReleased = buffer === chunk?.buffer
-        ? result.byteOffset + result.byteLength > offset
-        : this.#blocks.slice(blockCount).some((block) => block.buffer === buffer);
-      if (!isReleased) return;
-      throw new TypeError(
-        "Cannot return an array from the scope that releases it: return a copy, such as array.slice()",
-      );
-    }
-    if (!isThenable(result)) return;
-    // The async work goes on, and can reach the arrays of the enclosing scopes too.
-    for (const block of this.#blocks) block.isPinned = true;
-    throw new TypeError(
-      "Cannot run scope: work must be synchronous, so give async code an arena of its own",
-    );
-  }
-
-  /** Releases all that was allocated since the arena had this block count, chunk and offset. */
-  #rewind(blockCount: number, chunk: Block | undefined, offset: number): void {
-    if (chunk !== undefined && this.#storage.wipe && chunk.data.length > 0) {
-      chunk.data.fill(0, offset, chunk === this.#chunk ? this.#offset : chunk.size);
-    }
-    this.#moveTo(chunk?.isPinned ? undefined : chunk, offset);
-    while (this.#blocks.length > blockCount) {
-      const block = this.#blocks.pop()!;
-      this.#capacity -= block.size;
-      this.#storage.releaseUnlessPinned(block);
-    }
-  }
-
-  #moveTo(chunk: Block | undefined, offset: number): void {
-    this.#chunk = chunk;
-    this.#offset = this.#zeroedEnd = offset;
   }
 }
 

@@ -36,24 +36,6 @@ export function viewOf(
   offset: number,
   length: number,
 ): ArrayBufferView {
-  const view = construct(action, type, buffer, offset, length);
-  if (builtInSize(type) > 0 || (view.buffer === buffer && (view as Uint8Array).length === length)) {
-    return view;
-  }
-  throw notAType(action, type);
-}
-
-/**
- * Like `viewOf`, but accepts any result of a subclass's constructor except a view of the wrong
- * bytes of `buffer`.
- */
-export function construct(
-  action: string,
-  type: ViewType,
-  buffer: ArrayBuffer,
-  offset: number,
-  length: number,
-): ArrayBufferView {
   // An engine makes an array faster where the call names its type.
   if (type === Uint8Array) return new Uint8Array(buffer, offset, length);
   if (type === Float32Array) return new Float32Array(buffer, offset, length);
@@ -62,14 +44,15 @@ export function construct(
   if (type === Float64Array) return new Float64Array(buffer, offset, length);
   if (type === Int16Array) return new Int16Array(buffer, offset, length);
   if (type === Uint16Array) return new Uint16Array(buffer, offset, length);
+  if (builtInSize(type) > 0) return new type(buffer, offset, length);
   // Node's `Buffer` prints a deprecation warning for `new`.
   const view = isNodeBufferType(type)
     ? type.from(buffer, offset, length)
     : new type(buffer, offset, length);
-  const isMisplaced = ArrayBuffer.isView(view) && view.buffer === buffer &&
-    (view.byteOffset !== offset || view.byteLength !== length * type.BYTES_PER_ELEMENT);
-  if (isMisplaced) throw notAType(action, type);
-  return view;
+  const isRight = ArrayBuffer.isView(view) && view.buffer === buffer &&
+    view.byteOffset === offset && (view as Uint8Array).length === length;
+  if (isRight) return view;
+  throw notAType(action, type);
 }
 
 function isNodeBufferType(type: object): type is NodeBufferType {

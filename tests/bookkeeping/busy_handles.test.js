@@ -1,7 +1,7 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { inspect } from "node:util";
-import { Arena, Buffer } from "../../mod.ts";
+import { Buffer } from "../../mod.ts";
 import { BinaryWriter } from "../../src/binary/mod.ts";
 import { BufferedReader, BufferedWriter, RingBuffer } from "../../src/streams/mod.ts";
 import { never } from "../support/helpers.js";
@@ -25,19 +25,19 @@ describe("A busy handle in console.log", () => {
     ]);
   });
 
-  it("shows its state during a scope, a read or a write", async () => {
+  it("shows its state during a read or a write", async () => {
     const stalled = { read: never, write: never };
     const handles = [
       ...[new Buffer(), new Buffer().appendString("a"), new BufferedReader(stalled)],
-      ...[new BufferedWriter(stalled), new RingBuffer(1), new RingBuffer(1), new Arena()],
+      ...[new BufferedWriter(stalled), new RingBuffer(1), new RingBuffer(1)],
     ];
-    const [reading, writing, reader, writer, empty, full, arena] = handles;
+    const [reading, writing, reader, writer, empty, full] = handles;
     writer.writeSync("a");
     const calls = Promise.allSettled([
       ...[reading.readFrom(stalled), writing.writeTo(stalled), reader.readLine(), writer.flush()],
       ...[empty.read(new Uint8Array(1)), full.write(new Uint8Array(2))],
     ]);
-    const shown = arena.scope(() => handles.map((handle) => inspect(handle)));
+    const shown = handles.map((handle) => inspect(handle));
     for (const handle of handles) handle.free();
     await calls;
     assertEquals(shown.filter((text) => /freed|busy|\{\}/.test(text)), []);

@@ -12,22 +12,13 @@ import {
   times,
 } from "../support/helpers.js";
 
-const runScope = (bytes, count) => {
-  const arena = new Arena({ bytes });
-  return arena.scope(() => times(count, () => arena.alloc(8)));
-};
-
-describe("Storage that an arena's scope has used", () => {
+describe("Storage on which the Unsafe calls have cached arrays", () => {
   it("goes back to a pool whose budget has shrunk, from an array or a buffer", () => {
     const content = pattern(8 * KiB);
     const borrowers = [
       (bytes) => {
         const array = bytes.get(8 * KiB);
-        return () => assert(bytes.put(array));
-      },
-      (bytes) => {
-        const buffer = new Buffer({ bytes }).appendBytes(content);
-        return () => assertBytes(buffer.take(), content);
+        return () => bytes.put(array);
       },
       (bytes) => {
         const buffer = new Buffer({ bytes }).appendBytes(content);
@@ -36,24 +27,12 @@ describe("Storage that an arena's scope has used", () => {
     ];
     for (const borrow of borrowers) {
       const bytes = new BytePool();
-      runScope(bytes, 1000);
+      for (const size of [8192, 8191, 8190, 8189]) assert(bytes.put(bytes.getUnsafe(size)));
       const giveBack = borrow(bytes);
-      bytes.configure({ maxIdleBytes: 64 * KiB });
+      bytes.configure({ maxIdleBytes: 8 * KiB });
       giveBack();
       assertEquals(bytes.stats().inUse, 0);
     }
-  });
-
-  it("goes back after the Unsafe calls have cached arrays on it", () => {
-    const bytes = new BytePool({ maxIdleBytes: 8 * KiB });
-    runScope(bytes, 448);
-    for (const size of [8192, 8191, 8190, 8189]) assert(bytes.put(bytes.getUnsafe(size)));
-  });
-
-  it("takes no array objects along to its next loan", () => {
-    const bytes = new BytePool();
-    const [first, second] = times(2, () => runScope(bytes, 10));
-    assert(first[0].buffer === second[0].buffer && !first.some((array) => second.includes(array)));
   });
 });
 
@@ -86,15 +65,13 @@ function mixBorrowers(seed) {
   function newArena() {
     const arena = new Arena({ bytes });
     const checks = [];
-    const inScope = (count) =>
-      arena.scope(() => {
-        const arrays = times(count, () => arena.alloc(8));
-        const checks = [arrays[0], arrays.at(-1)].map((array) => stamp(array, true));
-        if (below(3) === 0) configure();
-        checks.forEach((check) => check());
-      });
-    const change = () =>
-      below(3) ? inScope(pick([2, 448, 1000])) : checks.push(stamp(arena.alloc(nextSize()), true));
+    function change() {
+      if (below(3) === 0) checks.length = 0, arena.reset();
+      const arrays = below(2)
+        ? [arena.alloc(nextSize())]
+        : times(pick([2, 1100]), () => arena.alloc(8));
+      for (const array of new Set([arrays[0], arrays.at(-1)])) checks.push(stamp(array, true));
+    }
     const check = () => checks.forEach((check) => check());
     loans.push({ check, change, held: () => arena.capacity, end: () => arena.free() });
     change();

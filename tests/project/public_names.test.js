@@ -100,7 +100,7 @@ const CLASSES = {
     options: "bytes initialSize maxCapacity resizable",
   },
   Arena: {
-    members: `alloc allocArray scope capacity reset ${HANDLE}`,
+    members: `alloc allocArray capacity reset ${HANDLE}`,
     options: "bytes maxCapacity",
   },
   Scratch: { members: "alloc allocArray scope unpooled peakSize", options: "maxSize" },

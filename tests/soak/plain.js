@@ -48,6 +48,6 @@ export const plainPools = {
   },
   buffers: { get: () => new DoublingBuffer() },
   objects: { ...keepsNothing, get: () => ({ holder: 0 }) },
-  newArena: () => ({ alloc: allocate, scope: (work) => work(), free: keepsNothing.free }),
+  newArena: () => ({ alloc: allocate, free: keepsNothing.free }),
   scratch: { alloc: allocate, scope: (work) => work() },
 };

@@ -128,24 +128,7 @@ function arenaArrays(id) {
   };
 }
 
-const sharedArena = newArena();
-
-/** Nested scopes, which end before any other borrower runs. */
-function scopedArrays(id) {
-  const inScope = (depth) =>
-    sharedArena.scope(() => {
-      const length = 1 + nextSize() % (id % 2 ? 64 : 16_384);
-      const array = sharedArena.alloc(length);
-      const wasZero = isZero(array, length);
-      stamp(array, id + depth);
-      totals.operations += 2;
-      return wasZero && (depth === 0 || inScope(depth - 1)) && isStamped(array, length, id + depth);
-    });
-  const intact = inScope(id % 3);
-  return () => intact;
-}
-
-/** The same on a `Scratch`. The innermost array is returned, and its copy outlives other loans. */
+/** Nested scopes. The innermost array is returned, and its copy outlives other loans. */
 function scratchArrays(id) {
   const copyLength = 1 + nextSize() % 256;
   let intact = true;
@@ -182,7 +165,6 @@ const KINDS = [
   zeroedLease,
   growingBuffer,
   arenaArrays,
-  scopedArrays,
   scratchArrays,
   object,
 ];
