@@ -17,6 +17,7 @@ export function lendRoom(
   isDebug: boolean,
 ): Uint8Array<ArrayBuffer> {
   queue.makeRoom(size);
+  queue.wasShown = true;
   return isDebug ? new Uint8Array(size).fill(DEBUG_FILLER) : queue.range(queue.end, size);
 }
 

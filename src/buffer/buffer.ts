@@ -1,5 +1,5 @@
 import { captureCallSite } from "../bookkeeping/call_site.ts";
-import { asBytes, revokeCopy } from "../bytes/array_buffer.ts";
+import { asBytes, bufferOf, revokeCopy } from "../bytes/array_buffer.ts";
 import type { WaitOptions } from "../common/abort.ts";
 import {
   checkBytes,
@@ -14,7 +14,9 @@ import { refuseIndexing } from "../common/index_guard.ts";
 import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { copyReleasedViews } from "../common/safe_result.ts";
 import { setUpClass } from "../common/set_up_class.ts";
+import type { UseLender } from "../common/use_loan.ts";
 import { formatFloat } from "../format/float.ts";
 import { type Base64Options, HEXADECIMAL } from "../format/radix.ts";
 import { decodeAll } from "../format/text.ts";
@@ -68,6 +70,8 @@ export let checkedQueue: (buffer: Buffer) => ByteQueue;
  * just has no room.
  */
 export let uncheckedQueue: (buffer: Buffer) => ByteQueue;
+/** How `BufferPool.use` ends its loan. */
+export let bufferLender: UseLender<Buffer>;
 
 /**
  * A growable sequence of bytes in pooled storage, with methods that append text, numbers and times.
@@ -112,6 +116,19 @@ export class Buffer {
     refuseIndexing(this, "Buffer of @x/pool", "bytes() or toBytes()");
     checkedQueue = (buffer) => buffer.#checkedQueue();
     uncheckedQueue = (buffer) => buffer.#queue;
+    bufferLender = {
+      end: (buffer) => buffer.free(),
+      abandon(buffer): void {
+        buffer.#queueIfShown()?.pin();
+        buffer.free();
+      },
+      copyViews(buffer, result): unknown {
+        const buffers = buffer.#queueIfShown()?.buffers();
+        return buffers
+          ? copyReleasedViews(result, (value) => buffers.has(bufferOf(value)))
+          : result;
+      },
+    };
     showAs(this, "Buffer", (buffer) => {
       const queue = buffer.#queueEvenIfBusy();
       const { length, capacity, settings } = queue;
@@ -586,6 +603,12 @@ export class Buffer {
 
   #queueEvenIfBusy(): ByteQueue {
     return this.#io?.pending === undefined ? this.#checkedQueue() : this.#io.queue;
+  }
+
+  /** Returns the queue, even a busy one, if the user has had a view of it. */
+  #queueIfShown(): ByteQueue | undefined {
+    const queue = this.#io?.queue ?? this.#queue;
+    return queue.wasShown ? queue : undefined;
   }
 
   #unavailableError(): PoolError {

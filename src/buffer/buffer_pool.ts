@@ -2,9 +2,9 @@ import type { PoolStats } from "../bookkeeping/idle_store.ts";
 import { type BytePool, defaultBytePool } from "../bytes/byte_pool.ts";
 import { checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
-import { useLoan } from "../common/lease.ts";
 import { setUpClass } from "../common/set_up_class.ts";
-import { Buffer } from "./buffer.ts";
+import { useLoan } from "../common/use_loan.ts";
+import { Buffer, bufferLender } from "./buffer.ts";
 import { Calibrator } from "./calibrator.ts";
 import { type BufferOptions, BufferSettings } from "./settings.ts";
 
@@ -20,7 +20,6 @@ export interface BufferPoolStats extends PoolStats {
 }
 
 const UNCALIBRATED_SIZE = 1024;
-const FREEING_LENDER = { end: (buffer: Buffer): void => buffer.free() };
 
 /** The options in force, defaults included. */
 export let bufferOptionsOf: (pool: BufferPool) => BufferOptions;
@@ -113,11 +112,17 @@ export class BufferPool {
 
   /**
    * Calls `work` with an empty buffer, and returns the result of `work`. The buffer is freed when
-   * `work` returns or throws, or when the promise that it returns settles.
+   * `work` returns or throws, or when the promise that it returns settles. If that promise rejects,
+   * storage that `bytes()` has shown is not reused, since your I/O may still be running.
+   *
+   * The result is safe to keep: a view from `bytes()`, in the result or at any depth inside it, is
+   * replaced with an ordinary copy.
+   *
+   * @throws {TypeError} If the result cannot be made safe, such as an iterator or a view's `buffer`.
    */
   use<R>(work: (buffer: Buffer) => R): R {
     checkType("use buffer", "work", work, "function");
-    return useLoan(this.get(), work, FREEING_LENDER, 0);
+    return useLoan(this.get(), work, bufferLender, 0);
   }
 
   /** Returns a snapshot of the pool's counters. */

@@ -11,9 +11,8 @@ export function canTransfer(): boolean {
  * has no `transfer`, or refuses it.
  */
 export function tryTransfer(buffer: ArrayBuffer, size?: number): ArrayBuffer | undefined {
-  if (!canTransfer()) return undefined;
   try {
-    return buffer.transferToFixedLength(size);
+    return buffer.transferToFixedLength?.(size);
   } catch {
     // The buffer cannot be detached, for instance because native code is using it.
     return undefined;
@@ -54,6 +53,11 @@ export function isDetached(bytes: Uint8Array): boolean {
 /** True for an `ArrayBuffer` of any realm, and false for a shared one. */
 export function isArrayBuffer(value: unknown): value is ArrayBuffer {
   return Object.prototype.toString.call(value) === "[object ArrayBuffer]";
+}
+
+/** Returns the `ArrayBuffer` of a view, and any other object as it is. */
+export function bufferOf(value: object): object {
+  return ArrayBuffer.isView(value) ? value.buffer : value;
 }
 
 /** Checks any binary data, and returns a view of its present bytes. */

@@ -7,10 +7,18 @@ import {
 } from "../bookkeeping/loan_tracker.ts";
 import { checkInteger, checkOptions, checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
-import { type Lease, type Lender, SimpleLease, useLoan } from "../common/lease.ts";
+import { type Lease, type Lender, SimpleLease } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { copyReleasedViews } from "../common/safe_result.ts";
 import { setUpClass } from "../common/set_up_class.ts";
-import { canTransfer, isArrayBuffer, tryTransfer, tryTransferByCloning } from "./array_buffer.ts";
+import { type UseLender, useLoan } from "../common/use_loan.ts";
+import {
+  bufferOf,
+  canTransfer,
+  isArrayBuffer,
+  tryTransfer,
+  tryTransferByCloning,
+} from "./array_buffer.ts";
 import { Block, blockOfBuffer, blockOfView } from "./block.ts";
 import { type BytePoolLimits, type BytePoolOptions, Storage } from "./storage.ts";
 import { byteLengthOf, type TypedArrayConstructor, viewOf, type ViewType } from "./typed_array.ts";
@@ -66,9 +74,15 @@ export class BytePool {
   /**
    * A leased array object is never lent again, so it identifies its own loan and needs no ticket.
    */
-  readonly #lender: Lender<ArrayBufferView> = {
+  readonly #lender: Lender<ArrayBufferView> & UseLender<ArrayBufferView> = {
     isOpen: isOnLoan,
     end: (view) => void (isOnLoan(view) && this.put(view)),
+    abandon: (view) => void (isOnLoan(view) && this.drop(view)),
+    copyViews(view, result): unknown {
+      const { holder, buffer, data } = blockOfView(view)!;
+      if (holder !== view || data.length === 0) return result;
+      return copyReleasedViews(result, (value) => bufferOf(value) === buffer);
+    },
   };
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
@@ -202,7 +216,12 @@ export class BytePool {
   /**
    * Borrows a `Uint8Array` of `size` zeros, calls `work` with it, and returns the result of `work`.
    * The array goes back when `work` returns or throws, or when the promise that it returns settles.
+   * If that promise rejects, the storage is not reused, since your I/O may still be running.
    *
+   * The result is safe to keep: a view of the array, in the result or at any depth inside it, is
+   * replaced with an ordinary copy.
+   *
+   * @throws {TypeError} If the result cannot be made safe, such as an iterator or the `buffer`.
    * @throws {RangeError} If `size` is negative or not an integer.
    */
   use<R>(size: number, work: (bytes: Uint8Array<ArrayBuffer>) => R): R {

@@ -1,5 +1,3 @@
-import { callWithArgumentWithoutInlining } from "./call_without_inlining.ts";
-import { isThenable } from "./check.ts";
 import { supportUsing } from "./dispose.ts";
 import { showAs } from "./inspect.ts";
 import { PoolError } from "./pool_error.ts";
@@ -23,7 +21,7 @@ export interface Lease<T> {
 }
 
 /**
- * The part of a pool that leases and `use` call. The user may have passed the value to `put`
+ * The part of a pool that a lease calls. The user may have passed the value to `put`
  * directly, and it may have been lent again since. `ticket` lets the pool tell which of the value's
  * loans is meant.
  */
@@ -76,47 +74,4 @@ export interface SimpleLease<T> {
 
 export function freedError(handle: string, detail: string = ""): PoolError {
   return new PoolError("released", `Cannot use ${handle}: it was freed${detail}`);
-}
-
-/** Calls `work`, and ends the loan on return or throw, or once a returned promise settles. */
-export function useLoan<T, R>(
-  value: T,
-  work: (value: T) => R,
-  lender: Pick<Lender<T>, "end">,
-  ticket: number,
-): R {
-  let result: R;
-  try {
-    result = callWithArgumentWithoutInlining(work, value);
-  } catch (error) {
-    endAfterFailure(value, lender, ticket);
-    throw error;
-  }
-  if (isThenable(result)) return endOnceSettled(result, value, lender, ticket) as R;
-  lender.end(value, ticket);
-  return result;
-}
-
-// Kept apart from `useLoan`, so that synchronous work does not allocate these closures.
-function endOnceSettled<T>(
-  outcome: PromiseLike<unknown>,
-  value: T,
-  lender: Pick<Lender<T>, "end">,
-  ticket: number,
-): Promise<unknown> {
-  return Promise.resolve(outcome).then((result) => {
-    lender.end(value, ticket);
-    return result;
-  }, (error) => {
-    endAfterFailure(value, lender, ticket);
-    throw error;
-  });
-}
-
-function endAfterFailure<T>(value: T, lender: Pick<Lender<T>, "end">, ticket: number): void {
-  try {
-    lender.end(value, ticket);
-  } catch {
-    // The error from `work` is more useful than an error from cleaning up after it.
-  }
 }

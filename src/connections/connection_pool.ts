@@ -1,8 +1,9 @@
 import { signalOf, type WaitOptions } from "../common/abort.ts";
-import { checkDelay, checkType } from "../common/check.ts";
+import { checkDelay, checkType, isObject } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { timeoutError } from "../common/pool_error.ts";
+import { refuseIterator } from "../common/safe_result.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import type { CloseOptions } from "../waiting/shutdown.ts";
 import { Waiter } from "../waiting/wait_queue.ts";
@@ -127,6 +128,7 @@ export class ConnectionPool<T> {
       const outcome = work(lease.value);
       const isBounded = signal !== undefined || timeout !== Infinity;
       const result = await (isBounded ? withTimeoutAndSignal(outcome, timeout, signal) : outcome);
+      if (isObject(result)) refuseIterator(result);
       lease.free();
       return result;
     } finally {

@@ -17,10 +17,11 @@ import {
 } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
-import { type Lease, useLoan } from "../common/lease.ts";
+import type { Lease } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
 import { closedError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
+import { useLoan } from "../common/use_loan.ts";
 import { ItemLeases } from "./item_leases.ts";
 import { alreadyBack, ItemLedger } from "./item_ledger.ts";
 
@@ -185,6 +186,7 @@ export class Pool<T extends object> {
    * Borrows an item, calls `work` with it, and returns the result of `work`. The item goes back
    * when `work` returns or throws, or when the promise that it returns settles.
    *
+   * @throws {TypeError} If the result is an iterator or generator, which would run too late.
    * @throws {PoolError} `"closed"` after `close()`.
    */
   use<R>(work: (item: T) => R): R {

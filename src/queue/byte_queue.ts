@@ -1,6 +1,6 @@
 import type { IdleStack } from "../bookkeeping/idle_stack.ts";
 import { concat, tryTransfer } from "../bytes/array_buffer.ts";
-import type { Block } from "../bytes/block.ts";
+import { type Block, blockOfBuffer } from "../bytes/block.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { Chain } from "./chain.ts";
 import { LARGE_SIZE, nextBlockSize } from "./growth.ts";
@@ -43,6 +43,8 @@ export class ByteQueue {
   start: number = 0;
   end: number = 0;
   settings: QueueSettings;
+  /** Whether a user has had a view of the storage. */
+  wasShown: boolean = false;
   #block: Block | undefined;
   #head: Chain | ResizableHead | undefined;
   /** Changes when the user removes bytes, which makes earlier positions in the content stale. */
@@ -183,6 +185,7 @@ export class ByteQueue {
    */
   lend(): Uint8Array<ArrayBuffer> {
     const view = this.view();
+    this.wasShown = true;
     if (this.#block?.loan?.isDebugged) this.#hasLentInDebug = true;
     return view;
   }
@@ -307,6 +310,20 @@ export class ByteQueue {
     const size = 2 * this.length;
     if (this.settings.storage.capacityFor(size) >= this.capacity) return;
     this.#giveBack(this.#moveToBlock(size));
+  }
+
+  /** Returns the `ArrayBuffer`s of the storage, except any that was detached. */
+  buffers(): Set<object> {
+    const buffers = [...this.#head?.buffers() ?? [], this.#block?.buffer];
+    return new Set(buffers.filter((buffer): buffer is ArrayBuffer => !!buffer?.byteLength));
+  }
+
+  /** Keeps the present storage from ever being reused. */
+  pin(): void {
+    for (const buffer of this.buffers()) {
+      const block = blockOfBuffer(buffer);
+      if (block !== undefined) block.isPinned = true;
+    }
   }
 
   /** Moves the content out of blocks that abandoned I/O can still reach. */

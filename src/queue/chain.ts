@@ -81,6 +81,12 @@ export class Chain {
     return this.#segments.map((segment) => bytesOf(segment, Infinity));
   }
 
+  buffers(): ArrayBuffer[] {
+    return [...this.#segments.map(({ block }) => block), ...this.#spares].map(({ buffer }) =>
+      buffer
+    );
+  }
+
   /** Removes bytes from the start, and gives each block back as soon as it is empty. */
   consume(count: number): void {
     while (count > 0) {

@@ -86,6 +86,10 @@ export class ResizableHead {
     return this.length === 0 ? [] : [this.front(Infinity)];
   }
 
+  buffers(): ArrayBuffer[] {
+    return [this.#buffer];
+  }
+
   consume(count: number): void {
     this.length -= count;
     this.#start += count;
