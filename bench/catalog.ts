@@ -374,23 +374,16 @@ export const CATALOG: Entry[] = [
     1.15,
   ]),
   scopeEntry("kalman-12", "kalman12", "A Kalman filter step on ml-matrix, 12 states", [
-    4,
-    1.05,
-    2.3,
+    3.5,
+    0.8,
+    2.2,
   ], { quick }),
-  scopeEntry("kalman-4", "kalman4", "A Kalman filter step on ml-matrix, 4 states", [6, 0.9, 1.2]),
+  scopeEntry("lz4", "lz4RoundTrip", "lz4js, a round trip of 3 KB, with allocUnsafe", [15, 3, 10]),
+  scopeEntry("kalman-4", "kalman4", "A Kalman filter step on ml-matrix, 4 states"),
   scopeEntry("nacl", "signing", "An Ed25519 signature by tweetnacl"),
   scopeEntry("flatbush", "spatialIndex", "flatbush indexing 2000 boxes"),
-  scopeEntry("recursion", "karatsuba", "Karatsuba multiplication, a scope at each level", [
-    4.5,
-    1,
-    3,
-  ]),
-  scopeEntry("small", "twoSmallArrays", "A scope for each call, with two arrays of 64 bytes", [
-    10,
-    0.5,
-    1,
-  ]),
+  scopeEntry("recursion", "karatsuba", "Karatsuba multiplication, a scope at each level"),
+  scopeEntry("small", "twoSmallArrays", "A scope for each call, with two arrays of 64 bytes"),
   scopeEntry("one-array", "mostCommonSample", "A function with one temporary array of 4 KiB", [
     1,
     1,
@@ -411,8 +404,17 @@ export const CATALOG: Entry[] = [
     "scope-audio",
     "media",
     "audioInScopes",
-    table("An audio graph with a scope for each block", "ns", target(/typedarray/, 1.2)),
+    table("An audio graph with a scope for each block", "ns", target(/typedarray/, 1.1)),
   ),
+  entry("scope-floats", "scopes", "sixteenArrays", {
+    allocArray: table("A scope with 16 arrays of 128 floats", "ns"),
+    allocArrayUnsafe: table("The same with allocArrayUnsafe", "ns", target(/typedarray/, 4)),
+  }),
+  entry("scope-results", "results", "compare", {
+    linear: table("Searching a result of ten times the size, per object", "ns", target(/./, 1 / 2)),
+    large: table("Searching a result of 10 000 objects, per object", "ns"),
+    small: table("A scope that returns a small object", "ns"),
+  }),
   entry("profiler", "profiler", "accuracy", {
     share: {
       ...table("The share of CPU time that the profiler reports", "percent"),

@@ -82,6 +82,7 @@ function scaling(work: string, table: string, ours: string, rival: string): Choi
 /** The first section is also drawn as the chart, and repeated in the README. */
 export const SECTIONS: Record<string, Choice[]> = {
   "In short": [
+    ["lz4js, a round trip of 3 KB", "scope-lz4", "time", NEW_ARRAYS],
     ["pako, inflating 3 KB", "scope-pako-inflate", "time", NEW_ARRAYS],
     ["fflate, deflating 3 KB", "scope-fflate-deflate", "time", NEW_ARRAYS],
     ["ml-matrix, a Kalman filter of 12 states", "scope-kalman-12", "time", NEW_ARRAYS],
@@ -102,6 +103,8 @@ export const SECTIONS: Record<string, Choice[]> = {
     ["Karatsuba multiplication, a scope per level", "scope-recursion", "time", NEW_ARRAYS],
     ["An audio graph, a scope per block", "scope-audio", "time", NEW_ARRAYS],
     ["An audio graph, a scope per block", "scope-audio", "time", TYPEDARRAY_POOL],
+    ["16 arrays of 128 floats, `allocArray`", "scope-floats", "allocArray", TYPEDARRAY_POOL],
+    ["The same with `allocArrayUnsafe`", "scope-floats", "allocArrayUnsafe", TYPEDARRAY_POOL],
     ["A scope with two arrays of 64 bytes", "scope-small", "time", NEW_ARRAYS],
     [
       "The README's `Scratch` example",
@@ -119,6 +122,25 @@ export const SECTIONS: Record<string, Choice[]> = {
     scaling("Their storage, per array", "wide, storage", "100 000 arrays", "10 000 arrays"),
     scaling("1000 nested scopes, per level", "deep, time", "1000 levels", "100 levels"),
     scaling("Their storage, per level", "deep, storage", "1000 levels", "100 levels"),
+    [
+      "Returning a small object",
+      "scope-results",
+      "small",
+      rivals("Returning a number", "a number"),
+    ],
+    [
+      "Returning 10 000 objects, per object",
+      "scope-results",
+      "large",
+      rivals("`JSON.parse`", "JSON.parse"),
+    ],
+    [
+      "Returning 100 000 objects, per object",
+      "scope-results",
+      "linear",
+      rivals("10 000 objects", "10 000 objects"),
+      "100 000 objects",
+    ],
     ["32 arrays of 256 bytes from an `Arena`", "arena", "time", NEW_BYTES],
   ],
   "BytePool and BufferPool": [

@@ -1,4 +1,4 @@
-// The parts that the benchmarks use of a rival that ships no types.
+// The parts that the benchmarks use of packages that ship no types.
 
 declare module "typedarray-pool" {
   const pool: {
@@ -9,4 +9,9 @@ declare module "typedarray-pool" {
     freeUint32(array: ArrayBufferView): void;
   };
   export default pool;
+}
+
+declare module "lz4js" {
+  const lz4: Record<"compress" | "decompress", (input: Uint8Array) => Uint8Array>;
+  export default lz4;
 }

@@ -50,6 +50,9 @@ export function useOtherPools(): void {
     buffers.use((buffer) => buffer.appendInt(i).length);
     arena.alloc(50), arena.allocArray(Int16Array, 100), arena.reset();
     scratch.scope(() => scratch.alloc(50).length + scratch.allocArray(Int16Array, i & 63).length);
+    scratch.scope(() =>
+      scratch.allocUnsafe(50).length + scratch.allocArrayUnsafe(Int16Array, 9).length
+    );
   }
 }
 

@@ -53,9 +53,10 @@ const countTypedArrays = (run: Run): number => countConstructions(TYPED_ARRAYS, 
 
 /** Runs the same scope, which has a nested one, or lets it take turns with another. */
 function scopes(takesTurns: boolean, scratch = new Scratch()): Run {
-  const inner = (): number => scratch.allocArray(Float32Array, 128).length;
-  const first = (): number => scratch.allocArray(Float64Array, 12).length + scratch.scope(inner);
-  const second = (): number => scratch.alloc(5000).length + scratch.alloc(5000).length;
+  const inner = (): number => scratch.allocArrayUnsafe(Float32Array, 128).length;
+  const first = (): number =>
+    scratch.allocArrayUnsafe(Float64Array, 12).length + scratch.scope(inner);
+  const second = (): number => scratch.allocUnsafe(5000).length + scratch.allocUnsafe(5000).length;
   return () => {
     for (let i = 0; i < LOOPS; i++) scratch.scope(takesTurns && i % 2 === 1 ? second : first);
   };
@@ -76,7 +77,7 @@ export function perOperation({ input }: Job): Tables {
     "a JSON log line": [pooledLines(records), records.length],
     "getUnsafe/put, 16 KiB": [pooledSameSize(), LOOPS],
     "getArrayUnsafe/put, two types in turn": [twoTypesInTurn(), 2 * LOOPS],
-    "a scope with two arrays": [scopes(false), LOOPS],
+    "a scope with two Unsafe arrays": [scopes(false), LOOPS],
     "two different scopes in turn": [scopes(true), LOOPS],
     "Buffer get, one append, free": [pooledBufferCycle(), LOOPS],
   });

@@ -1,12 +1,13 @@
 // Programs with their temporary arrays in a `Scratch`, compared with the same code on `new`. Every
 // contender has a process of its own, so that neither pays for the other's garbage.
 
+import typedArrayPool from "typedarray-pool";
 import { US } from "../catalog.ts";
 import { raceInProcesses } from "../isolated.ts";
 import { ON_NEW, ON_SCRATCH, scratch } from "../programs/memory.ts";
 import { PROGRAMS } from "../programs/mod.ts";
 import { mostCommonSample } from "../programs/small_calls.ts";
-import { withPrefix } from "../tables.ts";
+import { tableForEach, withPrefix } from "../tables.ts";
 import { digestOf, emit, race, type Run } from "../timing.ts";
 import type { Job, Sample, Tables } from "../types.ts";
 import { useOtherPools } from "./borrowing.ts";
@@ -30,6 +31,51 @@ export const compare = (job: Job): Promise<Tables> =>
 
 export const compareWithKeptArray = (job: Job): Promise<Tables> =>
   raceInProcesses(job, "runProgram", [US, NEW, KEPT], job.rounds);
+
+const SCOPES = 1000;
+const floats: Float32Array[] = [];
+
+function touchAll(): number {
+  let sum = 0;
+  for (let i = 0; i < 16; i++) sum += floats[i][i] = i;
+  return sum;
+}
+
+/** Each gets 16 arrays, writes to them, and gives them back. */
+const SIXTEEN_ARRAYS: Record<string, () => number> = {
+  allocArray: () =>
+    scratch.scope(() => {
+      for (let i = 0; i < 16; i++) floats[i] = scratch.allocArray(Float32Array, 128);
+      return touchAll();
+    }),
+  allocArrayUnsafe: () =>
+    scratch.scope(() => {
+      for (let i = 0; i < 16; i++) floats[i] = scratch.allocArrayUnsafe(Float32Array, 128);
+      return touchAll();
+    }),
+  "typedarray-pool"(): number {
+    for (let i = 0; i < 16; i++) floats[i] = typedArrayPool.mallocFloat32(128);
+    const sum = touchAll();
+    for (let i = 0; i < 16; i++) typedArrayPool.freeUint32(floats[i]);
+    return sum;
+  },
+};
+
+export async function runSixteenArrays(job: Job): Promise<Sample> {
+  const work = SIXTEEN_ARRAYS[job.contender!];
+  const run: Run = () => {
+    let sum = 0;
+    for (let i = 0; i < SCOPES; i++) sum += work();
+    emit(sum);
+  };
+  useOtherPools();
+  return { figures: await race({ time: run }, SCOPES, job), digest: await digestOf(run) };
+}
+
+export async function sixteenArrays(job: Job): Promise<Tables> {
+  const { time } = await raceInProcesses(job, "runSixteenArrays", Object.keys(SIXTEEN_ARRAYS));
+  return tableForEach(["allocArray", "allocArrayUnsafe"], time);
+}
 
 const TOTAL_ARRAYS = 100_000;
 

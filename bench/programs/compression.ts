@@ -1,9 +1,10 @@
-// pako and fflate on small messages. Each is converted as its maintainer would do it: temporary
+// pako, fflate and lz4js on small messages. Each is converted as its maintainer would do it: temporary
 // arrays only, and a scope in the public function. Their streaming classes run outside any scope.
 
 import { Buffer as NodeBuffer } from "node:buffer";
 import { deflateSync } from "node:zlib";
 import type * as Fflate from "fflate";
+import type Lz4 from "lz4js";
 import type * as Pako from "pako";
 import { replaceOrThrow } from "../patch_package.ts";
 import { emit } from "../timing.ts";
@@ -22,28 +23,38 @@ function messages(): Uint8Array[] {
 }
 
 /** Converts the `new` that is assigned to each of these variables or properties. */
-function convertArrays(source: string, names: string): string {
+function convertArrays(source: string, names: string, method: string = "allocArray"): string {
   return names.split(/\s+/).reduce((text, name) => {
     const assignment = `\\b${name} = (?:/\\* @__PURE__ \\*/ |st\\.\\w \\|\\| )?`;
     const pattern = new RegExp(`(${assignment})new (\\w+Array|[ui]\\d+)\\(`, "g");
-    return replaceOrThrow(text, pattern, "$1scratch.allocArray($2, ");
+    return replaceOrThrow(text, pattern, `$1scratch.${method}($2, `);
   }, source);
 }
 
 const withScope = (name: string): string =>
   `\nexports.${name} = (input, options) => scratch.scope(() => ${name}(input, options));`;
 
-/** The results, and the tables `lenfix` and `distfix` that are built at first use, keep `new`. */
+/**
+ * The results, and the tables `lenfix` and `distfix` that are built at first use, keep `new`. Only
+ * arrays that are written before they are read become `Unsafe`.
+ */
 function convertPako(source: string): string {
-  const names = `dyn_ltree dyn_dtree bl_tree bl_count heap depth window head prev pending_buf
-    count offs lens work lendyn distdyn hbuf order output`;
-  return convertArrays(source, names) + withScope("deflate") + withScope("inflate");
+  const written = `dyn_ltree dyn_dtree bl_tree bl_count heap depth head prev pending_buf
+    count offs lens work lendyn distdyn hbuf output`;
+  return convertArrays(convertArrays(source, "window order"), written, "allocArrayUnsafe") +
+    withScope("deflate") + withScope("inflate");
 }
 
 /** This leaves out the calls that run in a worker, whose code is a string without `scratch`. */
 function convertFflate(source: string): string {
-  return convertArrays(source, "o(?<=var.o) prev head syms lf df l le co tr cl lcfreq") +
-    withScope("deflateSync");
+  const zeroed = convertArrays(source, "o(?<=var.o) prev head lf df l le co tr cl lcfreq");
+  return convertArrays(zeroed, "syms", "allocArrayUnsafe") + withScope("deflateSync");
+}
+
+/** Both directions size their output for the worst case, which is 4 MiB for decompressing. */
+function convertLz4(source: string): string {
+  return replaceOrThrow(source, /exports\.makeBuffer\(/g, "scratch.allocUnsafe(") + `
+    const { compress, decompress } = exports;` + withScope("compress") + withScope("decompress");
 }
 
 const loadPako = ({ load }: Memory): typeof Pako => load("pako/pako.cjs.js", convertPako);
@@ -94,4 +105,17 @@ export function fflateDeflate({ load }: Memory): Program {
   const run = (): void => inputs.forEach((input) => emit(deflateSync(input)));
   const runOtherCalls = (): void => interleave(inputs, new Deflate((chunk) => emit(chunk)), run);
   return { run, operations: MESSAGES, runOtherCalls };
+}
+
+export function lz4RoundTrip({ load }: Memory): Program {
+  const { compress, decompress } = load<typeof Lz4>("lz4js/lz4.js", convertLz4);
+  const inputs = messages();
+  function run(): void {
+    for (const input of inputs) {
+      const packed = compress(input);
+      emit(packed);
+      emit(decompress(packed));
+    }
+  }
+  return { run, operations: MESSAGES };
 }

@@ -1,4 +1,4 @@
-import { fflateDeflate, pakoDeflate, pakoInflate } from "./compression.ts";
+import { fflateDeflate, lz4RoundTrip, pakoDeflate, pakoInflate } from "./compression.ts";
 import type { Memory, Program } from "./memory.ts";
 import { kalmanFilter, karatsuba, signing, spatialIndex } from "./numeric.ts";
 import { changingLengths, mostCommonSample, noArrays, twoSmallArrays } from "./small_calls.ts";
@@ -8,6 +8,7 @@ export const PROGRAMS: Record<string, (memory: Memory) => Program> = {
   pakoInflate,
   pakoDeflate,
   fflateDeflate,
+  lz4RoundTrip,
   kalman12: (memory) => kalmanFilter(memory, 12),
   kalman4: (memory) => kalmanFilter(memory, 4),
   signing,

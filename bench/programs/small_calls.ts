@@ -53,7 +53,7 @@ export function mostCommonSample(memory: Memory | "kept"): Program {
   );
 }
 
-/** The worst case for the cache of views: an array never has the length that it had last time. */
+/** An array never has the length that it had last time. */
 export function changingLengths({ scope, floats }: Memory): Program {
   const perScope = 20;
   const random = seededRandom(3);

@@ -1,27 +1,24 @@
 import type { ViewType } from "../bytes/typed_array.ts";
-
-/** No array starts at offset 0, so that code which ignores `byteOffset` fails at once. */
-export const FIRST_OFFSET = 8;
+import type { Damage } from "./region.ts";
 
 /**
- * The memory behind a `Scratch`, used as a stack. A scope saves `offset` and `count` when it
- * begins, and passes them to `release` when it ends.
+ * One stack of a `Scratch`. A scope saves `offset` when it begins, and passes it to `release` when
+ * it ends.
  */
 export interface Allocator {
   /** The end of the live arrays, in bytes. */
   readonly offset: number;
-  /** The number of live arrays. */
-  readonly count: number;
-  /** The fast path. Allocates a cached array if one has this type and length. */
-  reuse(type: unknown, length: unknown): ArrayBufferView | undefined;
-  /** Allocates an array of zeros, and moves `offset` to `end`. */
-  allocate(type: ViewType, length: number, end: number): ArrayBufferView;
-  /** Whether `buffer` holds live arrays, and has not been transferred. */
-  owns(buffer: unknown): boolean;
-  /** Whether `view` shows bytes of an array that was allocated at `offset` or later. */
-  isAbove(view: ArrayBufferView, offset: number): boolean;
+  /** Allocates an array that takes `size` bytes. Returns undefined if there is no memory. */
+  allocate(type: ViewType, length: number, size: number): ArrayBufferView | undefined;
+  /**
+   * The fast path of the `Unsafe` calls, since making a view costs more than the rest of an
+   * allocation. Allocates a cached array if one has this type and length, and ends by `maxEnd`.
+   */
+  reuse(type: unknown, length: unknown, maxEnd: number): ArrayBufferView | undefined;
+  /** Whether `value` is a view of the arrays from `offset` on, or the buffer behind them. */
+  holds(value: object, offset: number): boolean;
   /** Leaves the live arrays as they are for good: their memory is neither zeroed nor reused. */
   abandon(): void;
-  /** Releases the arrays from `offset` on. Returns false if a transfer has taken any away. */
-  release(offset: number, count: number): boolean;
+  /** Releases the arrays from `offset` on, and returns what has gone wrong with them, if anything. */
+  release(offset: number): Damage | undefined;
 }

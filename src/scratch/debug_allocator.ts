@@ -1,76 +1,65 @@
-import { tryTransfer, tryTransferByCloning } from "../bytes/array_buffer.ts";
+import { bufferOf, tryTransfer, tryTransferByCloning } from "../bytes/array_buffer.ts";
+import { markReleased } from "../bytes/released_array.ts";
 import type { ViewType } from "../bytes/typed_array.ts";
-import { PoolError } from "../common/pool_error.ts";
-import { type Allocator, FIRST_OFFSET } from "./allocator.ts";
+import type { Allocator } from "./allocator.ts";
+import { type Damage, FIRST_OFFSET, Region } from "./region.ts";
+
+/** Fills an array that is not zeroed, so that no test comes to rely on zeros. */
+const FILLER = 0xdb;
 
 interface Allocation {
   readonly view: ArrayBufferView;
-  /** The array's whole buffer. */
-  readonly bytes: Uint8Array<ArrayBuffer>;
-  /** Where the array would be without debug mode. */
-  readonly offset: number;
+  /** Its `start` is where the array would be without debug mode. */
+  readonly region: Region;
   /** Holds the stack of the allocation. */
   readonly origin: Error;
-  isAbandoned?: boolean;
 }
 
-/** Gives each array an `ArrayBuffer` of its own, and makes the array unusable at its release. */
+/** Gives each array a region of its own, and makes the array unusable at its release. */
 export class DebugAllocator implements Allocator {
   offset: number = FIRST_OFFSET;
+  readonly #isZeroed: boolean;
   readonly #live: Allocation[] = [];
+  readonly #regionsByBuffer = new WeakMap<object, Region>();
 
-  get count(): number {
-    return this.#live.length;
+  constructor(isZeroed: boolean) {
+    this.#isZeroed = isZeroed;
+  }
+
+  allocate(type: ViewType, length: number, size: number): ArrayBufferView {
+    const region = new Region(FIRST_OFFSET + size);
+    if (!this.#isZeroed) new Uint8Array(region.buffer).fill(FILLER, FIRST_OFFSET);
+    const view = new type(region.buffer, FIRST_OFFSET, length);
+    this.#live.push({ view, region, origin: new Error() });
+    this.#regionsByBuffer.set(region.buffer, region);
+    region.start = this.offset;
+    this.offset += size;
+    return view;
   }
 
   reuse(): undefined {}
 
-  allocate(type: ViewType, length: number, end: number): ArrayBufferView {
-    const bytes = new Uint8Array(FIRST_OFFSET + end - this.offset);
-    const { offset } = this;
-    this.offset = end;
-    const view = new type(bytes.buffer, FIRST_OFFSET, length);
-    this.#live.push({ view, bytes, offset, origin: new Error() });
-    return view;
-  }
-
-  owns(buffer: unknown, from: number = 0): boolean {
-    return this.#live.some(({ bytes, offset }) =>
-      bytes.buffer === buffer && bytes.length > 0 && offset >= from
-    );
-  }
-
-  isAbove(view: ArrayBufferView, offset: number): boolean {
-    return this.owns(view.buffer, offset);
+  holds(value: object, offset: number): boolean {
+    const region = this.#regionsByBuffer.get(bufferOf(value));
+    return !!region && !region.damage && region.start >= offset;
   }
 
   abandon(): void {
-    for (const live of this.#live) live.isAbandoned = true;
+    for (const { region } of this.#live) region.size = 0;
   }
 
-  release(offset: number, count: number): boolean {
-    let isIntact = true;
-    for (const { view, bytes, origin, isAbandoned } of this.#live.splice(count)) {
-      isIntact &&= bytes.length > 0;
-      if (isAbandoned) continue;
-      Reflect.setPrototypeOf(view, releasedPrototype(origin));
-      if (!tryTransfer(bytes.buffer, 0)) tryTransferByCloning(bytes.buffer);
+  release(offset: number): Damage | undefined {
+    let damage: Damage | undefined;
+    while (this.offset > offset) {
+      const { view, region, origin } = this.#live.pop()!;
+      this.offset = region.start;
+      damage ??= region.damage;
+      if (region.size === 0) continue;
+      markReleased(view, () => `its scope has ended. It was allocated:\n${callersIn(origin)}`);
+      if (!tryTransfer(region.buffer, 0)) tryTransferByCloning(region.buffer);
     }
-    this.offset = offset;
-    return isIntact;
+    return damage;
   }
-}
-
-/** A detached array only looks empty. With this prototype, reading its properties throws. */
-function releasedPrototype(origin: Error): object {
-  return new Proxy({}, {
-    get(_, key): unknown {
-      // The consoles read these properties, and logging must not throw.
-      if (/inspect|^constructor$/i.test(String(key))) return () => "[released array]";
-      const message = "Cannot use array: its scope has ended. It was allocated:\n";
-      throw new PoolError("released", message + callersIn(origin));
-    },
-  });
 }
 
 /** Leaves out our own frames. The pools' `call_site.ts` is too large for a bundle of this size. */

@@ -7,21 +7,33 @@ export interface ScratchOptions {
   maxSize?: number;
 }
 
+const CREATE = "create scratch";
+
 /** Checks the options. The shared checks would add a fifth to a bundle that only has `Scratch`. */
 export function maxSizeOf(options: ScratchOptions): number {
-  if (Object(options) !== options) throw invalid("options must be an object", options);
+  if (Object(options) !== options) throw invalid(CREATE, "options must be an object", options);
   for (const name in options) {
-    if (name !== "maxSize") throw invalid("an option must be one of maxSize", name);
+    if (name !== "maxSize") throw invalid(CREATE, "an option must be one of maxSize", name);
   }
   const { maxSize = 16 * 2 ** 20 } = options;
-  if (maxSize === Infinity || (Number.isInteger(maxSize) && maxSize >= 0)) return maxSize;
-  throw invalid(
-    "maxSize must be a non-negative integer",
-    maxSize,
-    typeof maxSize === "number" ? RangeError : TypeError,
-  );
+  if (maxSize === Infinity || isCount(maxSize)) return maxSize;
+  throw invalidCount(CREATE, "maxSize", maxSize);
 }
 
-function invalid(rule: string, value: unknown, kind: ErrorConstructor = TypeError): Error {
-  return new kind(`Cannot create scratch: ${rule}: received ${String(value)}`);
+export function isCount(value: unknown): value is number {
+  return Number.isInteger(value) && value as number >= 0;
+}
+
+export function invalidCount(action: string, name: string, value: unknown): Error {
+  const kind = typeof value === "number" ? RangeError : TypeError;
+  return invalid(action, `${name} must be a non-negative integer`, value, kind);
+}
+
+function invalid(
+  action: string,
+  rule: string,
+  value: unknown,
+  kind: ErrorConstructor = TypeError,
+): Error {
+  return new kind(`Cannot ${action}: ${rule}: received ${String(value)}`);
 }

@@ -1,12 +1,15 @@
 import type { TypedArrayConstructor, ViewType } from "../bytes/typed_array.ts";
+import { isBuiltInArrayType } from "../common/array_types.ts";
 import { callWithoutInlining } from "../common/call_without_inlining.ts";
 import { isObject } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { copyReleasedViews, refuseIterator } from "../common/safe_result.ts";
 import { setUpClass } from "../common/set_up_class.ts";
-import { type Allocator, FIRST_OFFSET } from "./allocator.ts";
+import type { Allocator } from "./allocator.ts";
 import { DebugAllocator } from "./debug_allocator.ts";
-import { maxSizeOf, type ScratchOptions } from "./options.ts";
-import { isBuiltIn, StackAllocator } from "./stack_allocator.ts";
+import { invalidCount, isCount, maxSizeOf, type ScratchOptions } from "./options.ts";
+import { type Damage, FIRST_OFFSET } from "./region.ts";
+import { StackAllocator } from "./stack_allocator.ts";
 
 /**
  * Memory for the temporary typed arrays of synchronous code. Wrap the work in `scope`, and replace
@@ -44,8 +47,10 @@ export class Scratch {
   static debug: boolean = false;
 
   readonly #maxSize: number;
-  readonly #stackAllocator: StackAllocator;
-  #allocator: Allocator;
+  /** There are two stacks, so that no zeroed array's `buffer` shows the bytes of an unsafe one. */
+  #zeroed!: Allocator;
+  #unsafe!: Allocator;
+  #isDebugging: boolean = false;
   #isInScope: boolean = false;
   /** True inside a scope, except during `unpooled`. */
   #isPooling: boolean = false;
@@ -65,7 +70,7 @@ export class Scratch {
    */
   constructor(options: ScratchOptions = {}) {
     this.#maxSize = maxSizeOf(options);
-    this.#allocator = this.#stackAllocator = new StackAllocator(this.#maxSize);
+    this.#createStacks();
   }
 
   /**
@@ -86,27 +91,55 @@ export class Scratch {
    * Returns an array with the same elements as `new type(argument)`, and throws the same errors.
    * The argument is a length, or values to copy.
    *
-   * Inside a scope, the array is valid until that scope ends, and may be the same object that an
-   * earlier scope was given. Outside a scope, or past `maxSize`, it is an ordinary array.
+   * Inside a scope, the array is valid until that scope ends. Outside a scope, past `maxSize`, or
+   * for a subclass, it is an ordinary array.
+   *
+   * @throws {TypeError} If `type` is not a typed array's constructor.
    */
   allocArray<T extends ArrayBufferView & ArrayLike<unknown>>(
     type: TypedArrayConstructor<T>,
     argument: number | ArrayLike<T[number]> | Iterable<T[number]>,
   ): T {
-    const array = this.#isPooling
-      ? this.#allocator.reuse(type, argument) ?? this.#allocate(type, argument)
-      : newArray(type, argument);
+    const array = isCount(argument)
+      ? this.#allocate(this.#zeroed, type, argument)
+      : this.#allocateCopy(type, argument);
+    return array as T;
+  }
+
+  /** The same as `allocArrayUnsafe(Uint8Array, length)`. */
+  allocUnsafe(length: number): Uint8Array<ArrayBuffer> {
+    return this.allocArrayUnsafe(Uint8Array, length);
+  }
+
+  /**
+   * A faster `allocArray`, for an array whose elements you write before you read them, such as an
+   * output that is sized for the worst case.
+   *
+   * The array is not zeroed, so it and its `buffer` may show what an earlier `Unsafe` array of any
+   * `Scratch` held. It may also be the same object that an earlier scope was given.
+   *
+   * @throws {TypeError} If `type` is not a typed array's constructor.
+   * @throws {TypeError | RangeError} If `length` is not a non-negative integer.
+   */
+  allocArrayUnsafe<T extends ArrayBufferView & ArrayLike<unknown>>(
+    type: TypedArrayConstructor<T>,
+    length: number,
+  ): T {
+    const maxEnd = this.#maxSize - this.#zeroed.offset + FIRST_OFFSET;
+    const array = this.#isPooling && this.#unsafe.reuse(type, length, maxEnd) ||
+      this.#allocateUnsafe(type, length);
     return array as T;
   }
 
   /**
    * Calls `work` and returns its result. When `work` returns or throws, the arrays that it has
-   * allocated are zeroed and released. Scopes nest.
+   * allocated are released. Scopes nest.
    *
-   * If `work` returns one of those arrays, or a view of one, the result is an ordinary copy. An
-   * array inside a returned object is not copied, so copy it yourself with `slice()`.
+   * The result is safe to keep: one of those arrays or a view of one, in the result or at any depth
+   * inside it, is replaced with an ordinary copy.
    *
-   * @throws {TypeError} If `work` returns a promise, or the `buffer` of a scope's array.
+   * @throws {TypeError} If the result cannot be made safe, such as a promise, an iterator or an
+   * array's `buffer`. Also if something wrote to an array's `buffer` and ignored its `byteOffset`.
    * @throws {PoolError} `"released"` if the `buffer` of one of its arrays was transferred.
    */
   scope<R>(work: () => R): R {
@@ -114,31 +147,32 @@ export class Scratch {
     const wasInScope = this.#isInScope;
     const wasPooling = this.#isPooling;
     const excessSize = this.#excessSize;
-    if (!wasInScope) this.#allocator = Scratch.debug ? new DebugAllocator() : this.#stackAllocator;
-    const allocator = this.#allocator;
+    if (!wasInScope && this.#isDebugging !== Scratch.debug) this.#createStacks();
+    const zeroed = this.#zeroed, unsafe = this.#unsafe;
     // An outermost scope releases everything, in case a stack overflow cut the last release short.
-    const offset = wasInScope ? allocator.offset : FIRST_OFFSET;
-    const count = wasInScope ? allocator.count : 0;
+    const zeroedOffset = wasInScope ? zeroed.offset : FIRST_OFFSET;
+    const unsafeOffset = wasInScope ? unsafe.offset : FIRST_OFFSET;
     this.#isInScope = this.#isPooling = true;
-    let result: R, isIntact: boolean;
+    let result: R, damage: Damage | undefined;
     try {
       result = callWithoutInlining(work);
-      if (isObject(result)) result = resultToKeep(result, allocator, offset) as R;
+      if (isObject(result)) result = this.#makeSafe(result, zeroedOffset, unsafeOffset) as R;
     } finally {
       this.#isInScope = wasInScope;
       this.#isPooling = wasPooling;
       this.#updatePeakSize();
       this.#excessSize = excessSize;
-      isIntact = allocator.release(offset, count);
+      if (zeroed.offset > zeroedOffset) damage = zeroed.release(zeroedOffset);
+      if (unsafe.offset > unsafeOffset) damage = unsafe.release(unsafeOffset) ?? damage;
     }
-    if (isIntact) return result;
-    throw new PoolError("released", "Cannot run scope: the buffer of its arrays was transferred");
+    if (damage) throw damageError(damage);
+    return result;
   }
 
   /**
    * Calls `work` and returns its result. Meanwhile this scratch returns ordinary arrays, unless
    * `work` opens a scope of its own. Use it inside a scope for whatever must outlive that scope: a
-   * user's callback, a table that is built at first use, or a deep copy of a result.
+   * user's callback, or a table that is built at first use.
    */
   unpooled<R>(work: () => R): R {
     checkWork(work);
@@ -151,40 +185,78 @@ export class Scratch {
     }
   }
 
-  #allocate(type: ViewType, argument: unknown): ArrayBufferView {
-    const isSubclass = !isBuiltIn(type);
-    if (isSubclass && !canMakeViews(type)) return newArray(type, argument);
-    if (typeof argument === "number" && argument >>> 0 === argument) {
-      return this.#allocateZeros(type, argument);
-    }
-    let values = argument as Uint8Array | number[];
-    if (Array.isArray(argument) && !isSubclass) {
-      // Like the constructor, read the whole list before any `valueOf` runs.
-      values = Array.from(argument);
-    } else if (isSubclass || !(argument instanceof Object.getPrototypeOf(type))) {
-      // Only a typed array is copied directly. The constructor interprets any other argument, and
-      // makes a view if that is an `ArrayBuffer`.
-      values = newArray(type, argument);
-      if (values.buffer === argument) return values;
-    }
-    const array = this.#allocateZeros(type, values.length) as Uint8Array;
-    array.set(values);
-    return array;
+  /** The bytes that the live arrays take in both stacks, with one guard. */
+  get #size(): number {
+    return this.#zeroed.offset + this.#unsafe.offset - FIRST_OFFSET;
   }
 
-  #allocateZeros(type: ViewType, length: number): ArrayBufferView {
-    const allocator = this.#allocator;
+  #createStacks(): void {
+    this.#isDebugging = Scratch.debug;
+    [this.#zeroed, this.#unsafe] = [true, false].map((isZeroed) =>
+      Scratch.debug ? new DebugAllocator(isZeroed) : new StackAllocator(isZeroed, this.#maxSize)
+    );
+  }
+
+  #allocateUnsafe(type: ViewType, length: number): ArrayBufferView {
+    if (isCount(length)) return this.#allocate(this.#unsafe, type, length);
+    throw invalidCount("allocate array", "length", length);
+  }
+
+  /** A subclass is not pooled, because its constructor may do more than make a view. */
+  #pools(type: ViewType): boolean {
+    return this.#isPooling && isBuiltInArrayType(type);
+  }
+
+  #allocate(stack: Allocator, type: ViewType, length: number): ArrayBufferView {
+    if (!this.#pools(type)) return newArray(type, length);
     // An empty array takes room too, so that its offset tells which scope it belongs to.
     const size = 8 * Math.ceil(length * type.BYTES_PER_ELEMENT / 8) || 8;
-    const end = allocator.offset + size;
-    if (end <= this.#maxSize) return allocator.allocate(type, length, end);
+    const pooled = this.#size + size <= this.#maxSize && stack.allocate(type, length, size);
+    if (pooled) return pooled;
     const array = newArray(type, length);
     this.#excessSize += size;
     return array;
   }
 
+  #allocateCopy(type: ViewType, argument: unknown): ArrayBufferView {
+    if (!this.#pools(type)) return newArray(type, argument);
+    let values = argument as Uint8Array | number[];
+    if (Array.isArray(argument)) {
+      // Like the constructor, read the whole list before any `valueOf` runs.
+      values = Array.from(argument);
+    } else if (!builtInProperty(argument, Symbol.toStringTag)) {
+      // Only a typed array is copied directly. The constructor interprets any other argument, and
+      // makes a view if that is an `ArrayBuffer`.
+      values = newArray(type, argument);
+      if (values.buffer === argument) return values;
+    }
+    const length = Array.isArray(values) ? values.length : builtInProperty(values, "length");
+    const array = this.#allocate(this.#zeroed, type, length as number) as Uint8Array;
+    array.set(values);
+    return array;
+  }
+
+  /** Returns what a scope that began at these offsets may give to its caller, or throws. */
+  #makeSafe(result: object, zeroedOffset: number, unsafeOffset: number): unknown {
+    const zeroed = this.#zeroed, unsafe = this.#unsafe;
+    // A proxy in the result could allocate, and must not get an array that is about to be released.
+    this.#isPooling = false;
+    if (typeof (result as PromiseLike<unknown>).then === "function") {
+      // The async work goes on, and can reach the arrays of the enclosing scopes too.
+      zeroed.abandon();
+      unsafe.abandon();
+      throw new TypeError("Cannot run scope: work must be synchronous, but it returned a promise");
+    }
+    refuseIterator(result);
+    if (zeroed.offset === zeroedOffset && unsafe.offset === unsafeOffset) return result;
+    return copyReleasedViews(
+      result,
+      (value) => zeroed.holds(value, zeroedOffset) || unsafe.holds(value, unsafeOffset),
+    );
+  }
+
   #updatePeakSize(): void {
-    const size = this.#allocator.offset + this.#excessSize;
+    const size = this.#size + this.#excessSize;
     if (size > this.#peakSize && size > FIRST_OFFSET) this.#peakSize = size;
   }
 }
@@ -193,37 +265,21 @@ function checkWork(work: unknown): void {
   if (typeof work !== "function") throw new TypeError("Cannot run work: it must be a function");
 }
 
-function newArray(type: ViewType, argument: unknown): Uint8Array {
-  return new (type as unknown as Uint8ArrayConstructor)(argument as number);
+/** Reads a property as every typed array inherits it, whatever `value` overrides. */
+function builtInProperty(value: unknown, key: PropertyKey): unknown {
+  return Reflect.get(Uint8Array.prototype, key, value);
 }
 
-/** Tries a subclass on a spare buffer, since its constructor may not pass an offset on. */
-function canMakeViews(type: ViewType): boolean {
-  try {
-    const { byteOffset, length } = new type(new ArrayBuffer(24), 8, 1) as Uint8Array;
-    return byteOffset === 8 && length === 1;
-  } catch {
-    return false;
+function newArray(type: unknown, argument: unknown): Uint8Array {
+  if (!(type as Uint8ArrayConstructor | undefined)?.prototype?.subarray) {
+    throw new TypeError("Cannot allocate array: type must be a typed array's constructor");
   }
+  return new (type as Uint8ArrayConstructor)(argument as number);
 }
 
-/** Returns what a scope that began at `offset` may give to its caller, or throws. */
-function resultToKeep(result: object, allocator: Allocator, offset: number): unknown {
-  if (ArrayBuffer.isView(result)) {
-    return allocator.isAbove(result, offset) ? copyOf(result) : result;
-  }
-  if (typeof (result as PromiseLike<unknown>).then === "function") {
-    // The async work goes on, and can reach the arrays of the enclosing scopes too.
-    allocator.abandon();
-    throw new TypeError("Cannot run scope: work must be synchronous, but it returned a promise");
-  }
-  if (!allocator.owns(result)) return result;
-  throw new TypeError("Cannot run scope: work must return an array itself, and not its buffer");
-}
-
-function copyOf(view: ArrayBufferView): ArrayBufferView {
-  // The `slice` of Node's `Buffer` does not copy.
-  if ("length" in view) return Uint8Array.prototype.slice.call(view);
-  const { buffer, byteOffset, byteLength } = view;
-  return new DataView(buffer.slice(byteOffset, byteOffset + byteLength));
+function damageError(damage: Damage): Error {
+  const start = "Cannot run scope: the buffer of its arrays was ";
+  return damage === "transferred"
+    ? new PoolError("released", start + damage)
+    : new TypeError(`${start}written to by code that ignores byteOffset`);
 }

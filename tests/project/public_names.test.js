@@ -103,7 +103,10 @@ const CLASSES = {
     members: `alloc allocArray capacity reset ${HANDLE}`,
     options: "bytes maxCapacity",
   },
-  Scratch: { members: "alloc allocArray scope unpooled peakSize", options: "maxSize" },
+  Scratch: {
+    members: "alloc allocArray allocUnsafe allocArrayUnsafe scope unpooled peakSize",
+    options: "maxSize",
+  },
   PoolRegistry: { members: "bytes buffers register stats memory trim clear", options: "maxTags" },
   JsonEncoder: { members: "append appendLines appendArray", options: "compile strict", after: 1 },
   BinaryWriter: { members: `${BINARY} begin end cancel`, options: "littleEndian", after: 1 },

@@ -85,7 +85,7 @@ for (const [registry, installed] of Object.entries(PACKAGES)) {
         test.diagnostic(`Scratch has ${size} bytes`);
         // Without `sideEffects`, esbuild also keeps some constants of the unused modules.
         const keepsConstants = registry === "JSR" && bundler === "esbuild";
-        assert.ok(size <= (keepsConstants ? 2800 : 2500), `Scratch has ${size} bytes`);
+        assert.ok(size <= (keepsConstants ? 3600 : 3300), `Scratch has ${size} bytes`);
         assert.doesNotMatch(await bundle('export { Pool } from "@x/pool";', installed), /scratch/i);
       });
 

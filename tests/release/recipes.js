@@ -55,7 +55,7 @@ describe("The recipes", () => {
     const before = packer().replace(/^import .*|^const scratch .*/gm, "")
       .replace("scratch.scope(", "(").replace(/^ {2}\}\);/m, "})();")
       .replace(/scratch\.unpooled\(\(\) => (.*)\);/g, "$1;")
-      .replaceAll("scratch.alloc(", "new Uint8Array(").replace(".subarray(", ".slice(");
+      .replace(/scratch\.alloc(Unsafe)?\(/g, "new Uint8Array(").replace(".subarray(", ".slice(");
     const args = ["profile", "--runtime=node", "--runs=1", "workload.ts"];
     const { stdout } = run(
       withPacker("before", before),

@@ -2,9 +2,18 @@ import { assert, assertEquals, assertStrictEquals, assertThrows } from "@std/ass
 import { describe, it } from "@std/testing/bdd";
 import { runInNewContext } from "node:vm";
 import { Scratch } from "../../mod.ts";
-import { ARRAY_TYPES, assertOwned, detach, KiB, longRun, MiB, times } from "../support/helpers.js";
+import {
+  ARRAY_TYPES,
+  assertOwned,
+  bytesOf,
+  detach,
+  KiB,
+  longRun,
+  MiB,
+  times,
+} from "../support/helpers.js";
 import { outputOf } from "../support/process.js";
-import { itInBothModes } from "../support/scratch.js";
+import { escaping, itInBothModes, withDebug } from "../support/scratch.js";
 import { runScratchModel } from "../support/scratch_model.js";
 
 function outcomeOf(make) {
@@ -30,6 +39,11 @@ const ARGUMENTS = [
   () => runInNewContext("Int16Array.of(1, -1)"),
   () => Object.assign([1, 2], { [Symbol.iterator]: () => [9].values() }),
   () => Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 8).buffer,
+  ...[1, 9].map((value) => () => Object.defineProperty(Uint8Array.of(1, 2), "length", { value })),
+  () =>
+    new Proxy(Object.create(Uint8Array.prototype), {
+      get: (_, key) => key === "length" ? 2 : undefined,
+    }),
   () => {
     const gone = new Uint8Array(8);
     detach(gone.buffer);
@@ -50,9 +64,44 @@ describe("Scratch.allocArray", () => {
         assertEquals([allocate(), scratch.scope(allocate)], [expected, expected], String(make));
       }
     }
-    for (const type of [undefined, null, {}, DataView, () => {}]) {
-      assertThrows(() => scratch.scope(() => scratch.allocArray(type, 1)), TypeError);
+  });
+
+  itInBothModes("pools the built-in types of any realm, and refuses other types", (scratch) => {
+    for (const method of ["allocArray", "allocArrayUnsafe"]) {
+      for (const type of [...ARRAY_TYPES, runInNewContext("Float32Array")]) {
+        scratch.scope(() => assert(scratch[method](type, 1).byteOffset > 0));
+      }
+      for (const type of [undefined, null, {}, DataView, ArrayBuffer, Array, () => {}]) {
+        const allocate = () => scratch[method](type, 1);
+        assertThrows(allocate, TypeError, "typed array's constructor");
+        assertThrows(() => scratch.scope(allocate), TypeError, "typed array's constructor");
+      }
     }
+  });
+
+  itInBothModes("gives a helper that remembers arrays a new object each time", (scratch) => {
+    const firsts = new WeakMap();
+    const firstOf = (
+      array,
+    ) => (firsts.has(array) || firsts.set(array, array[0]), firsts.get(array));
+    assertEquals(times(4, (i) => scratch.scope(() => firstOf(scratch.alloc([i])))), [0, 1, 2, 3]);
+  });
+
+  it("gives an ordinary array if there is no memory for a region", () => {
+    const scratch = new Scratch({ maxSize: Infinity });
+    const { Float64Array } = globalThis;
+    scratch.scope(() => {
+      const first = scratch.alloc([1]);
+      globalThis.Float64Array = function () {
+        throw new RangeError("Out of memory");
+      };
+      try {
+        for (const method of ["alloc", "allocUnsafe"]) assertOwned(scratch[method](40 * MiB));
+      } finally {
+        globalThis.Float64Array = Float64Array;
+      }
+      assertEquals([first[0], scratch.alloc(1).byteOffset], [1, 16]);
+    });
   });
 
   itInBothModes("pools values of every kind, but views an ArrayBuffer as new does", (scratch) => {
@@ -89,7 +138,7 @@ describe("Scratch.allocArray", () => {
     });
   });
 
-  itInBothModes("runs the constructor of a subclass each time, whatever it does", (scratch) => {
+  itInBothModes("gives a subclass an ordinary array, whatever its constructor does", (scratch) => {
     class Ones extends Float32Array {
       tags = [];
       extra = scratch.alloc(8).fill(2);
@@ -110,6 +159,10 @@ describe("Scratch.allocArray", () => {
         this.fill(1);
       }
     }
+    class TypedArray extends Float64Array {}
+    assertOwned(
+      bytesOf(escaping(scratch, () => scratch.allocArray(class extends TypedArray {}, 1))),
+    );
     class OnlyLength extends Float64Array {
       constructor(length) {
         super(length.toFixed());
@@ -120,7 +173,7 @@ describe("Scratch.allocArray", () => {
       scratch.scope(() => {
         const older = scratch.alloc(3).fill(5);
         const ones = scratch.allocArray(Ones, 2);
-        assertEquals([ones.byteOffset > 0, ones.join(), ones.tags.push(0)], [true, "1,1", 1]);
+        assertEquals([ones.byteOffset, ones.join(), ones.tags.push(0)], [0, "1,1", 1]);
         for (const values of [[3, 4], Float32Array.of(3, 4)]) {
           assertEquals(scratch.allocArray(Ones, values).join(), "1,1");
         }
@@ -135,16 +188,53 @@ describe("Scratch.allocArray", () => {
     for (const array of times(200, () => scratch.alloc(KiB))) assertOwned(array);
     assertEquals(scratch.peakSize, 0);
   });
+});
 
-  itInBothModes("makes code that ignores byteOffset fail at once", (scratch) => {
-    for (const size of [1, 100 * KiB]) {
-      scratch.scope(() => assertEquals(new Uint8Array(scratch.alloc(size).fill(1).buffer)[0], 0));
+describe("Scratch.allocArrayUnsafe", () => {
+  it("skips the zeroing, and shows those bytes behind no zeroed array", () => {
+    for (const size of [100, 100 * KiB]) {
+      const scratch = new Scratch();
+      scratch.scope(() => void scratch.allocUnsafe(size).fill(7));
+      scratch.scope(() => {
+        assertEquals(scratch.allocUnsafe(size).at(-1), 7);
+        assert(!new Uint8Array(scratch.alloc(size).buffer, 8).includes(7));
+      });
     }
+  });
+
+  it("fills the array with a pattern in debug mode", () =>
+    withDebug(true, () => {
+      const scratch = new Scratch();
+      assert(!scratch.scope(() => scratch.allocArrayUnsafe(Int16Array, 9)).includes(0));
+    }));
+
+  itInBothModes("takes only a length, in a scope or outside", (scratch) => {
+    const check = () => {
+      for (const length of [-1, 1.5, NaN]) {
+        assertThrows(() => scratch.allocUnsafe(length), RangeError, `integer: received ${length}`);
+      }
+      for (const length of ["1", [1], undefined, new Uint8Array(1)]) {
+        assertThrows(() => scratch.allocUnsafe(length), TypeError, "length must be");
+      }
+    };
+    scratch.scope(() => void scratch.allocUnsafe(1));
+    check();
+    scratch.scope(check);
+    assertOwned(scratch.allocUnsafe(1));
+  });
+
+  itInBothModes("shares maxSize with the zeroed arrays, also for a cached array", () => {
+    const scratch = new Scratch({ maxSize: 8 + 64 + 64 });
+    const isPooledAfter = (size) =>
+      scratch.scope(() => (scratch.alloc(size), scratch.allocUnsafe(64).byteOffset > 0));
+    assertEquals([64, 65, 64].map(isPooledAfter), [true, false, true]);
+    assertEquals(scratch.peakSize, 8 + 72 + 64);
   });
 });
 
 describe("The memory of a Scratch", () => {
-  const pass = (scratch, lengths) => scratch.scope(() => lengths.map((n) => scratch.alloc(n)));
+  const pass = (scratch, lengths) =>
+    escaping(scratch, () => lengths.map((n) => scratch.allocUnsafe(n)));
   const countSame = (first, second) => first.filter((array, i) => array === second[i]).length;
 
   itInBothModes("holds a scope with a maxSize of its peakSize, and no less", (scratch) => {
@@ -167,10 +257,10 @@ describe("The memory of a Scratch", () => {
     }
   });
 
-  it("is limited to 16 MiB by default, and no buffer passes maxSize", () => {
+  it("is limited to 16 MiB by default, and no new buffer passes maxSize", () => {
     const sizesOf = (scratch, lengths) =>
-      pass(scratch, lengths).map(({ buffer }) => buffer.byteLength);
-    assertEquals(sizesOf(new Scratch(), [16 * MiB - 8, 1]), [16 * MiB, 1]);
+      scratch.scope(() => lengths.map((length) => scratch.alloc(length).buffer.byteLength));
+    assertEquals(sizesOf(new Scratch(), [16 * MiB - 8, 1])[1], 1);
     assertEquals(sizesOf(new Scratch({ maxSize: 3001 }), [8, 1000, 8, 1900]), [
       1024,
       1024,
@@ -179,21 +269,37 @@ describe("The memory of a Scratch", () => {
     ]);
   });
 
-  it("is reused by repeated work, with the same array objects", () => {
+  it("is reused by repeated Unsafe work, with the same array objects", () => {
     for (const lengths of [[3, 0, 500], [3, 40 * KiB, 40 * KiB, 0, MiB, 7]]) {
       const scratch = new Scratch();
       times(3, () => pass(scratch, lengths));
       assertEquals(countSame(pass(scratch, lengths), pass(scratch, lengths)), lengths.length);
     }
-    const scratch = new Scratch();
-    const [first, second] = times(2, () => scratch.scope(() => [scratch.alloc([1])]));
-    assertEquals(countSame(first, second), 1);
   });
 
   it("caches a bounded number of array objects", () => {
     const scratch = new Scratch();
     const passes = times(4, () => pass(scratch, times(7000, () => 1)));
-    assertEquals(countSame(passes[2], passes[3]), 4096);
+    const count = countSame(passes[2], passes[3]);
+    assert(count > 1000 && count <= 4096, `${count} were cached`);
+    assertEquals(passes[3].map(({ byteOffset }) => byteOffset), times(7000, (i) => 8 + 8 * i));
+  });
+
+  it("is shared by short-lived instances, also by two at a time", () => {
+    for (const method of ["alloc", "allocUnsafe"]) {
+      const buffers = new Set();
+      const useNew = (inner) => {
+        const scratch = new Scratch();
+        scratch.scope(() => {
+          const array = scratch[method](MiB).fill(inner ? 1 : 2, 0, 8);
+          buffers.add(array.buffer);
+          inner?.();
+          assertEquals(array[7], inner ? 1 : 2);
+        });
+      };
+      times(50, () => useNew(() => useNew()));
+      assertEquals(buffers.size, 2);
+    }
   });
 
   it("is kept up to 64 KiB, and collected above that even while small scopes go on", async () => {

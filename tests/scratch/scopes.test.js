@@ -1,6 +1,5 @@
 import { assert, assertEquals, assertStrictEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { Buffer as NodeBuffer } from "node:buffer";
 import { Buffer, Scratch } from "../../mod.ts";
 import {
   ARRAY_TYPES,
@@ -13,7 +12,7 @@ import {
   withoutTransfer,
 } from "../support/helpers.js";
 import { outputOf } from "../support/process.js";
-import { itInBothModes, withDebug } from "../support/scratch.js";
+import { escaping, itInBothModes, withDebug } from "../support/scratch.js";
 
 const isFilled = (array, byte) => array.length > 0 && array.every((value) => value === byte);
 /** In the first buffer, in a larger one, and in one that is held weakly. */
@@ -46,19 +45,9 @@ describe("The result of a Scratch's scope", () => {
     }
   });
 
-  itInBothModes("is also a copy of any view of one", (scratch) => {
-    const copyOf = (viewOf) => scratch.scope(() => viewOf(scratch.alloc([1, 2, 3, 4])));
-    const copies = [
-      (array) => array.subarray(2),
-      ({ buffer, byteOffset }) => new Uint16Array(buffer, byteOffset + 2, 1),
-      ({ buffer, byteOffset }) => new DataView(buffer, byteOffset + 2, 2),
-      ({ buffer, byteOffset }) => NodeBuffer.from(buffer, byteOffset + 2, 2),
-    ].map(copyOf);
-    assertEquals(copies.map((copy) => bytesOf(copy).join()), times(4, () => "3,4"));
-    assert([Uint8Array, Uint16Array, DataView, NodeBuffer].every((T, i) => copies[i] instanceof T));
-    for (const copy of copies) assertOwned(bytesOf(copy));
+  itInBothModes("is also a copy of a view of the whole buffer", (scratch) => {
     for (const type of [Uint8Array, Float64Array, DataView]) {
-      assertEquals(bytesOf(copyOf(({ buffer }) => new type(buffer)))[11], 4);
+      assertEquals(bytesOf(scratch.scope(() => new type(scratch.alloc([1, 2]).buffer)))[9], 2);
     }
     const tiny = new Scratch({ maxSize: 20 });
     assertEquals(tiny.scope(() => new Uint8Array(tiny.alloc([5]).buffer))[8], 5);
@@ -82,7 +71,7 @@ describe("The result of a Scratch's scope", () => {
   itInBothModes("must not be the buffer of an array", (scratch) => {
     for (const later of [0, 100 * KiB]) {
       const work = () => [scratch.alloc(8).buffer, scratch.alloc(later)][0];
-      assertThrows(() => scratch.scope(work), TypeError, "not its buffer");
+      assertThrows(() => scratch.scope(work), TypeError, "array's buffer");
     }
     assertWorks(scratch);
   });
@@ -115,10 +104,27 @@ describe("The result of a Scratch's scope", () => {
 describe("A Scratch's scope", () => {
   itInBothModes("gives repeated work no array that refused async work has", (scratch) => {
     for (const size of SIZES) {
-      let kept;
-      const asyncWork = () => Promise.resolve(kept = scratch.alloc(size).fill(1));
-      assertThrows(() => scratch.scope(asyncWork), TypeError, "must be synchronous");
-      assert(scratch.scope(() => isFilled(scratch.alloc(size), 0)) && isFilled(kept, 1));
+      for (const method of ["alloc", "allocUnsafe"]) {
+        let kept;
+        const asyncWork = () => Promise.resolve(kept = scratch[method](size).fill(1));
+        assertThrows(() => scratch.scope(asyncWork), TypeError, "must be synchronous");
+        scratch.scope(() => void scratch[method](size).fill(2));
+        assert(isFilled(kept, 1));
+      }
+    }
+  });
+
+  itInBothModes("throws if code ignored byteOffset, and reuses none of that memory", (scratch) => {
+    for (const size of SIZES) {
+      for (const [method, byte] of [["alloc", 0], ["alloc", 255], ["allocUnsafe", 1]]) {
+        const work = () => {
+          new Uint8Array(scratch[method](size).buffer, 0, size).fill(byte);
+          scratch[method](200 * KiB);
+        };
+        assertThrows(() => scratch.scope(work), TypeError, "ignores byteOffset");
+        assertWorks(scratch);
+        scratch.scope(() => void scratch[method](size));
+      }
     }
   });
 
@@ -165,7 +171,10 @@ describe("A Scratch's scope", () => {
     const scratch = new Scratch();
     for (const size of SIZES) {
       assertWorks(scratch);
-      detach(scratch.scope(() => [scratch.alloc(size)])[0].buffer);
+      for (const method of ["alloc", "allocUnsafe"]) {
+        detach(escaping(scratch, () => scratch[method](size)).buffer);
+        assertEquals(scratch.scope(() => scratch[method](size).length), size);
+      }
       assertWorks(scratch);
     }
   });
@@ -188,9 +197,9 @@ describe("A Scratch's scope", () => {
     }
   });
 
-  it("zeroes an array that escapes inside an object at once", () => {
+  it("zeroes an array that escapes at once", () => {
     const scratch = new Scratch();
-    const { digest } = scratch.scope(() => ({ digest: scratch.alloc([1, 2]) }));
+    const digest = escaping(scratch, () => scratch.alloc([1, 2]));
     assertEquals(digest.join(), "0,0");
   });
 });
@@ -230,7 +239,7 @@ describe("Scratch.debug", () => {
     withDebug(true, () => {
       const scratch = new Scratch();
       const allocateDigest = () => [scratch.alloc([1, 2])];
-      const [array] = scratch.scope(allocateDigest);
+      const [array] = escaping(scratch, allocateDigest);
       const uses = [
         ...["length", "buffer", "fill", "anything"].map((name) => () => array[name]),
         () => [...array],
@@ -248,7 +257,7 @@ describe("Scratch.debug", () => {
     withDebug(true, () =>
       withoutTransfer(() => {
         const scratch = new Scratch();
-        assertEquals(scratch.scope(() => [scratch.alloc([1])])[0][0], undefined);
+        assertEquals(escaping(scratch, () => scratch.alloc([1]))[0], undefined);
       })));
 
   it("throws in optimised code too, and lets a released array be logged", async () => {

@@ -49,5 +49,5 @@ export const plainPools = {
   buffers: { get: () => new DoublingBuffer() },
   objects: { ...keepsNothing, get: () => ({ holder: 0 }) },
   newArena: () => ({ alloc: allocate, free: keepsNothing.free }),
-  scratch: { alloc: allocate, scope: (work) => work() },
+  scratch: { alloc: allocate, allocUnsafe: allocate, scope: (work) => work() },
 };

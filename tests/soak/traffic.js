@@ -135,15 +135,16 @@ function scratchArrays(id) {
   const inScope = (depth) =>
     scratch.scope(() => {
       const length = depth === 0 ? copyLength : 1 + nextSize() % (id % 64 ? 16_384 : 2 * MiB);
-      const array = scratch.alloc(length);
-      intact &&= isZero(array, length);
+      const isUnsafe = random() < 0.3;
+      const array = isUnsafe ? scratch.allocUnsafe(length) : scratch.alloc(length);
+      intact &&= isUnsafe || isZero(array, length);
       stamp(array, id + depth);
       totals.operations += 2;
-      const result = depth === 0 ? array : inScope(depth - 1);
+      const result = depth === 0 ? { array } : inScope(depth - 1);
       intact &&= isStamped(array, length, id + depth);
       return result;
     });
-  const copy = inScope(id % 3);
+  const copy = inScope(id % 3).array;
   return () => intact && isStamped(copy, copyLength, id);
 }
 

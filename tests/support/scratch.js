@@ -17,3 +17,10 @@ export function itInBothModes(name, test) {
       withDebug(isDebug, () => test(new Scratch(), isDebug)));
   }
 }
+
+/** Runs `work` in a scope, and lets its result escape with no copy. */
+export function escaping(scratch, work) {
+  let escaped;
+  scratch.scope(() => void (escaped = work()));
+  return escaped;
+}

@@ -9,6 +9,12 @@ const TYPES = [
   ...[Uint8Array, Float64Array, Int8Array, Uint8ClampedArray, Int16Array, Uint16Array, Int32Array],
   ...[Uint32Array, globalThis.Float16Array, Float32Array, BigInt64Array, BigUint64Array, Vector],
 ].filter(Boolean);
+/** Each puts an array into a result, and takes it out again. */
+const HOLDERS = [
+  [(array) => array, (result) => result],
+  [(array) => ({ list: [0, array] }), (result) => result.list[1]],
+  [(array) => new Map([[0, { array }]]), (result) => result.get(0).array],
+];
 const MAX_SIZES = [undefined, 3001, 100_000, 0, undefined, 300];
 
 const bytesOf = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
@@ -35,6 +41,7 @@ function runPass(scratch, isDebug, maxSize, seed) {
   const failure = new Error("The work has failed");
   /** Each is `{ array, byte }`. The live ones belong to open scopes, and the kept ones to us. */
   const [live, kept] = [[], []];
+  const seen = new WeakSet();
   let [isPooling, used, asked, peak] = [false, 8, 8, scratch.peakSize];
 
   function expect(isTrue, what) {
@@ -49,57 +56,77 @@ function runPass(scratch, isDebug, maxSize, seed) {
     const length = [below(3), 16, 32, below(600), below(8) ? 1024 : below(20_000)][below(5)];
     const toElement = type.name.startsWith("Big") ? BigInt : Number;
     const values = () => Array.from({ length: length % 50 }, (_, i) => toElement(37 * i));
-    const argument = below(4) ? length : below(2) ? values() : type.from(values());
+    const isUnsafe = below(3) === 0;
+    const argument = isUnsafe || below(4) ? length : below(2) ? values() : type.from(values());
+    const suffix = isUnsafe ? "Unsafe" : "";
     const array = type === Uint8Array
-      ? scratch.alloc(argument)
-      : scratch.allocArray(type, argument);
+      ? scratch[`alloc${suffix}`](argument)
+      : scratch[`allocArray${suffix}`](type, argument);
     const plain = bytesOf(new type(argument));
     expect(array.constructor === type && array.byteLength === plain.length, "it is like `new`");
-    expect(bytesOf(array).every((byte, i) => byte === plain[i]), "it has the elements of `new`");
+    if (!isUnsafe) {
+      expect(bytesOf(array).every((byte, i) => byte === plain[i]), "it has the elements of `new`");
+      expect(!seen.has(array), "it is a new object");
+      seen.add(array);
+    }
 
     const size = Math.max(8, 8 * Math.ceil(plain.length / 8));
-    const isPooled = isPooling && used + size <= maxSize;
+    const mayPool = isPooling && type !== Vector;
+    const isPooled = mayPool && used + size <= maxSize;
     if (isPooled) used += size;
-    if (isPooling) peak = Math.max(peak, asked += size);
+    if (mayPool) peak = Math.max(peak, asked += size);
     expect(scratch.peakSize === peak, "peakSize counts every request");
     if (isPooled) expect(array.byteOffset > 0 && array.byteOffset % 8 === 0, "it is aligned");
     else expect(isOrdinary(array), "it is ordinary");
-    const byte = 1 + below(254);
+    // Unsafe arrays hold the larger bytes, which must show behind no zeroed array.
+    const byte = 1 + below(127) + (isUnsafe ? 127 : 0);
     bytesOf(array).fill(byte);
-    (isPooled ? live : kept).push({ array, byte });
+    if (isPooled && !isUnsafe) {
+      const behind = new Uint8Array(array.buffer).subarray(8, array.byteOffset + 2000);
+      expect(behind.every((byte) => byte < 128), "its buffer shows no unsafe array");
+    }
+    (isPooled ? live : kept).push({ array, byte, isUnsafe });
   }
 
-  function isReleased(array) {
+  function isReleased({ array, isUnsafe }) {
     try {
-      return isFilled(array, 0) && !isDebug;
+      return (isFilled(array, 0) || isUnsafe) && !isDebug;
     } catch (error) {
       return isDebug && error.code === "released" && array[0] === undefined;
     }
   }
 
   function scope(depth) {
-    const [count, before, fails] = [live.length, [isPooling, used, asked], below(5) === 0];
-    let returned, result;
+    const [count, before] = [live.length, [isPooling, used, asked]];
+    const [wrap, unwrap] = HOLDERS[below(HOLDERS.length)];
+    // Damage would reach the arrays of outer scopes too, so only an outermost scope does it.
+    const ending = ["throw", depth === 0 && "overwrite"][below(6)];
+    let returned, result, expected, thrown;
     try {
-      result = scratch.scope(() => {
+      result = unwrap(scratch.scope(() => {
         isPooling = true;
         work(depth + 1);
         checkAll();
-        if (fails) throw failure;
+        if (ending === "throw") throw expected = failure;
+        if (ending === "overwrite" && live.length > 0) {
+          new Uint8Array(live.splice(0)[0].array.buffer)[below(8)] = 255 * below(2);
+          expected = TypeError;
+        }
         returned = [...live, ...kept.slice(-1)][below(live.length + 1)];
-        return returned?.array;
-      });
-      expect(!fails, "the error passes through");
+        return wrap(returned?.array);
+      }));
     } catch (error) {
-      if (error !== failure) throw error;
+      thrown = error;
     }
+    if (thrown !== undefined && expected === undefined) throw thrown;
+    expect(thrown === expected || thrown?.constructor === expected, "the scope throws");
     [isPooling, used, asked] = before;
     const released = live.splice(count);
-    expect(released.every(({ array }) => isReleased(array)), "its arrays are released");
+    expect(released.every(isReleased), "its arrays are released");
     if (released.includes(returned)) {
       expect(isOrdinary(result), "a returned array is copied");
       kept.push({ array: result, byte: returned.byte });
-    } else {
+    } else if (thrown === undefined) {
       expect(result === returned?.array, "any other result stays the same");
     }
     checkAll();
