@@ -19,14 +19,18 @@ export function tryTransfer(buffer: ArrayBuffer, size?: number): ArrayBuffer | u
   }
 }
 
-/** The fallback for `tryTransfer` on a runtime without `transfer`. `buffer` must not be empty. */
-export function tryTransferByCloning(buffer: ArrayBuffer): ArrayBuffer | undefined {
+/**
+ * Like `tryTransfer`, but a runtime without `transfer` takes the slow way through `structuredClone`.
+ * `buffer` must not be empty.
+ */
+export function tryMove(buffer: ArrayBuffer): ArrayBuffer | undefined {
   try {
-    const clone = structuredClone(buffer, { transfer: [buffer] });
+    const moved = buffer.transferToFixedLength?.() ??
+      structuredClone(buffer, { transfer: [buffer] });
     // Node 20 copies a buffer that it may not detach, and reports nothing.
-    return buffer.byteLength === 0 ? clone : undefined;
+    if (buffer.byteLength === 0) return moved;
   } catch {
-    return undefined;
+    // The buffer cannot be detached.
   }
 }
 

@@ -12,13 +12,7 @@ import { PoolError } from "../common/pool_error.ts";
 import { copyReleasedViews } from "../common/safe_result.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import { type UseLender, useLoan } from "../common/use_loan.ts";
-import {
-  bufferOf,
-  canTransfer,
-  isArrayBuffer,
-  tryTransfer,
-  tryTransferByCloning,
-} from "./array_buffer.ts";
+import { bufferOf, isArrayBuffer, tryMove } from "./array_buffer.ts";
 import { Block, blockOfBuffer, blockOfView } from "./block.ts";
 import { type BytePoolLimits, type BytePoolOptions, Storage } from "./storage.ts";
 import { byteLengthOf, type TypedArrayConstructor, viewOf, type ViewType } from "./typed_array.ts";
@@ -252,7 +246,7 @@ export class BytePool {
     if (lent && (loan.owner !== storage || loan.holder === "handle")) return false;
     if (!storage.hasRoomForNew(stack)) return false;
 
-    let moved = canTransfer() ? tryTransfer(buffer) : tryTransferByCloning(buffer);
+    let moved = tryMove(buffer);
     if (moved === undefined) return false;
     if (lent) storage.abandon(loan);
     if (storage.wipe) new Uint8Array(moved).fill(0);

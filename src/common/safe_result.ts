@@ -22,12 +22,13 @@ export function copyReleasedViews(result: object, isReleased: (value: object) =>
 
   function visit(value: unknown): unknown {
     if (typeof value !== "object" || value === null) return value;
-    if (isReleased(value)) {
-      if (!ArrayBuffer.isView(value)) throw unsafeResult("a pooled array's buffer", "the array");
+    if (!ArrayBuffer.isView(value)) {
+      if (isReleased(value)) throw unsafeResult("a pooled array's buffer", "the array");
+      holders.add(value);
+    } else if (isReleased(value)) {
       if (!(copies ??= new Map()).has(value)) copies.set(value, copyOf(value));
       return copies.get(value);
     }
-    if (!ArrayBuffer.isView(value)) holders.add(value);
     return value;
   }
 

@@ -1,4 +1,4 @@
-import { bufferOf, tryTransfer, tryTransferByCloning } from "../bytes/array_buffer.ts";
+import { bufferOf, tryMove } from "../bytes/array_buffer.ts";
 import { markReleased } from "../bytes/released_array.ts";
 import type { ViewType } from "../bytes/typed_array.ts";
 import type { Allocator } from "./allocator.ts";
@@ -28,7 +28,7 @@ export class DebugAllocator implements Allocator {
 
   allocate(type: ViewType, length: number, size: number): ArrayBufferView {
     const region = new Region(FIRST_OFFSET + size);
-    if (!this.#isZeroed) new Uint8Array(region.buffer).fill(FILLER, FIRST_OFFSET);
+    if (!this.#isZeroed) region.bytes.fill(FILLER, FIRST_OFFSET);
     const view = new type(region.buffer, FIRST_OFFSET, length);
     this.#live.push({ view, region, origin: new Error() });
     this.#regionsByBuffer.set(region.buffer, region);
@@ -54,9 +54,9 @@ export class DebugAllocator implements Allocator {
       const { view, region, origin } = this.#live.pop()!;
       this.offset = region.start;
       damage ??= region.damage;
-      if (region.size === 0) continue;
+      if (!region.size) continue;
       markReleased(view, () => `its scope has ended. It was allocated:\n${callersIn(origin)}`);
-      if (!tryTransfer(region.buffer, 0)) tryTransferByCloning(region.buffer);
+      tryMove(region.buffer);
     }
     return damage;
   }

@@ -27,18 +27,18 @@ export class Region {
   outgrown: Region | undefined;
   /** The arrays that the `Unsafe` calls may lend again. */
   views: (CachedView | undefined)[] | undefined;
-  readonly #bytes: Uint8Array;
+  readonly bytes: Uint8Array<ArrayBuffer>;
   readonly #words: Float64Array;
 
   constructor(size: number) {
-    this.buffer = (this.#words = new Float64Array(size / 8)).buffer as ArrayBuffer;
-    this.size = (this.#bytes = new Uint8Array(this.buffer)).length;
+    this.buffer = (this.#words = new Float64Array(size / 8)).buffer;
+    this.size = (this.bytes = new Uint8Array(this.buffer)).length;
     this.#words[0] = GUARD;
   }
 
   get damage(): Damage | undefined {
-    const guard = this.#words[0];
-    if (guard !== GUARD) return guard === undefined ? "transferred" : "overwritten";
+    if (this.#words[0] === GUARD) return undefined;
+    return this.bytes.length ? "overwritten" : "transferred";
   }
 
   fits(end: number): boolean {
@@ -46,8 +46,7 @@ export class Region {
   }
 
   zero(start: number, end: number): void {
-    const words = this.#words;
-    if (end - start > MAX_ZEROED_BY_LOOP) this.#bytes.fill(0, start, end);
-    else for (let i = start / 8, last = end / 8; i < last; i++) words[i] = 0;
+    if (end - start > MAX_ZEROED_BY_LOOP) this.bytes.fill(0, start, end);
+    else for (let i = start / 8; i < end / 8; i++) this.#words[i] = 0;
   }
 }

@@ -245,7 +245,7 @@ export class Scratch {
       // The async work goes on, and can reach the arrays of the enclosing scopes too.
       zeroed.abandon();
       unsafe.abandon();
-      throw new TypeError("Cannot run scope: work must be synchronous, but it returned a promise");
+      throw new TypeError("Cannot run scope: work must be synchronous");
     }
     refuseIterator(result);
     if (zeroed.offset === zeroedOffset && unsafe.offset === unsafeOffset) return result;
@@ -278,8 +278,8 @@ function newArray(type: unknown, argument: unknown): Uint8Array {
 }
 
 function damageError(damage: Damage): Error {
-  const start = "Cannot run scope: the buffer of its arrays was ";
+  const message = `Cannot run scope: the buffer of its arrays was ${damage}`;
   return damage === "transferred"
-    ? new PoolError("released", start + damage)
-    : new TypeError(`${start}written to by code that ignores byteOffset`);
+    ? new PoolError("released", message)
+    : new TypeError(`${message} by code that ignores byteOffset`);
 }

@@ -35,9 +35,17 @@ export class StackAllocator implements Allocator {
     const { offset } = this;
     const end = offset + size;
     if (!this.#region.fits(end) && !this.#grow(end)) return undefined;
-    if (!this.#isZeroed) return this.reuse(type, length, end) ?? this.#cacheNew(type, length, end);
+    // The first try misses if another region has just taken over.
+    const reused = this.reuse(type, length, end);
+    if (reused) return reused;
+    const region = this.#region;
+    const view = new type(region.buffer, offset, length);
+    if (!this.#isZeroed) {
+      region.views ??= new Array(MAX_CACHED_VIEWS);
+      region.views[cacheIndex(offset)] = { type, length, offset, end, view };
+    }
     this.offset = end;
-    return new type(this.#region.buffer, offset, length);
+    return view;
   }
 
   reuse(type: unknown, length: unknown, maxEnd: number): ArrayBufferView | undefined {
@@ -81,16 +89,6 @@ export class StackAllocator implements Allocator {
     latest.start = Math.min(latest.start, offset);
     if (offset === FIRST_OFFSET && latest.outgrown) this.#returnToSmall();
     return damage;
-  }
-
-  #cacheNew(type: ViewType, length: number, end: number): ArrayBufferView {
-    const { offset } = this;
-    const region = this.#region;
-    const view = new type(region.buffer, offset, length);
-    region.views ??= new Array(Math.min(region.size >>> 3, MAX_CACHED_VIEWS));
-    region.views[cacheIndex(offset)] = { type, length, offset, end, view };
-    this.offset = end;
-    return view;
   }
 
   #grow(end: number): boolean {
