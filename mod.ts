@@ -102,7 +102,8 @@ export { Arena, type ArenaOptions } from "./src/bytes/arena.ts";
 export { Scratch } from "./src/scratch/scratch.ts";
 export type { ScratchOptions } from "./src/scratch/options.ts";
 
-export { Pool, type PoolOptions } from "./src/object_pool/pool.ts";
+export { Pool } from "./src/object_pool/pool.ts";
+export type { PoolOptions } from "./src/object_pool/options.ts";
 export type { PoolLimits, PoolStats } from "./src/bookkeeping/idle_store.ts";
 export type { DebugOptions, LoanInfo } from "./src/bookkeeping/loan_tracker.ts";
 export { PoolRegistry, type PoolRegistryOptions, type RetainingPool } from "./src/registry.ts";

@@ -331,16 +331,10 @@ export const CATALOG: Entry[] = [
     table("A loop over 256 floats inside Pool use", "ns"),
   ),
   entry("pool-many", "borrowing", "manyOut", table("Pool get/put with 4096 items out", "ns")),
-  entry(
-    "pool-checked",
-    "borrowing",
-    "checkedPuts",
-    table("Pool get/put with checkPuts", "ns", target(/debug/, 100)),
-  ),
   entry("game", "game", "compare", {
     time: table("A game with 8000 short-lived entities, per frame", "ns"),
     slowest: table("Its 99.9th percentile", "ns"),
-    checked: table("The same game with checkPuts, per frame", "ns"),
+    unchecked: table("The same game with checkPuts: false, per frame", "ns"),
   }),
   entry(
     "bytes-ways",

@@ -185,7 +185,7 @@ export const SECTIONS: Record<string, Choice[]> = {
     ["A game's slowest frames", "game", "slowest", NEW_OBJECTS],
     ["A game's mean frame", "game", "time", rivals("reusify", "reusify")],
     ["A game's slowest frames", "game", "slowest", rivals("reusify", "reusify")],
-    ["A game's mean frame, with `checkPuts`", "game", "checked", NEW_OBJECTS],
+    ["A game's mean frame, with `checkPuts: false`", "game", "unchecked", NEW_OBJECTS],
     ["`get`, as the only pool", "pool", "time", REUSIFY],
     ["`get`, beside five other pools", "pool-ways", "get", REUSIFY],
     ["`get`, beside five others, 4096 items out", "pool-many", "time", REUSIFY],

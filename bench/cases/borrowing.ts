@@ -132,17 +132,6 @@ export function manyOut(job: Job): Promise<Figures> {
   );
 }
 
-export function checkedPuts(job: Job): Promise<Figures> {
-  useOtherPools();
-  const loopWith = (options: Partial<PoolOptions<Item>>): Run =>
-    loopOf(itemPool(options), withGet("get()", ITEM_WORK));
-  const contenders = {
-    [US]: loopWith({ checkPuts: true }),
-    "debug mode": loopWith({ debug: true }),
-  };
-  return race(contenders, LOOPS, job);
-}
-
 const newBytePool = (): BytePool => new BytePool();
 
 const allocating = (type: string, length: number): Record<string, Run> => (

@@ -38,14 +38,14 @@ function ourPool(checkPuts: boolean): Supply {
 }
 
 const SUPPLIES: Record<string, () => Supply> = {
-  [US]: () => ourPool(false),
+  [US]: () => ourPool(true),
   "new objects": () => ({ get: () => new Spark(), put() {} }),
   reusify() {
     const { get, release } = reusify(Spark);
     Array.from({ length: 10_000 }, get).forEach(release);
     return { get, put: release };
   },
-  "ours with checkPuts": () => ourPool(true),
+  "ours without checkPuts": () => ourPool(false),
 };
 
 function gameLoop(supply: Supply): (frame: number) => void {
@@ -80,6 +80,6 @@ export function play(job: Job): Promise<Sample> {
 
 export async function compare(job: Job): Promise<Tables> {
   const { time, slowest } = await raceInProcesses(job, "play", Object.keys(SUPPLIES));
-  const checked = { [US]: time["ours with checkPuts"], "new objects": time["new objects"] };
-  return { time, slowest, checked };
+  const unchecked = { [US]: time["ours without checkPuts"], "new objects": time["new objects"] };
+  return { time, slowest, unchecked };
 }

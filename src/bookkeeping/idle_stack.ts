@@ -37,8 +37,9 @@ export class IdleStack<T> {
     return this.#items[position] as T;
   }
 
-  isNewest(item: T): boolean {
-    return this.size > 0 && this.#items[this.size - 1] === item;
+  /** The item that `lendFromSlot` has left above the idle ones, if there is one. */
+  get lastLent(): T | undefined {
+    return this.#items[this.size];
   }
 
   /**
@@ -46,12 +47,25 @@ export class IdleStack<T> {
    * returned can be garbage collected. The stack must not be empty.
    */
   lend(): T {
+    const item = this.lendFromSlot();
+    this.forgetLastLent();
+    return item;
+  }
+
+  /** Like `lend`, but the item stays in its slot until another takes it, or `forgetLent` runs. */
+  lendFromSlot(): T {
     const size = --this.size;
     if (size < this.lowWaterMark) this.lowWaterMark = size;
-    const item = this.#items[size] as T;
-    this.#items[size] = undefined;
     this.hits++;
-    return item;
+    return this.#items[size] as T;
+  }
+
+  forgetLastLent(): void {
+    this.#items[this.size] = undefined;
+  }
+
+  forgetLent(): void {
+    this.#items.fill(undefined, this.size);
   }
 
   /** Adds an item that was not on loan, as `prewarm` does. */

@@ -90,7 +90,7 @@ export class IdleStore<T> {
 
   /** Evicts the `count` oldest items of `stack`, which must have that many. */
   evict(stack: IdleStack<T>, count: number): void {
-    if (count <= 0) return;
+    if (count <= 0) return stack.forgetLent();
     for (const item of stack.evictOldest(count)) this.#onEviction(item);
   }
 

@@ -50,8 +50,9 @@ export class SimpleLease<T> implements Lease<T> {
     this.#ticket = ticket;
   }
 
-  static isFrom(value: object, lender: unknown): boolean {
-    return #lender in value && value.#lender === lender;
+  /** Returns undefined if `value` is no lease. */
+  static lenderOf(value: object): unknown {
+    return #lender in value ? value.#lender : undefined;
   }
 
   get value(): T {

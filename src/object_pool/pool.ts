@@ -3,6 +3,7 @@ import { IdleStore, type PoolLimits, type PoolStats, statsOf } from "../bookkeep
 import {
   DEBUG_OPTIONS,
   type DebugOptions,
+  historyOf,
   type LoanInfo,
   LoanTracker,
 } from "../bookkeeping/loan_tracker.ts";
@@ -17,66 +18,21 @@ import {
 } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
-import type { Lease } from "../common/lease.ts";
+import { type Lease, SimpleLease } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
-import { closedError } from "../common/pool_error.ts";
+import { closedError, PoolError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import { useLoan } from "../common/use_loan.ts";
-import { ItemLeases } from "./item_leases.ts";
-import { alreadyBack, ItemLedger } from "./item_ledger.ts";
+import { BACK, DROPPED, ItemRecord, OUT } from "./item_record.ts";
+import { cleanerOf, type PoolOptions, UNWANTED } from "./options.ts";
 
-/** The options of a {@linkcode Pool}. */
-export interface PoolOptions<T> extends PoolLimits, DebugOptions {
-  /**
-   * Creates an item when none is idle. It must return an object, and must be synchronous: a promise
-   * would itself be pooled as the item. For resources that open asynchronously, use a
-   * `ConnectionPool`.
-   */
-  create: () => T;
-  /**
-   * Cleans an item when it is returned. If it throws, the item is dropped and `put` throws that
-   * error.
-   *
-   * If it returns a promise, the item is not lent again until the promise settles, so a burst of
-   * synchronous `use` calls creates a new item for each call. A rejection drops the item and goes
-   * to `console.error`.
-   */
-  reset?: (item: T) => unknown;
-  /**
-   * Decides whether a returned item is kept. It runs before `reset`, and `false` drops the item.
-   * Like `reset`, it may be async.
-   */
-  keep?: (item: T) => boolean | PromiseLike<boolean>;
-  /**
-   * Releases an item's resources. It is called once for each item that the pool drops: because
-   * `keep` refused it, a callback failed, the pool was full or closed, or the item was evicted. If
-   * it throws or rejects, the error goes to `console.error`.
-   *
-   * Setting it turns `checkPuts` on. Call `close()` when you are done with the pool, because a pool
-   * that is garbage collected destroys nothing.
-   */
-  destroy?: (item: T) => unknown;
-  /**
-   * Makes `put` throw `"released"` for any item that was already returned. An item that the pool
-   * has never seen is still accepted, even if it came from another pool. It is cheap enough for
-   * production. Default false.
-   */
-  checkPuts?: boolean;
-}
-
-interface Callbacks<T> extends Pick<PoolOptions<T>, "create" | "keep" | "reset" | "destroy"> {
-  /**
-   * Runs `keep` and then `reset`. Returns `UNWANTED`, the result of `reset`, or a promise of
-   * either.
-   */
+interface Callbacks<T> extends Pick<PoolOptions<T>, "create" | "destroy"> {
   clean?: (item: T) => unknown;
 }
 
 const CALLBACKS = ["create", "reset", "keep", "destroy"];
 const LIMITS = ["maxIdle", "idleTimeout"];
 const DEFAULT_MAX_IDLE = 1024;
-/** The outcome of cleaning an item that is not to be kept. */
-const UNWANTED = Symbol();
 
 /**
  * A pool of objects that are costly to create. For small plain objects it saves little time, but it
@@ -97,23 +53,31 @@ export class Pool<T extends object> {
    * a constant, and inline the callback.
    */
   readonly #callbacks: Callbacks<T> = {} as Callbacks<T>;
-  readonly #stack: IdleStack<T> = new IdleStack<T>(0, 0);
-  readonly #idle: IdleStore<T> = new IdleStore(
+  /** A lent record stays in its slot, so a `put` in the usual order finds it without a lookup. */
+  readonly #stack: IdleStack<ItemRecord<T>> = new IdleStack(0, 0);
+  readonly #idle: IdleStore<ItemRecord<T>> = new IdleStore(
     [this.#stack],
     DEFAULT_MAX_IDLE,
-    (item) => this.#destroy(item),
+    (record) => this.#destroy(record),
   );
   readonly #tracker: LoanTracker = new LoanTracker();
-  /** The ledger and the leases are created when first needed, and then kept. */
-  #ledger: ItemLedger<T> | undefined;
-  #leases: ItemLeases<T> | undefined;
-  /** The call count at each item's drop, used to detect an immediate second `put`. */
-  #callCountAtDrop: WeakMap<T, number> = new WeakMap();
-  #isClosed: boolean = false;
+  readonly #checksPuts: boolean;
+  /**
+   * Every item's record. An unchecked pool does without this until something needs it, and until
+   * then gives a returned item whichever record is at hand.
+   */
+  #records: WeakMap<T, ItemRecord<T>> | undefined;
+  readonly #takeBackLeased = (record: ItemRecord<T>): boolean => this.#takeBack(record);
+  /** Set by `close()`. It resolves once the calls of `destroy` in `#destroysOfClose` are done. */
+  #closed: Promise<void> | undefined;
+  #destroysOfClose: unknown[] | undefined;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose", function (): void {
       this.close();
+    });
+    supportUsing(this, "asyncDispose", function (): Promise<void> {
+      return this.close();
     });
     showAs(this, "Pool", (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }));
   });
@@ -128,27 +92,24 @@ export class Pool<T extends object> {
     checkOptions(action, options, [...CALLBACKS, "checkPuts", ...LIMITS, ...DEBUG_OPTIONS]);
     const callbacks = this.#callbacks;
     callbacks.create = checkType(action, "create", options.create, "function");
-    callbacks.keep = checkCallback(action, "keep", options.keep);
-    callbacks.reset = checkCallback(action, "reset", options.reset);
-    callbacks.destroy = checkCallback(action, "destroy", options.destroy)?.bind(this);
-    callbacks.clean = callbacks.keep === undefined ? callbacks.reset : this.#keepAndReset;
-    const { checkPuts = false } = options;
+    callbacks.clean = cleanerOf(action, options);
+    callbacks.destroy = checkCallback(action, "destroy", options.destroy);
+    const { checkPuts = true } = options;
     // A second put would destroy an item twice, or lend one that is destroyed.
-    if (checkType(action, "checkPuts", checkPuts, "boolean") || callbacks.destroy !== undefined) {
-      this.#ledger = new ItemLedger(this.#tracker, true);
-    }
+    this.#checksPuts = checkType(action, "checkPuts", checkPuts, "boolean") ||
+      callbacks.destroy !== undefined;
+    if (this.#checksPuts) this.#keepRecords();
     this.#configure(action, options);
   }
 
   /**
    * Borrows the most recently returned item, or creates one if none is idle. Return it with `put`.
    *
+   * @throws {TypeError} If `create` returns a promise, or anything but an object.
    * @throws {PoolError} `"closed"` after `close()`. It also throws what `create` throws.
    */
   get(): T {
-    const item = this.#stack.size > 0 ? this.#stack.lend() : this.#lendNew();
-    this.#ledger?.noteGet(item);
-    return item;
+    return this.#lend().item;
   }
 
   /** Borrows an idle item, or returns `undefined` if there is none. It never creates an item. */
@@ -161,25 +122,14 @@ export class Pool<T extends object> {
    *
    * @returns `true` if the pool kept the item, and `false` if it dropped it. An async `keep` or
    * `reset` may still drop the item later.
-   * @throws {PoolError} `"released"` if the item was already returned. Without `checkPuts`,
-   * `destroy` or `debug`, the pool only notices an item that is put twice in a row.
+   * @throws {PoolError} `"released"` if the item was already returned.
    * @throws {TypeError} If `item` is not an object, or is a lease of this pool.
    */
   put(item: T | null | undefined): boolean {
     if (!isObject(item)) return refuseUnlessMissing(item);
-    if (this.#stack.isNewest(item)) throw alreadyBack(item, this.#ledger);
-    this.#leases?.notePut(item);
-    this.#ledger?.notePut(item);
-
-    let outcome: unknown;
-    try {
-      outcome = this.#callbacks.clean?.call(this, item);
-    } catch (error) {
-      this.#drop(item);
-      throw error;
-    }
-    if (outcome === item || !isThenable(outcome)) return this.#keepOrDrop(item, outcome);
-    return this.#keepOrDropLater(item, outcome);
+    const record = this.#stack.lastLent;
+    const isAtHand = record !== undefined && record.item === item && record.state === OUT;
+    return this.#takeBack(isAtHand ? record : this.#recordToPut(item));
   }
 
   /**
@@ -191,8 +141,8 @@ export class Pool<T extends object> {
    */
   use<R>(work: (item: T) => R): R {
     checkType("use item", "work", work, "function");
-    const leases = this.#leases ??= new ItemLeases<T>(this);
-    return useLoan(this.get(), work, leases, leases.open());
+    const record = this.#lendToLease();
+    return useLoan(record.item, work, record, record.loanNumber);
   }
 
   /**
@@ -202,7 +152,8 @@ export class Pool<T extends object> {
    * @throws {PoolError} `"closed"` after `close()`.
    */
   lease(): Lease<T> {
-    return (this.#leases ??= new ItemLeases<T>(this)).leaseOf(this.get());
+    const record = this.#lendToLease();
+    return new SimpleLease(record.item, record, record.loanNumber);
   }
 
   /**
@@ -216,11 +167,11 @@ export class Pool<T extends object> {
     this.#checkNotClosed("prewarm pool");
     const stack = this.#stack;
     for (let missing = count - stack.size; missing > 0 && !stack.isFull; missing--) {
-      const item = this.#createItem();
-      if (this.#ledger !== undefined) this.#ledger.recordOf(item).state = "back";
+      const record = this.#create();
+      record.state = BACK;
       // `create` may have filled the pool itself.
-      if (stack.isFull) return this.#destroy(item);
-      stack.add(item);
+      if (stack.isFull) return this.#destroy(record);
+      stack.add(record);
       this.#idle.timer.run();
     }
   }
@@ -256,7 +207,6 @@ export class Pool<T extends object> {
   /** Sets the counters to zero, except for `idle` and `inUse`, which describe the current state. */
   resetStats(): void {
     this.#stack.resetStats();
-    this.#callCountAtDrop = new WeakMap();
   }
 
   /** Lists the borrowed items that `debug` or `sampleLeaks` is tracking, oldest first. */
@@ -269,63 +219,137 @@ export class Pool<T extends object> {
    * Afterwards `get`, `use`, `lease` and `prewarm` throw `"closed"`, and `tryGet` returns
    * `undefined`. It is safe to repeat, and `configure` cannot undo it.
    *
-   * An item that is never returned is never destroyed, and an async `destroy` is not awaited.
+   * The promise resolves when `destroy` has finished for the idle items, and never rejects. An item
+   * that is never returned is never destroyed.
    */
-  close(): void {
-    this.#isClosed = true;
+  close(): Promise<void> {
+    if (this.#closed !== undefined) return this.#closed;
+    const destroys = this.#destroysOfClose = [];
+    this.#closed = Promise.resolve().then(async () => void await Promise.all(destroys));
     this.#setLimits(this.#idle.limits);
+    this.#destroysOfClose = undefined;
+    return this.#closed;
   }
 
   #configure(action: string, options: PoolLimits & DebugOptions): void {
     const limits = this.#idle.checkLimits(action, options);
     this.#tracker.configure(action, options);
-    if (this.#tracker.isOn) this.#ledger ??= new ItemLedger(this.#tracker);
+    if (this.#tracker.isOn) this.#keepRecords();
     this.#setLimits(limits);
   }
 
   /** A closed pool has room for no item, so neither a hit nor a `put` needs to check for it. */
   #setLimits(limits: Required<PoolLimits>): void {
-    this.#idle.setLimits(this.#isClosed ? { ...limits, maxIdle: 0 } : limits);
+    this.#idle.setLimits(this.#closed ? { ...limits, maxIdle: 0 } : limits);
   }
 
   #checkNotClosed(action: string): void {
-    if (this.#isClosed) throw closedError(action);
+    if (this.#closed) throw closedError(action);
   }
 
-  #lendNew(): T {
+  #keepRecords(): WeakMap<T, ItemRecord<T>> {
+    if (this.#records !== undefined) return this.#records;
+    const records = this.#records = new WeakMap();
+    const stack = this.#stack;
+    stack.forgetLent();
+    for (let i = 0; i < stack.size; i++) records.set(stack.at(i).item, stack.at(i));
+    return records;
+  }
+
+  #lend(): ItemRecord<T> {
+    const record = this.#stack.size > 0 ? this.#stack.lendFromSlot() : this.#lendNew();
+    record.state = OUT;
+    if (this.#tracker.isDue()) this.#track(record);
+    return record;
+  }
+
+  #lendToLease(): ItemRecord<T> {
+    if (this.#records === undefined) this.#keepRecords();
+    return this.#lend();
+  }
+
+  #lendNew(): ItemRecord<T> {
     this.#checkNotClosed("get item");
-    const item = this.#createItem();
+    const record = this.#create();
     this.#stack.countMiss();
-    return item;
+    return record;
   }
 
-  #createItem(): T {
-    const item = this.#callbacks.create.call(this);
+  #track(record: ItemRecord<T>): void {
+    record.loan = this.#tracker.openIfDue(record.item, 0);
+    // A leak is only reported once the item is collected.
+    this.#stack.forgetLastLent();
+  }
+
+  #create(): ItemRecord<T> {
+    const { create } = this.#callbacks;
+    const item = create();
     if (!isObject(item)) throw invalid("create item", "the result of create", "an object", item);
-    return item;
+    // Not `isThenable`: an item may have a `then` of its own, or throw for unknown properties.
+    if ("then" in item && "catch" in item) throw asyncCreateError(item);
+    return this.#newRecord(item);
   }
 
-  #keepAndReset(item: T): unknown {
-    const isWanted = this.#callbacks.keep!.call(this, item);
-    const isLater = isWanted !== item as unknown && isThenable(isWanted);
-    return isLater ? this.#resetLater(item, isWanted) : this.#resetIf(item, isWanted as boolean);
+  #newRecord(item: T): ItemRecord<T> {
+    const record = new ItemRecord(item, this.#takeBackLeased);
+    this.#records?.set(item, record);
+    return record;
   }
 
-  #resetIf(item: T, isWanted: boolean): unknown {
-    if (!isWanted) return UNWANTED;
-    const result = this.#callbacks.reset?.call(this, item);
-    return result === item ? undefined : result;
+  /** Finds or makes the record of an item that is put. Throws if the item is back already. */
+  #recordToPut(item: T): ItemRecord<T> {
+    if (this.#records === undefined) return this.#spareRecordFor(item);
+    const record = this.#records.get(item) ?? this.#recordOfStranger(item);
+    if (record.state === OUT) return record;
+    if (record.state === DROPPED && !this.#checksPuts && !this.#tracker.debug) return record;
+    throw alreadyBack(record);
   }
 
-  async #resetLater(item: T, isWanted: PromiseLike<boolean>): Promise<unknown> {
-    return this.#resetIf(item, await isWanted);
+  #spareRecordFor(item: T): ItemRecord<T> {
+    const stack = this.#stack;
+    const { size, lastLent } = stack;
+    if (size > 0 && stack.at(size - 1).item === item) throw alreadyBack(stack.at(size - 1));
+    if (lastLent === undefined || lastLent.state !== OUT) return this.#newRecord(item);
+    lastLent.item = item;
+    return lastLent;
+  }
+
+  #recordOfStranger(item: T): ItemRecord<T> {
+    const lender = SimpleLease.lenderOf(item) as ItemRecord<T> | undefined;
+    if (lender?.takeBack !== this.#takeBackLeased) return this.#newRecord(item);
+    throw new TypeError("Cannot put item: it is a lease, which ends by its own free()");
+  }
+
+  #takeBack(record: ItemRecord<T>): boolean {
+    record.state = BACK;
+    record.loanNumber++;
+    if (record.loan !== undefined || this.#tracker.debug) this.#closeLoan(record);
+    const { item } = record;
+    const { clean } = this.#callbacks;
+    let outcome: unknown;
+    try {
+      outcome = clean?.(item);
+    } catch (error) {
+      this.#drop(record);
+      throw error;
+    }
+    if (outcome === item || !isThenable(outcome)) return this.#keepOrDrop(record, outcome);
+    return this.#keepOrDropLater(record, outcome);
+  }
+
+  #closeLoan(record: ItemRecord<T>): void {
+    const tracker = this.#tracker;
+    if (record.loan !== undefined) tracker.close(record.loan);
+    if (!tracker.debug) record.loan = undefined;
+    // Debug mode also records the return of an untracked item, so that a later error can show it.
+    else if (!record.loan?.isDebugged) tracker.close(record.loan = tracker.open(record.item, 0));
   }
 
   /** Makes a cleaned item idle or drops it, and returns whether it was kept. */
-  #keepOrDrop(item: T, outcome: unknown): boolean {
+  #keepOrDrop(record: ItemRecord<T>, outcome: unknown): boolean {
     const stack = this.#stack;
-    if (outcome === UNWANTED || stack.isFull || stack.isNewest(item)) return this.#drop(item);
-    stack.takeBack(item);
+    if (outcome === UNWANTED || stack.isFull) return this.#drop(record);
+    stack.takeBack(record);
     // More items came back than were lent, so this one was created outside the pool.
     if (stack.size > stack.owned) stack.owned++;
     this.#idle.timer.run();
@@ -333,35 +357,27 @@ export class Pool<T extends object> {
   }
 
   /** Holds the item back from borrowers until its async callback has settled. */
-  #keepOrDropLater(item: T, cleaning: PromiseLike<unknown>): true {
-    const record = (this.#ledger ??= new ItemLedger(this.#tracker)).recordOf(item);
-    record.state = "cleaning";
-    const finish = (outcome: unknown): void => {
-      record.state = "back";
-      this.#keepOrDrop(item, outcome);
-    };
-    Promise.resolve(cleaning)
-      .then(finish, (error) => (finish(UNWANTED), Promise.reject(error)))
-      .catch(console.error);
+  #keepOrDropLater(record: ItemRecord<T>, cleaning: PromiseLike<unknown>): true {
+    this.#keepRecords().set(record.item, record);
+    Promise.resolve(cleaning).then(
+      (outcome) => this.#keepOrDrop(record, outcome),
+      (error) => (this.#drop(record), console.error(error)),
+    );
     return true;
   }
 
-  #drop(item: T): false {
-    const stack = this.#stack;
-    const callCount = stack.hits + stack.misses + stack.puts;
-    // Catches a second `put`: a callback has put this item itself, or the previous call dropped it.
-    if (stack.isNewest(item) || this.#callCountAtDrop.get(item) === callCount) {
-      throw alreadyBack(item, this.#ledger);
-    }
-    this.#callCountAtDrop.set(item, callCount + 1);
-    stack.countDrop();
-    this.#destroy(item);
+  #drop(record: ItemRecord<T>): false {
+    this.#stack.countDrop();
+    this.#stack.forgetLastLent();
+    this.#destroy(record);
     return false;
   }
 
-  #destroy(item: T): void {
+  #destroy(record: ItemRecord<T>): void {
+    record.state = DROPPED;
     const { destroy } = this.#callbacks;
-    if (destroy !== undefined) notify(destroy, item);
+    const finished = destroy && notify(destroy, record.item);
+    this.#destroysOfClose?.push(finished);
   }
 }
 
@@ -369,6 +385,19 @@ export class Pool<T extends object> {
 export interface Pool<T extends object> {
   /** Calls `close()`, for `using`. */
   [Symbol.dispose](): void;
+  /** Calls `close()` and waits for it, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void>;
+}
+
+function alreadyBack<T>({ loan }: ItemRecord<T>): PoolError {
+  const message = `Cannot put item: it is already back in the pool${historyOf(loan)}`;
+  return new PoolError("released", message);
+}
+
+function asyncCreateError(promise: object): TypeError {
+  // This error reports the mistake, so a rejection must not end the process as well.
+  Promise.resolve(promise).catch(() => {});
+  return new TypeError("Cannot create item: create returned a promise, so use a ConnectionPool");
 }
 
 function refuseUnlessMissing(item: unknown): false {

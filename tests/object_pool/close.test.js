@@ -1,7 +1,7 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Pool } from "../../mod.ts";
-import { assertCode, reportedDuring, times, until } from "../support/helpers.js";
+import { assertCode, reportedDuring, sleep, times, until } from "../support/helpers.js";
 
 /** A pool of numbered items, and the numbers of those that it has destroyed. */
 function numberedPool(options = {}) {
@@ -24,6 +24,28 @@ describe("Pool.close", () => {
     }
     pool.close();
     assertEquals([destroyed, pool.stats().idle], [[1, 2], 0]);
+  });
+
+  it("resolves once every destroy has finished, and never rejects", async () => {
+    const cause = new Error("The destroy has failed");
+    const ends = times(2, () => Promise.withResolvers());
+    const { pool } = numberedPool({ destroy: ({ id }) => ends[id - 1].promise });
+    pool.prewarm(2);
+    let closedCount = 0;
+    const leaveBlock = async () => {
+      await using _same = pool;
+    };
+    const reported = await reportedDuring(async () => {
+      const closings = [leaveBlock(), pool.close()].map((closing) =>
+        closing.then(() => closedCount++)
+      );
+      ends[1].reject(cause);
+      await sleep();
+      assertEquals(closedCount, 0);
+      ends[0].resolve();
+      await Promise.all(closings);
+    });
+    assertEquals(reported, [cause]);
   });
 
   it("refuses every way to borrow, and configure cannot undo it", () => {
@@ -73,7 +95,7 @@ describe("Pool.close", () => {
   it("may be called by the pool's own callbacks", () => {
     for (const callback of ["create", "reset", "destroy"]) {
       const destroyed = [];
-      const closeIn = (name) => name === callback && pool.close();
+      const closeIn = (name) => void (name === callback && pool.close());
       const pool = new Pool({
         create: () => (closeIn("create"), {}),
         reset: () => closeIn("reset"),

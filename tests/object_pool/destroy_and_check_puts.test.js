@@ -29,9 +29,9 @@ const RETURNS = {
 
 describe("A second put", () => {
   for (const [state, [options, after]] of Object.entries(RETURNS)) {
-    it(`of an item that is ${state} is refused with checkPuts or destroy`, async () => {
+    it(`of an item that is ${state} is refused`, async () => {
       for (
-        const check of [{ checkPuts: true }, { destroy() {} }, { destroy() {}, checkPuts: false }]
+        const check of [{}, { destroy() {}, checkPuts: false }]
       ) {
         const pool = new Pool({ create, ...options, ...check });
         const [item, other] = [pool.get(), pool.get()];
@@ -50,18 +50,17 @@ describe("A second put", () => {
     const pool = new Pool({
       create: () => made[made.push({}) - 1],
       reset: (item) => assertCode(() => pool.put(item), "released"),
-      checkPuts: true,
     });
     pool.prewarm(2);
     assertCode(() => pool.put(made[0]), "released");
     assert(pool.put(pool.get()));
   });
 
-  it("of a dropped item is accepted later by any other pool", async () => {
+  it("of a dropped item is accepted by an unchecked pool", async () => {
     for (
-      const options of [{}, { checkPuts: false }, { sampleLeaks: 1 }, { reset: async () => {} }]
+      const options of [{}, { sampleLeaks: 1 }, { reset: async () => {} }]
     ) {
-      const pool = new Pool({ create, maxIdle: 0, ...options });
+      const pool = new Pool({ create, maxIdle: 0, checkPuts: false, ...options });
       const item = pool.get();
       pool.put(item);
       pool.put({});
@@ -85,7 +84,7 @@ describe("A second put", () => {
 
 describe("checkPuts", () => {
   it("accepts a stranger, leaves items as they are, and lets them pass between pools", () => {
-    const [first, second] = times(2, () => new Pool({ create: fail, checkPuts: true }));
+    const [first, second] = times(2, () => new Pool({ create: fail }));
     for (const item of [{}, Object.freeze({}), () => {}]) {
       const keys = Reflect.ownKeys(item);
       first.put(item);
@@ -95,7 +94,7 @@ describe("checkPuts", () => {
   });
 
   it("tracks no loan, and so takes no stack", () => {
-    const pool = new Pool({ create, checkPuts: true });
+    const pool = new Pool({ create });
     const item = pool.get();
     assertEquals(pool.outstanding(), []);
     pool.put(item);
@@ -179,12 +178,12 @@ describe("destroy", () => {
 });
 
 describe("A pool's callbacks", () => {
-  it("get the pool as this", async () => {
+  it("get no this", async () => {
     for (const answer of [undefined, true, Promise.resolve(true)]) {
       const calls = [];
       const noting = (name, result) =>
         function () {
-          calls.push(this === pool && name);
+          calls.push(this === undefined && name);
           return result;
         };
       const pool = new Pool({

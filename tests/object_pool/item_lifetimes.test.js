@@ -17,18 +17,17 @@ function unlessPlanned(call) {
 }
 
 /**
- * An item's `state` is what its callbacks have seen: "lent", "queued" by a subclass, "cleaning",
+ * An item's `state` is what its callbacks have seen: "lent", "cleaning",
  * "doomed" once refused, "idle" once reset, or "destroyed". A callback that finds the wrong one
  * notes a fault, since what it throws may be swallowed.
  */
 class Program {
   items = [];
   faults = [];
-  /** Items from `get`, leases, the ends of async callbacks, and puts that wait for a frame's end. */
+  /** Items from `get`, leases, and the ends of async callbacks. */
   held = [];
   leases = [];
   pending = [];
-  queued = [];
   depth = 0;
 
   constructor(seed) {
@@ -47,23 +46,11 @@ class Program {
   }
 
   newPool() {
-    const { queued } = this;
-    const defers = this.below(3) === 0;
     const [hasKeep, hasReset] = [this.below(2) === 0, this.below(4) > 0];
     const handIn = (item) => {
       item.pool = pool;
-      this.move(item, ["lent", "queued"], hasKeep || hasReset ? "cleaning" : "idle");
-      return Pool.prototype.put.call(pool, item);
+      return this.move(item, ["lent"], hasKeep || hasReset ? "cleaning" : "idle");
     };
-    const defer = (item) => {
-      this.move(item, ["lent"], "queued");
-      return queued.push(() => handIn(item)) > 0;
-    };
-    class Subclass extends Pool {
-      put(item) {
-        return defers ? defer(item) : handIn(item);
-      }
-    }
     const keep = (item) =>
       this.callback(item, () => {
         const isWanted = this.below(4) > 0;
@@ -71,7 +58,7 @@ class Program {
         return isWanted;
       });
     const reset = (item) => this.callback(item, () => this.move(item, ["cleaning"], "idle"));
-    const pool = new Subclass({
+    const pool = new Pool({
       maxIdle: this.below(6),
       idleTimeout: Infinity,
       onLeak() {},
@@ -88,7 +75,7 @@ class Program {
         return this.callback({}, () => {});
       },
     });
-    return Object.assign(pool, { defers });
+    return Object.assign(pool, { handIn });
   }
 
   /** Uses the pools, and then gives `finish`'s result or fails, either at once or later. */
@@ -120,11 +107,11 @@ class Program {
   }
 
   step() {
-    const { held, leases, pending, queued } = this;
+    const { held, leases, pending } = this;
     const pool = this.pick(this.pools);
     const get = () => held.push(this.lent(pool, pool.get()));
     // It may be the other pool's.
-    const put = () => held.length > 0 && pool.put(this.takeFrom(held));
+    const put = () => held.length > 0 && pool.put(pool.handIn(this.takeFrom(held)));
     const lease = () => {
       const lease = pool.lease();
       this.lent(pool, lease.value);
@@ -134,22 +121,21 @@ class Program {
       const loan = this.pick(leases);
       if (!loan?.isOpen) return loan?.lease.free();
       loan.isOpen = false;
-      // A pool learns of a direct put only when the subclass passes it on.
-      if (isDirect && !loan.pool.defers) loan.pool.put(loan.item);
+      loan.pool.handIn(loan.item);
+      if (isDirect) loan.pool.put(loan.item);
       else loan.lease.free();
     };
     const putAgain = () => {
       const item = this.pick(this.items);
-      if (item === undefined || ["lent", "queued"].includes(item.state)) return;
-      assertCode(() => Pool.prototype.put.call(item.pool, item), "released");
+      if (item === undefined || item.state === "lent") return;
+      assertCode(() => item.pool.put(item), "released");
     };
     unlessPlanned(this.pick([
       ...[get, get, put, put, put, lease, putAgain],
       () => endLease(false),
       () => endLease(true),
-      () => pool.use((item) => (this.lent(pool, item), this.reenter())),
+      () => pool.use((item) => (this.lent(pool, item), this.reenter(), void pool.handIn(item))),
       () => times(3, () => this.takeFrom(pending)?.()),
-      () => queued.splice(0).forEach(unlessPlanned),
       () => pool.prewarm(this.below(5)),
       () => pool[this.pick(["trim", "trim", "clear"])](),
       () => pool.configure({ maxIdle: this.below(6), debug: this.below(12) === 0 }),
@@ -178,9 +164,11 @@ class Program {
 
     this.depth = Infinity;
     for (const pool of this.pools) pool.configure({ maxIdle: 0 });
-    for (const item of this.held) unlessPlanned(() => item.pool.put(item));
-    for (const { lease } of this.leases) unlessPlanned(() => lease.free());
-    this.queued.forEach(unlessPlanned);
+    for (const item of this.held) unlessPlanned(() => item.pool.put(item.pool.handIn(item)));
+    for (const { lease, pool, item, isOpen } of this.leases) {
+      if (isOpen) pool.handIn(item);
+      unlessPlanned(() => lease.free());
+    }
     while (this.pending.length > 0) {
       this.pending.pop()();
       await settle();

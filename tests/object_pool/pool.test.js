@@ -33,13 +33,21 @@ describe("Pool", () => {
   });
 
   it("refuses the same object twice in a row, kept or dropped", () => {
-    for (const options of [{}, { maxIdle: 0 }, { keep: () => false }]) {
+    for (const options of [{}, { maxIdle: 0 }, { keep: () => false }, { checkPuts: false }]) {
       const pool = new Pool({ create, ...options });
       const item = pool.get();
       pool.put(item);
       assertCode(() => pool.put(item), "released");
       assertEquals(pool.stats().puts, 1);
     }
+  });
+
+  it("refuses a batch that is returned twice", () => {
+    const pool = new Pool({ create });
+    const batch = times(5, () => pool.get());
+    for (const item of batch) pool.put(item);
+    for (const item of batch) assertCode(() => pool.put(item), "released");
+    assertEquals(new Set(times(10, () => pool.get())).size, 10);
   });
 
   it("asks keep before reset", () => {
@@ -169,9 +177,20 @@ describe("A Pool that is given something odd", () => {
     assertEquals(resets, 1);
   });
 
-  it("takes a dropped item again after any other calls", () => {
+  it("refuses a promise from create, even a rejected one", () => {
+    for (const create of [() => Promise.resolve({}), () => Promise.reject(cause)]) {
+      const pool = new Pool({ create });
+      for (const call of ["get", "lease"]) {
+        assertThrows(() => pool[call](), TypeError, "ConnectionPool");
+      }
+      assertThrows(() => pool.prewarm(1), TypeError, "ConnectionPool");
+      assertEquals([pool.stats().gets, pool.stats().idle], [0, 0]);
+    }
+  });
+
+  it("takes a dropped item again with checkPuts: false", () => {
     for (const [hits, misses, puts] of [[1, 1, 0], [1, 0, 1], [0, 1, 1], [0, 2, 0]]) {
-      const pool = new Pool({ create, keep: (item) => !item.isBad });
+      const pool = new Pool({ create, keep: (item) => !item.isBad, checkPuts: false });
       pool.prewarm(hits);
       const bad = { isBad: true };
       pool.put(bad);

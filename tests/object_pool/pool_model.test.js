@@ -124,44 +124,12 @@ describe("Pool", () => {
     });
     check(
       fc.property(fc.constantFrom(...CALLBACKS), steps, (callbacks, steps) => {
-        assertEquals(observe(Pool, callbacks, steps), observe(PlainPool, callbacks, steps));
+        const expected = observe(PlainPool, callbacks, steps);
+        for (const checkPuts of [true, false]) {
+          assertEquals(observe(Pool, { ...callbacks, checkPuts }, steps), expected);
+        }
       }),
       500,
     );
-  });
-
-  it("ends a lease and a use through put, which a subclass may override", () => {
-    const puts = [];
-    class Noting extends Pool {
-      put(item) {
-        puts.push(item.id);
-        return super.put(item);
-      }
-    }
-    const pool = new Noting({ create: () => ({ id: 7 }) });
-    pool.use(() => pool.lease().free());
-    assertEquals([puts, pool.stats().idle], [[7, 7], 2]);
-  });
-
-  it("ends no later loan by a lease, where a subclass defers put to the end of a frame", () => {
-    const queued = [];
-    class Deferring extends Pool {
-      put(item) {
-        return queued.push(item) > 0;
-      }
-      endFrame() {
-        for (const item of queued.splice(0)) super.put(item);
-      }
-    }
-    const pool = new Deferring({ create: () => ({}) });
-    [pool.lease(), pool.lease()].forEach((lease) => lease.free());
-    pool.endFrame();
-    pool.get();
-    const lease = pool.lease();
-    pool.put(lease.value);
-    pool.endFrame();
-    pool.get();
-    lease.free();
-    assertEquals([queued, pool.stats().inUse], [[], 2]);
   });
 });

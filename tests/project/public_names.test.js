@@ -78,7 +78,7 @@ const HANDLE = "free @dispose";
 /** `after` counts the arguments that come before the options. */
 const CLASSES = {
   Pool: {
-    members: `get tryGet put use lease prewarm close @dispose ${RETAINING}`,
+    members: `get tryGet put use lease prewarm close @dispose @asyncDispose ${RETAINING}`,
     options: "create reset keep destroy checkPuts maxIdle idleTimeout debug sampleLeaks onLeak",
   },
   BytePool: {
