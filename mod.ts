@@ -96,7 +96,7 @@ export {
   type StorageOptions,
 } from "./src/bytes/byte_pool.ts";
 export type { SizeClassOptions } from "./src/bytes/size_classes.ts";
-export type { BytePoolLimits, BytePoolOptions } from "./src/bytes/storage.ts";
+export type { BytePoolLimits, BytePoolOptions } from "./src/bytes/options.ts";
 export type { TypedArrayConstructor } from "./src/bytes/typed_array.ts";
 export { Arena, type ArenaOptions } from "./src/bytes/arena.ts";
 export { Scratch } from "./src/scratch/scratch.ts";

@@ -3,7 +3,7 @@ import { bufferOptionsOf, BufferPool } from "./buffer/buffer_pool.ts";
 import type { BufferOptions } from "./buffer/settings.ts";
 import { BytePool, type BytePoolStats, storageOf } from "./bytes/byte_pool.ts";
 import { resolveSizes } from "./bytes/size_classes.ts";
-import type { BytePoolOptions } from "./bytes/storage.ts";
+import type { BytePoolOptions } from "./bytes/options.ts";
 import { checkLimit, checkOptions, checkType, invalid, show } from "./common/check.ts";
 import { showAs } from "./common/inspect.ts";
 import { PoolError } from "./common/pool_error.ts";

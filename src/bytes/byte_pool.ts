@@ -14,7 +14,8 @@ import { setUpClass } from "../common/set_up_class.ts";
 import { type UseLender, useLoan } from "../common/use_loan.ts";
 import { bufferOf, isArrayBuffer, tryMove } from "./array_buffer.ts";
 import { Block, blockOfBuffer, blockOfView } from "./block.ts";
-import { type BytePoolLimits, type BytePoolOptions, Storage } from "./storage.ts";
+import type { BytePoolLimits, BytePoolOptions } from "./options.ts";
+import { Storage } from "./storage.ts";
 import { byteLengthOf, type TypedArrayConstructor, viewOf, type ViewType } from "./typed_array.ts";
 
 /** The counters of one size class. */

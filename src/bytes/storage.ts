@@ -1,29 +1,15 @@
 import { captureCallSite } from "../bookkeeping/call_site.ts";
 import { IdleStack } from "../bookkeeping/idle_stack.ts";
-import { IdleStore, type PoolLimits } from "../bookkeeping/idle_store.ts";
+import { IdleStore } from "../bookkeeping/idle_store.ts";
 import { type DebugOptions, historyOf, LoanTracker } from "../bookkeeping/loan_tracker.ts";
 import { checkLimit, checkType } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { tryTransfer } from "./array_buffer.ts";
-import { Block, BLOCK_OVERHEAD, blockOfBuffer } from "./block.ts";
+import { Block, BLOCK_OVERHEAD } from "./block.ts";
 import { Budget } from "./budget.ts";
 import { BudgetPolicy, MIN_EAGER_FREE } from "./budget_policy.ts";
+import type { BytePoolLimits, BytePoolOptions } from "./options.ts";
 import { resolveSizes, SizeClasses, type SizeClassOptions } from "./size_classes.ts";
-
-/** The limits that `configure()` can change on a `BytePool`. */
-export interface BytePoolLimits extends PoolLimits {
-  /**
-   * The maximum bytes of idle storage in all size classes together. With the engine's overhead for
-   * each array, idle memory can be about an eighth more. Default 64 MiB.
-   */
-  maxIdleBytes?: number;
-}
-
-/** The options of a `BytePool`. */
-export interface BytePoolOptions extends SizeClassOptions, BytePoolLimits, DebugOptions {
-  /** Zeroes storage whenever it is returned. Use it for secrets. Default false. */
-  wipe?: boolean;
-}
 
 const DEFAULT_MAX_IDLE = 16_384;
 const DEFAULT_MAX_IDLE_BYTES = 64 * 2 ** 20;
@@ -153,31 +139,6 @@ export class Storage {
     else this.release(block);
   }
 
-  /**
-   * Runs `io`, which uses `view`, and pins the view's block until it settles, so that no other
-   * borrower gets the block meanwhile. Set `staysPinnedOnFailure` if the I/O may go on using the
-   * bytes after it has failed. The block is then never reused.
-   */
-  async whilePinned<T>(
-    view: Uint8Array,
-    io: () => Promise<T>,
-    staysPinnedOnFailure: boolean = false,
-  ): Promise<T> {
-    const block = blockOfBuffer(view.buffer)!;
-    block.isPinned = true;
-    block.pendingIo = view;
-    let isOver = !staysPinnedOnFailure;
-    try {
-      const result = await io();
-      isOver = true;
-      return result;
-    } finally {
-      block.pendingIo = undefined;
-      if (block.holder === undefined) this.#wipeIfEnabled(block);
-      else if (isOver) block.isPinned = false;
-    }
-  }
-
   /** Adds an idle block that was not on loan. The caller must have checked that there is room. */
   add(block: Block): void {
     block.stack.add(block);
@@ -188,27 +149,23 @@ export class Storage {
   /** Ends a loan, and never reuses the block. */
   abandon(block: Block): void {
     this.#closeLoan(block);
-    this.#wipeIfEnabled(block);
+    this.wipeIfEnabled(block);
     block.stack.countDrop();
-  }
-
-  /**
-   * Abandons a pinned block, and lends another that has its bytes `start..end` in the same place.
-   */
-  replace(pinned: Block, start: number, end: number, callSite: string | undefined): Block {
-    // A detached block has no bytes to copy. It stays in place, so that the next read reports the
-    // detach.
-    if (pinned.data.length === 0) return pinned;
-    const block = this.borrow(pinned.size, callSite);
-    block.data.set(pinned.data.subarray(start, end), start);
-    this.abandon(pinned);
-    return block;
   }
 
   newBlock(stack: IdleStack<Block>, size: number): Block {
     const block = new Block(this, stack, new ArrayBuffer(size));
     block.pristine = true;
     return block;
+  }
+
+  /**
+   * Zeroes a block if the pool wipes. The bytes of pending I/O must wait until that has settled.
+   */
+  wipeIfEnabled({ data, pendingIo }: Block): void {
+    if (!this.wipe || data.length === 0) return;
+    if (pendingIo === undefined) return void data.fill(0);
+    data.fill(0, 0, pendingIo.byteOffset).fill(0, pendingIo.byteOffset + pendingIo.length);
   }
 
   #makeIdle(block: Block): void {
@@ -262,7 +219,7 @@ export class Storage {
     const alive = block.data.length !== 0;
     const isDebugged = block.loan?.isDebugged;
     this.#closeLoan(block);
-    this.#wipeIfEnabled(block);
+    this.wipeIfEnabled(block);
     const isKept = alive && this.#policy.makeRoom(block, !wasWithHandle);
     const successor = alive && isDebugged ? this.#moveToNewBlock(block) : block;
     if (isKept) {
@@ -274,15 +231,6 @@ export class Storage {
       if (alive && wasWithHandle) this.#freeMemory(successor);
     }
     return isKept;
-  }
-
-  /**
-   * Zeroes a block if the pool wipes. The bytes of pending I/O must wait until that has settled.
-   */
-  #wipeIfEnabled({ data, pendingIo }: Block): void {
-    if (!this.wipe || data.length === 0) return;
-    if (pendingIo === undefined) return void data.fill(0);
-    data.fill(0, 0, pendingIo.byteOffset).fill(0, pendingIo.byteOffset + pendingIo.length);
   }
 
   #freeMemory({ size, buffer }: Block): void {

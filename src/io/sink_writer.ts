@@ -1,4 +1,5 @@
 import { isArrayBuffer } from "../bytes/array_buffer.ts";
+import { whilePinned } from "../bytes/pinning.ts";
 import { checkType } from "../common/check.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
 import { adaptSink } from "./adapt_sink.ts";
@@ -156,7 +157,7 @@ export class SinkWriter {
       return await count;
     };
     if (isCopied) return write();
-    return queue.settings.storage.whilePinned(bytes, write, adapter.mayReadAfterFailure);
+    return whilePinned(queue.settings.storage, bytes, write, adapter.mayReadAfterFailure);
   }
 
   #unlockSink(): void {

@@ -1,3 +1,4 @@
+import { whilePinned } from "../bytes/pinning.ts";
 import { isAbortOf } from "../common/abort.ts";
 import { checkBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
@@ -215,7 +216,7 @@ export class SourceReader {
     if (queue.end === queue.data.length) queue.makeRoom(Math.min(max, this.#readSize));
     const { data } = queue;
     const target = queue.range(queue.end, Math.min(max, data.length - queue.end));
-    return await queue.settings.storage.whilePinned(target, async () => {
+    return await whilePinned(queue.settings.storage, target, async () => {
       let count: number;
       try {
         this.#isReading = true;

@@ -1,6 +1,7 @@
 import type { IdleStack } from "../bookkeeping/idle_stack.ts";
 import { concat, tryTransfer } from "../bytes/array_buffer.ts";
 import { type Block, blockOfBuffer } from "../bytes/block.ts";
+import { replacePinned } from "../bytes/pinning.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { Chain } from "./chain.ts";
 import { LARGE_SIZE, nextBlockSize } from "./growth.ts";
@@ -333,7 +334,7 @@ export class ByteQueue {
     if (!this.#block?.isPinned) return;
     if (this.length === 0) this.release();
     else if (!this.isDetached) {
-      this.#setTail(storage.replace(this.#block, start, end, callSite), start, end);
+      this.#setTail(replacePinned(storage, this.#block, start, end, callSite), start, end);
     }
   }
 

@@ -1,4 +1,5 @@
 import type { Block } from "../bytes/block.ts";
+import { replacePinned } from "../bytes/pinning.ts";
 import type { Storage } from "../bytes/storage.ts";
 
 /** The bytes `start..end` of a block. */
@@ -112,7 +113,7 @@ export class Chain {
   unpin(callSite: string | undefined): void {
     const first = this.#segments[0];
     if (!first?.block.isPinned) return;
-    first.block = this.#storage.replace(first.block, first.start, first.end, callSite);
+    first.block = replacePinned(this.#storage, first.block, first.start, first.end, callSite);
   }
 
   release(): void {
