@@ -338,6 +338,7 @@ export class BinaryWriter {
     }
     if (width > 0) fillInFixed(queue, size, length, width, this.#littleEndian);
     else fillInVarint(queue, size, length, -width);
+    queue.endViews();
     this.#wasLong = size > 0x7f;
     this.#openMessagesEnd = at;
     return this;
@@ -354,6 +355,7 @@ export class BinaryWriter {
     const queue = checkedQueue(this.#buffer);
     const at = this.#innermost("cancel", queue);
     queue.rollBack(this.#openMessages[at] - Math.abs(this.#openMessages[at + 1]));
+    queue.endViews();
     this.#openMessagesEnd = at;
     return this;
   }

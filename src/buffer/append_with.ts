@@ -2,13 +2,11 @@
 
 import { isDetached } from "../bytes/array_buffer.ts";
 import { detachedError } from "../bytes/block.ts";
+import { DEBUG_FILLER } from "../bytes/debug_mode.ts";
 import { invalidNumber, isThenable } from "../common/check.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
 
 export const APPEND_WITH = "append with a function";
-
-/** Debug mode fills the room with this byte, so that no test comes to rely on zeros. */
-const DEBUG_FILLER = 0xdb;
 
 /** Lends `size` bytes at the end of the queue. Debug mode lends a copy, which can be detached. */
 export function lendRoom(

@@ -1,5 +1,6 @@
 import { captureCallSite } from "../bookkeeping/call_site.ts";
-import { asBytes, bufferOf, revokeCopy } from "../bytes/array_buffer.ts";
+import { asBytes, bufferOf } from "../bytes/array_buffer.ts";
+import { revokeCopy } from "../bytes/debug_mode.ts";
 import type { WaitOptions } from "../common/abort.ts";
 import {
   checkBytes,
@@ -363,7 +364,7 @@ export class Buffer {
     try {
       commitRoom(queue, size, write(target), isDebug ? target : undefined);
     } finally {
-      if (isDebug) revokeCopy(target);
+      if (isDebug) revokeCopy(target, "its appendWith has returned");
       this.#endWrite(queue);
     }
     if (this.#queue === UNAVAILABLE) throw this.#unavailableError();
@@ -393,13 +394,13 @@ export class Buffer {
       return this;
     }
     queue.truncate(length);
-    queue.detachLent();
+    queue.endViews();
     return this;
   }
 
   /** Empties the buffer, and keeps its storage. */
   reset(): this {
-    this.#empty().detachLent();
+    this.#empty().endViews();
     return this;
   }
 
@@ -425,18 +426,17 @@ export class Buffer {
     queue.checkLimit(content.length);
     this.#empty();
     this.appendBytes(content);
-    // Detach only now, because `content` may be a view from `bytes()`.
-    queue.detachLent();
+    // End the views only now, because `content` may be a view from `bytes()`.
+    queue.endViews();
     return this;
   }
 
   /** Removes one line feed from the end, if there is one. */
   trimNewline(): this {
-    const queue = this.#queueToShorten();
+    const queue = this.#checkedQueue();
     const { data, start, end } = queue;
     const last = end > start ? data[end - 1] : queue.pieces().at(-1)?.at(-1);
-    if (last === 0x0a) queue.truncate(queue.length - 1);
-    return this;
+    return last === 0x0a ? this.truncate(queue.length - 1) : this;
   }
 
   /**
@@ -496,6 +496,7 @@ export class Buffer {
     checkBytes("read from buffer", "target", target);
     if (queue.length === 0) return null;
     const count = queue.readInto(target);
+    if (count > 0) queue.endViews();
     queue.shrink();
     return count;
   }
@@ -505,6 +506,7 @@ export class Buffer {
     const queue = this.#queueToShorten();
     if (queue.length === 0) return null;
     const byte = queue.readByte();
+    queue.endViews();
     queue.shrink();
     return byte;
   }
@@ -518,6 +520,7 @@ export class Buffer {
     const queue = this.#queueToShorten();
     if (checkInteger("discard bytes", "count", count, 0, queue.length) === 0) return this;
     queue.consume(count);
+    queue.endViews();
     queue.shrink();
     return this;
   }

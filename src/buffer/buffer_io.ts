@@ -61,6 +61,7 @@ export class BufferIo {
     const signal = signalOf("write to sink", options, ["lend", "signal"]);
     const sinkWriter = new SinkWriter(sink, options);
     if (this.interruption?.sink !== sink) this.interruption = undefined;
+    this.queue.endViews();
     const work = async (): Promise<number> => {
       const taken = this.interruption === undefined ? 0 : await this.#takenSinceInterruption();
       if (sinkWriter.isClosed) return 0;

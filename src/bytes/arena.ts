@@ -118,19 +118,37 @@ export class Arena {
   /**
    * Releases every array, and returns the storage to the pool. The arena can be used again.
    *
-   * @throws {PoolError} `"released"` after `free()`.
+   * @throws {PoolError} `"released"` after `free()`. Also, once everything is released, if the
+   * `buffer` of an array was transferred, since that has emptied the other arrays in it.
    */
   reset(): void {
     this.#checkNotFreed();
-    this.#chunk = undefined;
-    this.#offset = this.#capacity = 0;
-    while (this.#blocks.length > 0) this.#storage.release(this.#blocks.pop()!);
+    this.#release();
   }
 
-  /** Releases every array, and ends the arena. A second call does nothing. */
+  /**
+   * Releases every array, and ends the arena. A second call does nothing.
+   *
+   * @throws {PoolError} `"released"` if the `buffer` of an array was transferred, as `reset` does.
+   */
   free(): void {
-    if (!this.#isFreed) this.reset();
     this.#isFreed = true;
+    this.#release();
+  }
+
+  #release(): void {
+    this.#chunk = undefined;
+    this.#offset = this.#capacity = 0;
+    let isIntact = true;
+    for (let block; (block = this.#blocks.pop()) !== undefined;) {
+      isIntact &&= block.data.length > 0;
+      this.#storage.release(block);
+    }
+    if (isIntact) return;
+    throw new PoolError(
+      "released",
+      "Cannot release arena: the buffer of its arrays was transferred",
+    );
   }
 
   #checkNotFreed(): void {
@@ -147,22 +165,25 @@ export class Arena {
       return this.#allocateInNewBlock(type, length, size);
     }
     this.#offset = align(end);
-    return viewOf(ALLOCATE, type, chunk.buffer, offset, length);
+    return arrayAt(chunk, offset, type, length);
   }
 
   #allocateInNewBlock(type: ViewType, length: number, size: number): ArrayBufferView {
     this.#checkNotFreed();
-    const block = this.#storage.borrow(this.#nextBlockSize(size));
+    // Debug mode leaves a gap, so that code which ignores `byteOffset` fails on the first array too.
+    const offset = this.#storage.tracker.debug ? ALIGNMENT : 0;
+    const end = offset + size;
+    const block = this.#storage.borrow(this.#nextBlockSize(end));
     this.#blocks.push(block);
     this.#capacity += block.size;
     // The whole block is zeroed, so that `array.buffer` shows no other borrower's bytes.
     if (!block.pristine) block.data.fill(0);
     // The next arrays come from whichever has more room: the new block or the present chunk.
-    if (block.size - size > Math.max(0, (this.#chunk?.data.length ?? 0) - this.#offset)) {
+    if (block.size - end > Math.max(0, (this.#chunk?.data.length ?? 0) - this.#offset)) {
       this.#chunk = block;
-      this.#offset = align(size);
+      this.#offset = align(end);
     }
-    return viewOf(ALLOCATE, type, block.buffer, 0, length);
+    return arrayAt(block, offset, type, length);
   }
 
   /** How much to borrow for an array of `size` bytes that does not fit the chunk. */
@@ -191,6 +212,12 @@ export class Arena {
 export interface Arena {
   /** Calls `free()`, for `using`. */
   [Symbol.dispose](): void;
+}
+
+function arrayAt(block: Block, offset: number, type: ViewType, length: number): ArrayBufferView {
+  const view = viewOf(ALLOCATE, type, block.buffer, offset, length);
+  block.watch(view);
+  return view;
 }
 
 function align(offset: number): number {

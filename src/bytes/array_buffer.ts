@@ -21,7 +21,6 @@ export function tryTransfer(buffer: ArrayBuffer, size?: number): ArrayBuffer | u
 
 /**
  * Like `tryTransfer`, but a runtime without `transfer` takes the slow way through `structuredClone`.
- * `buffer` must not be empty.
  */
 export function tryMove(buffer: ArrayBuffer): ArrayBuffer | undefined {
   try {
@@ -32,16 +31,6 @@ export function tryMove(buffer: ArrayBuffer): ArrayBuffer | undefined {
   } catch {
     // The buffer cannot be detached.
   }
-}
-
-/**
- * Zeroes and detaches a copy that debug mode has lent in place of pooled bytes. Returns false if
- * the user has already detached the copy.
- */
-export function revokeCopy(copy: Uint8Array<ArrayBuffer>): boolean {
-  if (isDetached(copy)) return false;
-  tryTransfer(copy.fill(0).buffer, 0);
-  return true;
 }
 
 /** Tells a detached array from an empty one, also on a runtime without `buffer.detached`. */

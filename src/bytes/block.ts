@@ -1,6 +1,8 @@
 import type { IdleStack } from "../bookkeeping/idle_stack.ts";
-import type { Loan } from "../bookkeeping/loan_tracker.ts";
+import { historyOf, type Loan } from "../bookkeeping/loan_tracker.ts";
 import { PoolError } from "../common/pool_error.ts";
+import { tryMove } from "./array_buffer.ts";
+import { markReleased } from "./debug_mode.ts";
 import { BufferStamp, ViewStamp } from "./stamps.ts";
 import { type CachedViewType, ViewCache } from "./view_cache.ts";
 
@@ -20,24 +22,21 @@ export class Block {
   pristine: boolean = false;
   readonly owner: object;
   readonly stack: IdleStack<Block>;
-  readonly buffer: ArrayBuffer;
+  buffer!: ArrayBuffer;
   /** The size in bytes. Unlike `buffer.byteLength`, it stays the same after a detach. */
   readonly size: number = 0;
   /** A view of the whole block, which users never get. Its length is 0 only after a detach. */
-  readonly data: Uint8Array<ArrayBuffer>;
-  readonly dataView: DataView;
+  data!: Uint8Array<ArrayBuffer>;
+  dataView!: DataView;
   /**
    * `size` plus the engine's overhead. It must not change while the block is idle, because the
    * budget has counted it.
    */
   footprint: number = 0;
-  readonly views: ViewCache = new ViewCache();
+  views!: ViewCache;
   /** When the block was last returned, by the `clock` of its pool's `Budget`. */
   returnedAt: number = 0;
-  /**
-   * The latest loan, if it was tracked. An idle block keeps its loan only if debug mode has filled
-   * it with `POISON`.
-   */
+  /** The loan, if it is tracked. A block that debug mode has retired keeps its last one. */
   loan: Loan | undefined;
   /**
    * True if code other than the holder may still reach the block, so that it must not be reused.
@@ -45,16 +44,43 @@ export class Block {
   isPinned: boolean = false;
   /** The part of the block that a pending read or write is using. */
   pendingIo: Uint8Array | undefined;
+  /** In debug mode, the user's arrays over this block. */
+  #watched: ArrayBufferView[] | undefined;
 
   constructor(owner: object, stack: IdleStack<Block>, buffer: ArrayBuffer) {
     this.owner = owner;
     this.stack = stack;
-    this.buffer = buffer;
     this.size = buffer.byteLength;
+    this.setBuffer(buffer);
+  }
+
+  setBuffer(buffer: ArrayBuffer): void {
+    this.buffer = buffer;
     this.footprint = this.size + BLOCK_OVERHEAD;
     this.data = new Uint8Array(buffer);
     this.dataView = new DataView(buffer);
+    this.views = new ViewCache();
     BufferStamp.set(buffer, this);
+  }
+
+  /** In debug mode, notes an array that a user gets, for `endArrays`. */
+  watch(view: ArrayBufferView): void {
+    if (this.loan?.isDebugged) (this.#watched ??= []).push(view);
+  }
+
+  get isWatched(): boolean {
+    return this.#watched !== undefined;
+  }
+
+  /**
+   * For debug mode: marks the watched arrays as released, and detaches every view of the block.
+   * Returns the memory, unless it could not be moved.
+   */
+  endArrays(reason: string): ArrayBuffer | undefined {
+    const { loan } = this;
+    for (const view of this.#watched ?? []) markReleased(view, () => reason + historyOf(loan));
+    this.#watched = undefined;
+    return this.data.length === 0 ? undefined : tryMove(this.buffer);
   }
 
   /**

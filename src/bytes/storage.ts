@@ -1,9 +1,8 @@
 import { captureCallSite } from "../bookkeeping/call_site.ts";
 import { IdleStack } from "../bookkeeping/idle_stack.ts";
 import { IdleStore } from "../bookkeeping/idle_store.ts";
-import { type DebugOptions, historyOf, LoanTracker } from "../bookkeeping/loan_tracker.ts";
+import { type DebugOptions, LoanTracker } from "../bookkeeping/loan_tracker.ts";
 import { checkLimit, checkType } from "../common/check.ts";
-import { PoolError } from "../common/pool_error.ts";
 import { tryTransfer } from "./array_buffer.ts";
 import { Block, BLOCK_OVERHEAD } from "./block.ts";
 import { Budget } from "./budget.ts";
@@ -18,11 +17,6 @@ const DEFAULT_MAX_IDLE_BYTES = 64 * 2 ** 20;
  * read the zeros.
  */
 const MIN_WIPED_EAGER_FREE = 16 * 2 ** 20;
-/**
- * Where debug mode cannot detach a returned block, it fills the block with this byte to detect
- * later writes.
- */
-const POISON = 0xdb;
 
 /**
  * The storage behind a `BytePool`. It lends blocks to the pool's own methods, and to every
@@ -117,7 +111,7 @@ export class Storage {
 
   borrowFrom(stack: IdleStack<Block>, size: number, callSite?: string): Block {
     let block = this.#lendNext(stack, size);
-    if (block.data.length === 0 || block.loan !== undefined || this.tracker.isDue()) {
+    if (block.data.length === 0 || this.tracker.isDue()) {
       block = this.#borrowSlow(block, size, callSite);
     }
     block.holder = "handle";
@@ -192,22 +186,12 @@ export class Storage {
     return block;
   }
 
-  /**
-   * Handles tracked loans, and blocks that a user's old view has detached or written to while they
-   * were idle.
-   */
+  /** Handles tracked loans, and blocks that a user's old view has detached while they were idle. */
   #borrowSlow(block: Block, size: number, callSite: string | undefined): Block {
     const { stack } = block;
     while (block.data.length === 0) {
       stack.countAsEvicted();
       block = this.#lendNext(stack, size);
-    }
-    if (block.loan !== undefined && block.data.some((byte) => byte !== POISON)) {
-      stack.countAsEvicted();
-      throw new PoolError(
-        "released",
-        `Cannot get bytes: storage was written to after its return${historyOf(block.loan)}`,
-      );
     }
     block.loan = this.tracker.openIfDue(block, size, callSite);
     return block;
@@ -215,20 +199,21 @@ export class Storage {
 
   #releaseSlow(block: Block): boolean {
     const { stack } = block;
-    const wasWithHandle = block.holder === "handle";
-    const alive = block.data.length !== 0;
-    const isDebugged = block.loan?.isDebugged;
+    const { holder } = block;
+    const wasWithHandle = holder === "handle";
+    if (!wasWithHandle) block.watch(holder!);
     this.#closeLoan(block);
     this.wipeIfEnabled(block);
-    const isKept = alive && this.#policy.makeRoom(block, !wasWithHandle);
-    const successor = alive && isDebugged ? this.#moveToNewBlock(block) : block;
+    const successor = block.loan?.isDebugged ? this.#retire(block) : block;
+    const isAlive = successor.data.length !== 0;
+    const isKept = isAlive && this.#policy.makeRoom(successor, !wasWithHandle);
     if (isKept) {
       this.#makeIdle(successor);
     } else {
       stack.countDrop();
       // A user may keep an array whose `put` returns false, so only the block of a handle can be
       // freed here.
-      if (alive && wasWithHandle) this.#freeMemory(successor);
+      if (isAlive && wasWithHandle) this.#freeMemory(successor);
     }
     return isKept;
   }
@@ -246,16 +231,14 @@ export class Storage {
   }
 
   /**
-   * For debug mode: transfers the memory to a new block, which detaches the user's arrays. Those
+   * For debug mode: ends the user's arrays, and returns a new block with the memory. The arrays
    * still lead to the old block and its loan, for error messages.
    */
-  #moveToNewBlock(block: Block): Block {
-    const moved = tryTransfer(block.buffer);
-    const successor = new Block(this, block.stack, moved ?? block.buffer);
-    if (moved === undefined) {
-      successor.data.fill(POISON);
-      successor.loan = block.loan;
-    }
-    return successor;
+  #retire(block: Block): Block {
+    return new Block(
+      this,
+      block.stack,
+      block.endArrays("its loan has ended") ?? new ArrayBuffer(0),
+    );
   }
 }

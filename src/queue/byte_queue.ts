@@ -52,10 +52,8 @@ export class ByteQueue {
   #removedBytes: number = 0;
   /** Until `appendedBytes` reaches this, reads must not give up the room that `reserve` made. */
   #reservedUntil: number = 0;
-  /**
-   * In debug mode, whether a user has a view that must be detached when the content gets shorter.
-   */
-  #hasLentInDebug: boolean = false;
+  /** In debug mode, the block that was the tail when `lend` last ran, until `endViews`. */
+  #watchedBlock: Block | undefined;
   /** Whether the content was needed in one piece before, and so probably will be again. */
   #staysFlat: boolean = false;
 
@@ -180,24 +178,31 @@ export class ByteQueue {
     return this.range(this.start, size);
   }
 
-  /**
-   * Returns the content for `Buffer.bytes()`, and notes that `detachLent` must invalidate that
-   * view.
-   */
+  /** Returns the content for `Buffer.bytes()`. The view is valid until the queue changes. */
   lend(): Uint8Array<ArrayBuffer> {
     const view = this.view();
+    const block = this.#block;
     this.wasShown = true;
-    if (this.#block?.loan?.isDebugged) this.#hasLentInDebug = true;
+    if (block?.loan?.isDebugged) {
+      (this.#watchedBlock = block).watch(view);
+      // Without room, the next append goes through `#grow`, and so reaches `endViews`.
+      this.data = this.data.subarray(0, this.end);
+    }
     return view;
   }
 
-  /** In debug mode, detaches the views from `lend` by moving the content to another block. */
-  detachLent(): void {
-    if (!this.#hasLentInDebug) return;
-    this.#hasLentInDebug = false;
-    // A resizable head is not pooled, and is promised to stay the same `ArrayBuffer`.
-    if (this.#block === undefined || this.#head?.kind === "resizable") return;
-    this.#giveBack(this.#moveToBlock(this.capacity));
+  /**
+   * In debug mode, makes the views from `lend` unusable. Appends do this by themselves. A view of a
+   * resizable head is not detached, because that head is promised to stay the same `ArrayBuffer`.
+   */
+  endViews(): void {
+    const block = this.#watchedBlock;
+    if (block === undefined) return;
+    this.#watchedBlock = undefined;
+    if (!block.isWatched || block.isPinned) return;
+    const moved = block.endArrays("its buffer has changed");
+    if (moved !== undefined) block.setBuffer(moved);
+    if (block === this.#block) this.#setTail(block, this.start, this.end);
   }
 
   /** Lends up to `max` bytes from the start: as many as lie in one piece. */
@@ -348,7 +353,7 @@ export class ByteQueue {
   release(): void {
     const block = this.#block;
     const head = this.#head;
-    this.#block = this.#head = undefined;
+    this.#block = this.#head = this.#watchedBlock = undefined;
     this.data = NO_BYTES;
     this.dataView = EMPTY_VIEW;
     this.start = this.end = this.#reservedUntil = 0;
@@ -484,7 +489,9 @@ export class ByteQueue {
     this.data = block.size <= allowed ? block.data : new Uint8Array(block.buffer, 0, allowed);
   }
 
+  /** Ends a growth or a move, once the new bytes were copied, since they may be a lent view. */
   #giveBack(block: Block | undefined): void {
     if (block !== undefined) this.settings.storage.releaseUnlessPinned(block);
+    this.endViews();
   }
 }

@@ -1,11 +1,8 @@
 import { bufferOf, tryMove } from "../bytes/array_buffer.ts";
-import { markReleased } from "../bytes/released_array.ts";
+import { DEBUG_FILLER, markReleased } from "../bytes/debug_mode.ts";
 import type { ViewType } from "../bytes/typed_array.ts";
 import type { Allocator } from "./allocator.ts";
 import { type Damage, FIRST_OFFSET, Region } from "./region.ts";
-
-/** Fills an array that is not zeroed, so that no test comes to rely on zeros. */
-const FILLER = 0xdb;
 
 interface Allocation {
   readonly view: ArrayBufferView;
@@ -28,7 +25,7 @@ export class DebugAllocator implements Allocator {
 
   allocate(type: ViewType, length: number, size: number): ArrayBufferView {
     const region = new Region(FIRST_OFFSET + size);
-    if (!this.#isZeroed) region.bytes.fill(FILLER, FIRST_OFFSET);
+    if (!this.#isZeroed) region.bytes.fill(DEBUG_FILLER, FIRST_OFFSET);
     const view = new type(region.buffer, FIRST_OFFSET, length);
     this.#live.push({ view, region, origin: new Error() });
     this.#regionsByBuffer.set(region.buffer, region);

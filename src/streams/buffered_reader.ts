@@ -1,5 +1,5 @@
-import { revokeCopy } from "../bytes/array_buffer.ts";
 import { detachedError } from "../bytes/block.ts";
+import { revokeCopy } from "../bytes/debug_mode.ts";
 import { isAbortOf, signalOf, type WaitOptions } from "../common/abort.ts";
 import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
@@ -336,7 +336,9 @@ export class BufferedReader {
     if (this.#lent > 0) this.#queue.consume(this.#lent);
     this.#lent = 0;
     if (this.#debugLoan === undefined) return;
-    if (!revokeCopy(this.#debugLoan)) this.#wasDebugLoanTransferred = true;
+    if (!revokeCopy(this.#debugLoan, "the reader has moved on")) {
+      this.#wasDebugLoanTransferred = true;
+    }
     this.#debugLoan = undefined;
   }
 

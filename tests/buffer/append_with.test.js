@@ -8,6 +8,7 @@ import {
   assertBytes,
   assertCode,
   assertRejectsCode,
+  assertReleased,
   concat,
   detach,
   itOnEachPool,
@@ -82,7 +83,7 @@ describe("Buffer.appendWith", () => {
     let pending;
     const writeLater = async (target) => {
       await undefined;
-      if (target.length > 0) target.fill(1);
+      for (let i = 0; i < 64; i++) target[i] = 1;
     };
     for (const size of [0, 64]) {
       const call = () => buffer.appendWith(size, (target) => pending = writeLater(target));
@@ -160,7 +161,8 @@ describe("Buffer.appendWith", () => {
     using buffer = new Buffer({ bytes: new BytePool({ debug: true }) });
     let kept;
     buffer.appendWith(2, (target) => (kept = target).length);
-    assertEquals([kept.length, [...buffer.bytes()]], [0, [0xdb, 0xdb]]);
+    assertReleased(kept);
+    assertEquals([...buffer.bytes()], [0xdb, 0xdb]);
   });
 
   it("leaves nothing that was written but not appended in a wiping pool", () => {

@@ -260,9 +260,9 @@ describe("Buffer", () => {
 
   itOnEachPool("hands a full block over without a copy", (bytes) => {
     using buffer = new Buffer({ bytes }).appendBytes(pattern(MiB));
-    const lent = buffer.bytes();
+    const lent = buffer.bytes().buffer;
     const taken = buffer.take();
-    assertEquals([lent.length, bytes.stats().idle], [0, 0]);
+    assertEquals([lent.byteLength, bytes.stats().idle], [0, 0]);
     buffer.appendBytes(pattern(MiB, 1));
     assertBytes(taken, pattern(MiB));
   });

@@ -6,11 +6,14 @@ import { deepStrictEqual } from "node:assert";
 import { Buffer as NodeBuffer } from "node:buffer";
 import { inspect } from "node:util";
 import { Buffer, BytePool } from "../../mod.ts";
+import { BinaryWriter } from "../../src/binary/mod.ts";
+import { appendJson } from "../../src/json/mod.ts";
 import { JsonEncoder } from "../../src/json/mod.ts";
 import { RingBuffer } from "../../src/streams/mod.ts";
 import {
   assertBytes,
   assertCode,
+  assertReleased,
   decode,
   encode,
   MiB,
@@ -76,59 +79,73 @@ describe("An encoding from Node's Buffer", () => {
 
 describe("In debug mode, what bytes() has lent", () => {
   const changes = [
-    [(buffer) => buffer.reset(), () => 0],
-    [(buffer) => buffer.truncate(2), () => 2],
-    [(buffer, view) => buffer.set(view.subarray(0, 3)), () => 3],
-    [(buffer, view) => buffer.set(view), (size) => size],
+    (buffer) => buffer.reset(),
+    (buffer) => buffer.truncate(2),
+    (buffer) => buffer.trimNewline(),
+    (buffer) => buffer.discard(1),
+    (buffer) => buffer.readByte(),
+    (buffer) => buffer.readSync(new Uint8Array(2)),
+    (buffer) => buffer.take(),
+    (buffer) => buffer.grow(1),
+    (buffer) => buffer.set("text"),
+    (buffer, view) => buffer.set(view.subarray(1, 3)),
+    (buffer, view) => buffer.set(view),
+    (buffer, view) => buffer.appendBytes(view, view),
+    (buffer, view) => buffer.appendHex(view.subarray(0, 4)),
+    (buffer, view) => buffer.appendTemplate`<${view}>`,
+    (buffer, view) => new BinaryWriter(buffer).bytes(view),
+    (buffer) => new BinaryWriter(buffer).uint32(7),
+    (buffer) => appendJson(buffer, [1]),
+    ...["Byte", "Int", "Uint", "Float", "Time"].map((kind) => (buffer) =>
+      buffer[`append${kind}`](1)
+    ),
+    ...["String", "JsonString"].map((kind) => (buffer) => buffer[`append${kind}`]("a")),
+    (buffer) => buffer.appendBool(true),
+    (buffer) => buffer.appendFixed(1, 1),
+    (buffer) => buffer.appendWith(1, (target) => target.fill(1).length),
+    (buffer) => buffer.readFrom(new Blob(["a"])),
+    (buffer) => buffer.writeTo(new WritableStream()),
   ];
 
-  it("is detached by reset, truncate and set, which keep the storage and the right bytes", () => {
-    for (const [size, resizable] of [[5, false], [3 * MiB, false], [MiB / 2, true]]) {
-      for (const [change, lengthAfter] of changes) {
-        for (const moreSize of [0, 2 * size]) {
-          const bytes = new BytePool({ debug: true });
-          const content = pattern(size);
-          const buffer = new Buffer({ bytes, resizable }).appendBytes(content);
-          const view = buffer.bytes();
-          const { capacity } = buffer.appendBytes(new Uint8Array(moreSize));
-          change(buffer, view.length > 0 ? view : content);
-          assertEquals([view.length, buffer.capacity >= capacity], [0, true]);
-          assertBytes(buffer.appendByte(7).bytes(), [...content.subarray(0, lengthAfter(size)), 7]);
-          buffer.free();
-          assertEquals([bytes.stats().inUseBytes, bytes.outstanding()], [0, []]);
+  it("is ended by every change, which gives the same bytes as without debug mode", async () => {
+    for (const [size, resizable] of [[5, false], [MiB + 5, false], [MiB + 5, true]]) {
+      const content = pattern(size).fill(0x0a, -1);
+      for (const change of changes) {
+        const bytes = new BytePool({ debug: true });
+        const [buffer, plain] = [bytes, new BytePool()].map((bytes) =>
+          new Buffer({ bytes, resizable }).appendBytes(content)
+        );
+        const views = [buffer.bytes(), buffer.bytes()];
+        await change(buffer, views[0]);
+        await change(plain, plain.bytes());
+        for (const view of views) {
+          if (resizable) assertCode(() => view.length, "released");
+          else assertReleased(view);
         }
+        assertBytes(buffer.appendByte(7).bytes(), plain.appendByte(7).bytes());
+        buffer.free();
+        assertEquals([bytes.stats().inUseBytes, bytes.outstanding()], [0, []]);
       }
     }
   });
 
-  it("is detached by set with text, and never shows the next message without transfer", () => {
-    using buffer = new Buffer({ bytes: new BytePool({ debug: true }) });
-    const first = buffer.set("one").bytes();
-    assertEquals([buffer.set("two").toString(), first.length], ["two", 0]);
+  it("is ended with its subarrays on a runtime without transfer too, and borrows nothing", () =>
     withoutTransfer(() => {
-      const second = buffer.bytes();
-      buffer.reset().appendString("six");
-      assertEquals([...second], [0xdb, 0xdb, 0xdb]);
-    });
-  });
+      const bytes = new BytePool({ debug: true });
+      using buffer = new Buffer({ bytes });
+      const view = buffer.set("one").bytes();
+      const part = view.subarray(1);
+      assertEquals([buffer.set("two").toString(), part.length, bytes.stats().gets], ["two", 0, 1]);
+      assertReleased(view);
+    }));
 
   it("stays through a call that fails or removes nothing", () => {
     using buffer = new Buffer({ bytes: new BytePool({ debug: true }), maxCapacity: 4 });
     const view = buffer.set("one").bytes();
     assertCode(() => buffer.set("three"), "limit");
     assertThrows(() => buffer.truncate(4), RangeError);
-    buffer.truncate(3);
+    buffer.truncate(3).trimNewline().discard(0).appendString("").toBytes();
     assertEquals(decode(view), "one");
-  });
-
-  it("is all that costs new storage", () => {
-    for (const debug of [true, false]) {
-      const bytes = new BytePool({ debug });
-      using buffer = new Buffer({ bytes });
-      buffer.set("one").bytes();
-      for (const text of ["two", "six", "ten"]) buffer.reset().appendString(text).toString();
-      assertEquals(bytes.stats().gets, debug ? 2 : 1);
-    }
   });
 });
 

@@ -48,7 +48,7 @@ function allocateAtRandom(bytes, seed, maxCapacity) {
     try {
       view = type === Uint8Array ? arena.alloc(length) : arena.allocArray(type, length);
     } catch (error) {
-      const needed = before + bytes.capacityFor(length * type.BYTES_PER_ELEMENT);
+      const needed = before + bytes.capacityFor(8 + length * type.BYTES_PER_ELEMENT);
       return assertEquals([error.code, needed > maxCapacity, arena.capacity], [
         "limit",
         true,
@@ -88,12 +88,19 @@ describe("Arena", () => {
     withoutTransfer(() => allocateAtRandom(new BytePool({ debug: true }), 5, Infinity));
   });
 
-  itOnEachPool("cuts many arrays from one chunk, and passes over a detached one", (bytes) => {
-    using arena = new Arena({ bytes });
-    const [first] = times(16, () => arena.alloc(256));
-    assertEquals(bytes.stats().gets, 1);
-    detach(first.buffer);
-    assertEquals(arena.alloc(4), new Uint8Array(4));
+  itOnEachPool("cuts many arrays from one chunk, and reports its transfer", (bytes) => {
+    for (const end of ["reset", "free", Symbol.dispose]) {
+      const arena = new Arena({ bytes });
+      const [first] = times(16, () => arena.alloc(256));
+      assertEquals(bytes.stats().inUse, 1);
+      detach(first.buffer);
+      assertEquals(arena.alloc(4), new Uint8Array(4));
+      assertCode(() => arena[end](), "released", "transferred");
+      assertEquals(bytes.stats().inUse, 0);
+      if (end === "reset") assertEquals(arena.alloc(1).length, 1);
+      else assertCode(() => arena.alloc(1), "released", "freed");
+      arena.free();
+    }
   });
 
   itOnEachPool("refuses bad input, and use after free", (bytes) => {

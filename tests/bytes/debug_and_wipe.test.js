@@ -5,6 +5,7 @@ import { BufferedReader, RingBuffer } from "../../src/streams/mod.ts";
 import {
   assertCode,
   assertRejectsCode,
+  assertReleased,
   detach,
   encode,
   MiB,
@@ -90,36 +91,45 @@ describe("Debug mode", () => {
     assert(loansBefore === 4 && loans[0].age >= loans[4].age);
   });
 
-  it("kills a view that is kept after put, free, growth or reset", () => {
-    const bytes = new BytePool({ ...DEBUG, sizes: [64, 8192] });
-    const keep = (view, end) => (end(view), view);
-    const [freed, grown] = times(2, () => new Buffer({ bytes }).appendString("text"));
-    const arena = new Arena({ bytes });
-    const stale = [
-      keep(freed.bytes(), () => freed.free()),
-      keep(grown.bytes(), () => grown.grow(100)),
-      keep(bytes.get(4), (view) => bytes.put(view)),
-      keep(arena.alloc(4), () => arena.reset()),
-    ];
-    const strangers = [bytes.get(64), bytes.get(64), bytes.get(8192)];
-    for (const view of stale) view[0] = 1;
-    assertEquals([stale.map((view) => view.length), bytes.stats().hits], [[0, 0, 0, 0], 4]);
-    assert(strangers.every((view) => view[0] === 0));
+  it("ends an array that is kept after its loan, also without transfer", () => {
+    const run = () => {
+      const bytes = new BytePool({ ...DEBUG, sizes: [64, 8192] });
+      const keep = (view, end) => (end(view), view);
+      const [freed, grown] = times(2, () => new Buffer({ bytes }).appendString("text"));
+      const arena = new Arena({ bytes });
+      const lease = bytes.lease(4);
+      let used;
+      bytes.use(4, (view) => void (used = view));
+      const stale = [
+        keep(freed.bytes(), () => freed.free()),
+        keep(grown.bytes(), () => grown.grow(100)),
+        keep(bytes.get(4), (view) => bytes.put(view)),
+        keep(bytes.getUnsafe(4), (view) => bytes.put(view.subarray(1))),
+        keep(bytes.get(10_000), (view) => bytes.put(view)),
+        keep(lease.value, () => lease.free()),
+        used,
+        ...keep([arena.alloc(4), arena.alloc(4)], () => arena.reset()),
+      ];
+      const strangers = [bytes.get(64), bytes.get(64), bytes.get(8192)];
+      for (const view of stale) view[0] = 1, assertReleased(view);
+      assert(strangers.every((view) => view[0] === 0) && bytes.stats().hits >= 3);
+    };
+    run();
+    withoutTransfer(run);
   });
 
-  it("without transfer, poisons storage and reports a late write at the next loan", () => {
-    withoutTransfer(() => {
-      const pool = new BytePool(DEBUG);
-      const start = thisLine();
-      const stale = pool.get(4);
-      pool.put(stale);
-      assertEquals([...stale], [0xdb, 0xdb, 0xdb, 0xdb]);
-      stale[2] = 1;
-      const error = assertCode(() => pool.get(4), "released", "written to after its return");
-      assertEquals(linesIn(error).slice(0, 2), [start + 1, start + 2]);
-      assert(pool.get(4).buffer !== stale.buffer);
-      assertEquals([pool.stats().inUse, pool.stats().evictions], [1, 1]);
-    });
+  it("says where a released array was borrowed and returned", () => {
+    const pool = new BytePool(DEBUG);
+    const start = thisLine();
+    const stale = pool.get(4);
+    pool.put(stale);
+    const error = assertCode(() => stale.length, "released", "its loan has ended");
+    assertEquals(linesIn(error), [start + 1, start + 2, start + 3]);
+  });
+
+  it("starts no array of an arena at offset 0", () => {
+    using arena = new Arena({ bytes: new BytePool(DEBUG) });
+    for (const size of [0, 8192, 8192, MiB]) assert(arena.alloc(size).byteOffset > 0);
   });
 });
 

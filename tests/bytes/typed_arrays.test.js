@@ -7,13 +7,13 @@ import { Buffer, BytePool } from "../../mod.ts";
 import {
   ARRAY_TYPES,
   assertCode,
+  assertReleased,
   bytesOf,
   detach,
   itOnEachPool,
   MiB,
   seededRandom,
   times,
-  withoutTransfer,
 } from "../support/helpers.js";
 import { runScript } from "../support/process.js";
 
@@ -156,19 +156,14 @@ describe("A typed array from a BytePool", () => {
     assertEquals([stdout, stderr], ["0000 6869 6869 000000 true\n", ""]);
   });
 
-  it("is tracked, killed, poisoned and wiped as bytes are", () => {
+  it("is tracked, released and wiped as bytes are", () => {
     for (const type of ARRAY_TYPES) {
       const pool = new BytePool({ debug: true, sizes: [101] });
       const array = pool.getArrayUnsafe(type, 5);
       const [{ size, stack }] = pool.outstanding();
       assertEquals([size, stack.split("\n")[0].includes("typed_arrays")], [array.byteLength, true]);
-      assertEquals([pool.put(array), array.length, pool.outstanding()], [true, 0, []]);
-      withoutTransfer(() => {
-        const stale = pool.getArray(type, 5);
-        pool.put(stale);
-        bytesOf(stale)[1] = 0;
-        assertCode(() => pool.getArray(type, 5), "released", "written to after its return");
-      });
+      assertEquals([pool.put(array), pool.outstanding()], [true, []]);
+      assertReleased(array);
 
       const wiping = new BytePool({ wipe: true, sizes: [101] });
       const secret = wiping.getArrayUnsafe(type, 5);

@@ -39,7 +39,7 @@ describe("A resizable Buffer", () => {
     assert(buffer.reset().appendString("é").bytes().buffer === memory);
     assertEquals([buffer.toString(), bytes.stats().inUseBytes], ["é", inUseBytes]);
     buffer.free();
-    assertEquals([view.length, memory.byteLength], [0, 0]);
+    assertEquals([view[0], memory.byteLength], [undefined, 0]);
   });
 
   itOnEachPool("gives fixed-length arrays to keep, and decodes", (bytes) => {

@@ -8,6 +8,7 @@ import {
   assertBytes,
   assertOwned,
   assertRejectsCode,
+  assertReleased,
   check,
   concat,
   encode,
@@ -125,10 +126,12 @@ describe("The frames of a BufferedReader", () => {
     using reader = new BufferedReader(framed(times(4, () => encode("ab")), "uint8"), { bytes });
     const kept = [await reader.peek(2)];
     for await (const frame of reader.frames("uint8")) {
-      assertEquals([kept.at(-1).buffer.detached, frame], [true, encode("ab")]);
+      assertReleased(kept.at(-1));
+      assertEquals(frame, encode("ab"));
       kept.push(frame);
     }
-    assertEquals(kept.map(({ length }) => length), times(5, () => 0));
+    assertEquals(kept.length, 5);
+    assertReleased(kept[4]);
   });
 
   itOnEachPool("that are transferred fail every later read, and not free", async (bytes) => {

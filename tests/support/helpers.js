@@ -81,6 +81,12 @@ export function assertCode(call, code, text) {
   return error;
 }
 
+/** Asserts that debug mode has ended an array. */
+export function assertReleased(array) {
+  assertCode(() => array.length, "released", "Cannot use array");
+  assertEquals(array[0], undefined);
+}
+
 export async function assertRejectsCode(promise, code, text) {
   assertEquals((await assertRejects(() => promise, PoolError, text)).code, code);
 }
