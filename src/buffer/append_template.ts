@@ -43,6 +43,9 @@ export function appendAnyTemplate(
   try {
     if (length >= 0) queue.append([scratch.subarray(0, length)], length);
     else appendPieces(queue, strings, literals, values);
+  } catch (error) {
+    queue.noteFailedAppend();
+    throw error;
   } finally {
     if (queue.settings.storage.wipe) scratch.fill(0);
   }

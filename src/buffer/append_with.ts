@@ -15,8 +15,7 @@ export function lendRoom(
   isDebug: boolean,
 ): Uint8Array<ArrayBuffer> {
   queue.makeRoom(size);
-  queue.wasShown = true;
-  return isDebug ? new Uint8Array(size).fill(DEBUG_FILLER) : queue.range(queue.end, size);
+  return isDebug ? new Uint8Array(size).fill(DEBUG_FILLER) : queue.lendRoom(size);
 }
 
 /** Appends the first `count` bytes of the room. In debug mode they come from `copy`. */

@@ -177,7 +177,7 @@ export class Arena {
     this.#blocks.push(block);
     this.#capacity += block.size;
     // The whole block is zeroed, so that `array.buffer` shows no other borrower's bytes.
-    if (!block.pristine) block.data.fill(0);
+    block.zeroFrom(0);
     // The next arrays come from whichever has more room: the new block or the present chunk.
     if (block.size - end > Math.max(0, (this.#chunk?.data.length ?? 0) - this.#offset)) {
       this.#chunk = block;

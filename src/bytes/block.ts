@@ -18,8 +18,11 @@ export class Block {
    * such as a `Buffer`, which alone may return it. Undefined if the block is idle or abandoned.
    */
   holder: ArrayBufferView | "handle" | undefined;
-  /** True until the block's first loan ends. Its bytes are still zero when that loan begins. */
-  pristine: boolean = false;
+  /**
+   * From here on, the bytes are zero, apart from what the holder is using. It is 0 for new memory,
+   * and `size` once a loan has ended.
+   */
+  dirtyEnd: number = 0;
   readonly owner: object;
   readonly stack: IdleStack<Block>;
   buffer!: ArrayBuffer;
@@ -50,7 +53,7 @@ export class Block {
   constructor(owner: object, stack: IdleStack<Block>, buffer: ArrayBuffer) {
     this.owner = owner;
     this.stack = stack;
-    this.size = buffer.byteLength;
+    this.size = this.dirtyEnd = buffer.byteLength;
     this.setBuffer(buffer);
   }
 
@@ -61,6 +64,12 @@ export class Block {
     this.dataView = new DataView(buffer);
     this.views = new ViewCache();
     BufferStamp.set(buffer, this);
+  }
+
+  /** Zeroes whatever may be dirty from `start` on. New memory is not touched. */
+  zeroFrom(start: number): void {
+    if (this.dirtyEnd > start) this.data.fill(0, start, this.dirtyEnd);
+    this.dirtyEnd = 0;
   }
 
   /** In debug mode, notes an array that a user gets, for `endArrays`. */

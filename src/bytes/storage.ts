@@ -105,7 +105,7 @@ export class Storage {
 
   borrowZeroed(size: number): Block {
     const block = this.borrowFixed(size);
-    if (!block.pristine) block.data.fill(0);
+    block.zeroFrom(0);
     return block;
   }
 
@@ -149,7 +149,7 @@ export class Storage {
 
   newBlock(stack: IdleStack<Block>, size: number): Block {
     const block = new Block(this, stack, new ArrayBuffer(size));
-    block.pristine = true;
+    block.dirtyEnd = 0;
     return block;
   }
 
@@ -164,7 +164,7 @@ export class Storage {
 
   #makeIdle(block: Block): void {
     block.holder = undefined;
-    block.pristine = false;
+    block.dirtyEnd = block.size;
     block.stack.takeBack(block);
     this.budget.add(block);
     this.idle.timer.run();

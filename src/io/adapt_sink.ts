@@ -2,12 +2,14 @@
 
 import { invalid } from "../common/check.ts";
 import { adaptBunSink } from "./bun_sink_adapters.ts";
+import { ChunkCopier } from "./chunk_copier.ts";
 import { NodeSinkAdapter } from "./node_sink_adapter.ts";
 import { checkCount } from "./progress.ts";
 import { FULL, ownSinkAdapters, type SinkAdapter, WRITE_ACTION } from "./sink_adapter.ts";
 import {
   hasMethod,
   isFileHandle,
+  isTrustedWithStorage,
   refuseReaderOrWriter,
   type Sink,
   type SyncWriter,
@@ -22,7 +24,9 @@ export function isSyncOnly(sink: Sink): boolean {
 export function adaptSink(sink: Sink, lend: boolean): SinkAdapter {
   refuseReaderOrWriter(WRITE_ACTION, sink);
   if (hasMethod(sink, "getWriter")) return webSinkAdapter(sink as WritableStream);
-  if (isSyncOnly(sink)) return syncSinkAdapter(sink as SyncWriter);
+  if (isSyncOnly(sink)) {
+    return { write: writeSyncOf(sink as SyncWriter), keepsChunks: mayKeepChunks(sink, lend) };
+  }
   if (!hasMethod(sink, "write")) {
     const expected = "a WritableStream, a Node stream, a FileHandle, { write } or { writeSync }";
     throw invalid(WRITE_ACTION, "sink", expected, sink);
@@ -34,31 +38,56 @@ export function adaptSink(sink: Sink, lend: boolean): SinkAdapter {
   }
   const write = (bytes: Uint8Array): Promise<unknown> => (sink as Writer).write(bytes);
   if (isFileHandle(sink)) {
-    return writeMethodAdapter(async (bytes) =>
-      (await write(bytes) as { bytesWritten: number }).bytesWritten
+    return writeMethodAdapter(
+      async (bytes) => (await write(bytes) as { bytesWritten: number }).bytesWritten,
+      false,
     );
   }
-  return ownSinkAdapters.get(sink)?.() ?? adaptBunSink(sink) ?? writeMethodAdapter(write);
+  return ownSinkAdapters.get(sink)?.() ?? adaptBunSink(sink) ??
+    writeMethodAdapter(write, mayKeepChunks(sink, lend));
 }
 
-export function syncSinkAdapter(sink: SyncWriter): { write(bytes: Uint8Array): number } {
-  return {
-    write(bytes) {
-      const size = bytes.length;
-      try {
-        return checkCount(WRITE_ACTION, sink.writeSync(bytes), size);
-      } catch (error) {
-        const { code, name } = Object(error);
-        // "WouldBlock" is Deno's name for EAGAIN.
-        if (code === "EAGAIN" || name === "WouldBlock") return FULL;
-        throw error;
-      }
-    },
+/** Returns the sink's `writeSync`, for a caller that has no `SinkWriter` to make the copies. */
+export function syncWriterOf(
+  sink: SyncWriter,
+  lend: boolean = false,
+): (bytes: Uint8Array) => number {
+  const write = writeSyncOf(sink);
+  if (!mayKeepChunks(sink, lend)) return write;
+  const copier = new ChunkCopier();
+  return (bytes) => {
+    const chunk = copier.copy(bytes);
+    const size = chunk.length;
+    const count = write(chunk);
+    copier.noteWrite(count, size);
+    return count;
   };
 }
 
-function writeMethodAdapter(write: (bytes: Uint8Array) => unknown): SinkAdapter {
+function mayKeepChunks(sink: Sink, lend: boolean): boolean {
+  return !lend && !isTrustedWithStorage(sink);
+}
+
+export function writeSyncOf(sink: SyncWriter): (bytes: Uint8Array) => number {
+  return (bytes) => {
+    const size = bytes.length;
+    try {
+      return checkCount(WRITE_ACTION, sink.writeSync(bytes), size);
+    } catch (error) {
+      const { code, name } = Object(error);
+      // "WouldBlock" is Deno's name for EAGAIN.
+      if (code === "EAGAIN" || name === "WouldBlock") return FULL;
+      throw error;
+    }
+  };
+}
+
+function writeMethodAdapter(
+  write: (bytes: Uint8Array) => unknown,
+  keepsChunks: boolean,
+): SinkAdapter {
   return {
+    keepsChunks,
     // An object whose `write` returns no count is not a real `Writer`, and may have kept the array.
     mayReadAfterFailure: true,
     async write(bytes) {

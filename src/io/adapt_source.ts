@@ -11,7 +11,13 @@ import {
   type ReadIntoSourceAdapter,
   type SourceAdapter,
 } from "./source_adapter.ts";
-import { hasMethod, isFileHandle, refuseReaderOrWriter, type Source } from "./source_and_sink.ts";
+import {
+  hasMethod,
+  isFileHandle,
+  isTrustedWithStorage,
+  refuseReaderOrWriter,
+  type Source,
+} from "./source_and_sink.ts";
 
 /** Whether an error is the abort of the call that is reading, and so no failure of the source. */
 type IsCallerAbort = (error: unknown) => boolean;
@@ -183,6 +189,7 @@ function readMethodAdapter(source: {
   const onError = (cause: unknown): unknown =>
     isCallerAbort(cause) || failures.set(source, { cause, isReported: !isReleased });
   return {
+    showsTarget: controller === undefined && !isTrustedWithStorage(source),
     async read(target) {
       const size = target.length;
       for (let empty = 0; !isReleased; empty++) {

@@ -3,6 +3,7 @@ import { whilePinned } from "../bytes/pinning.ts";
 import { checkType } from "../common/check.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
 import { adaptSink } from "./adapt_sink.ts";
+import { ChunkCopier } from "./chunk_copier.ts";
 import { backoff, EventLoopYielder, MAX_EMPTY_CALLS, pause, stalledError } from "./progress.ts";
 import { FULL, type SinkAdapter, WRITE_ACTION } from "./sink_adapter.ts";
 import { lockSink, unlockSink } from "./sink_lock.ts";
@@ -11,19 +12,13 @@ import type { Sink } from "./source_and_sink.ts";
 /** The option that every call which writes to a sink accepts. */
 export interface LendOptions {
   /**
-   * Lets a Node `Writable` read straight from pooled storage instead of getting a copy. Only set it
-   * for a stream that is done with a chunk when it calls back, as sockets, files and HTTP responses
-   * are. Never set it for a stream that keeps its chunks, such as a `PassThrough`. Other kinds of
-   * sink ignore it. Default false.
+   * Lets a Node `Writable`, or your own `{ write }` or `{ writeSync }`, read straight from pooled
+   * storage instead of getting a copy. Only set it for a sink that is done with a chunk when it
+   * reports the write, as sockets, files and HTTP responses are, and a `PassThrough` is not. The
+   * rest of a chunk's `buffer` may show other loans. Other kinds of sink ignore it. Default false.
    */
   lend?: boolean;
 }
-
-/**
- * The largest copy to pass to a stream. It also bounds how many bytes may or may not have arrived
- * if a write fails.
- */
-const MAX_CHUNK = 256 * 1024;
 
 /**
  * Writes a queue's content to any kind of sink, through its adapter. Calls on one writer must not
@@ -44,6 +39,7 @@ export class SinkWriter {
   readonly #sink: Sink;
   readonly #adapter: SinkAdapter;
   readonly #yielder = new EventLoopYielder();
+  readonly #copier = new ChunkCopier();
   /** The current write, until its byte count has been handled. */
   #inFlight: Promise<unknown> | undefined;
   #lateBytes: number = 0;
@@ -147,14 +143,17 @@ export class SinkWriter {
     const lent = adapter.needsOnePiece ? queue.view() : queue.front();
     // Runtimes refuse memory that is shared or resizable, and the latter could shrink meanwhile.
     const isCopied = adapter.keepsChunks || !isArrayBuffer(lent.buffer) || lent.buffer.resizable;
-    const bytes = isCopied ? lent.slice(0, adapter.needsOnePiece ? undefined : MAX_CHUNK) : lent;
-    const isAll = bytes.length === queue.length;
+    const bytes = !isCopied ? lent : adapter.needsOnePiece ? lent.slice() : this.#copier.copy(lent);
+    const size = bytes.length;
+    const isAll = size === queue.length;
     const write = async (): Promise<number> => {
       const count = adapter.write(bytes);
       // Later writes cannot overtake these bytes any more, so unlock now. A caller that does not
       // await may end the sink next, and the sends that wait must get in before that.
       if (isAll && (adapter.queuesWrites || count === queue.length)) this.#unlockSink();
-      return await count;
+      const confirmed = await count;
+      this.#copier.noteWrite(confirmed, size);
+      return confirmed;
     };
     if (isCopied) return write();
     return whilePinned(queue.settings.storage, bytes, write, adapter.mayReadAfterFailure);

@@ -24,6 +24,8 @@ export interface ChunkSourceAdapter {
 
 /** Adapts a source that reads into our storage. */
 export interface ReadIntoSourceAdapter {
+  /** Whether a user's code gets the target, whose buffer must then show nobody's bytes. */
+  readonly showsTarget?: boolean;
   /** Resolves to a count of at least 1, or to 0 at the end or after `release`. */
   read(target: Uint8Array): Promise<number>;
   /** Resolves to whether the source has another byte, without consuming it. */

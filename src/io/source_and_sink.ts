@@ -10,8 +10,8 @@ export interface Reader {
 /** A sink that writes from the array it is given, as `Deno.FsFile` and `Deno.Conn` do. */
 export interface Writer {
   /**
-   * Resolves to the number of bytes written, which may be less than `bytes.length`. It must not
-   * keep or change the array.
+   * Resolves to the number of bytes written, which may be less than `bytes.length`. The array is a
+   * copy that it may keep, unless `lend` is set.
    */
   write(bytes: Uint8Array): Promise<number>;
 }
@@ -19,8 +19,8 @@ export interface Writer {
 /** A sink that writes before it returns, as Node's `fs.writeSync` does. */
 export interface SyncWriter {
   /**
-   * Returns the number of bytes written, which may be less than `bytes.length`. It must not keep
-   * the array. To say that the sink is full and nothing was written, throw an error with the code
+   * Returns the number of bytes written, which may be less than `bytes.length`. The array is a copy that
+   * it may keep, unless `lend` is set. To say that the sink is full and nothing was written, throw an error with the code
    * `EAGAIN`, and the write is retried.
    */
   writeSync(bytes: Uint8Array): number;
@@ -73,6 +73,17 @@ export function hasMethod(value: unknown, name: PropertyKey): boolean {
 
 export function isFileHandle(value: unknown): boolean {
   return hasMethod(value, "appendFile") && hasMethod(value, "readv");
+}
+
+/**
+ * Whether `value` is a runtime's own file or socket, or a `Buffer` of ours. Those only touch the
+ * bytes that they are given, and keep none.
+ */
+export function isTrustedWithStorage(value: unknown): boolean {
+  const isDenos = hasMethod(value, "isTerminal") ||
+    (hasMethod(value, "closeWrite") && hasMethod(value, "unref"));
+  const isBuns = hasMethod(value, "writer") && hasMethod(value, "slice");
+  return isDenos || isBuns || isFileHandle(value) || hasMethod(value, "appendJsonString");
 }
 
 /**

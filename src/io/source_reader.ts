@@ -215,7 +215,8 @@ export class SourceReader {
     queue.checkAttached();
     if (queue.end === queue.data.length) queue.makeRoom(Math.min(max, this.#readSize));
     const { data } = queue;
-    const target = queue.range(queue.end, Math.min(max, data.length - queue.end));
+    const size = Math.min(max, data.length - queue.end);
+    const target = adapter.showsTarget ? queue.lendRoom(size) : queue.range(queue.end, size);
     return await whilePinned(queue.settings.storage, target, async () => {
       let count: number;
       try {

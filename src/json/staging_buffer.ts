@@ -205,6 +205,8 @@ export class StagingBuffer {
     if (size > MAX_ROUNDED || end + 32 * steps >= data.length || queue.settings.storage.wipe) {
       return false;
     }
+    // The extra bytes would otherwise be left over from an earlier record.
+    for (let i = 0; i < 32; i += 8) this.dataView.setFloat64(size + i, 0);
     data.set(this.#roundedViews[steps] ??= this.data.subarray(0, 32 * steps), end);
     queue.end = end + size;
     return true;

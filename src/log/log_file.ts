@@ -1,4 +1,4 @@
-import { syncSinkAdapter } from "../io/adapt_sink.ts";
+import { writeSyncOf } from "../io/adapt_sink.ts";
 import { FULL } from "../io/sink_adapter.ts";
 import { folderOf } from "./paths.ts";
 import { isDeno, isLinux, type LogFs, type LogProcess, mayWrite } from "./runtime.ts";
@@ -60,7 +60,7 @@ export class LogFile {
     this.#expectedSize = stats.size;
     this.pieceSize = this.isFile ? FILE_PIECE : PIPE_PIECE[isLinux(process) ? "linux" : "other"];
     this.#throwsAfterPartialWrite = this.isFile && isDeno(process);
-    this.#write = syncSinkAdapter({ writeSync: (bytes) => fs.writeSync(fd, bytes) }).write;
+    this.#write = writeSyncOf({ writeSync: (bytes) => fs.writeSync(fd, bytes) });
   }
 
   /** Returns the count of bytes written, or `FULL`. */

@@ -16,6 +16,9 @@ const RESIZABLE_TAIL_SIZE = 64 * 1024;
  */
 const MIN_TRANSFER = 64 * 1024;
 
+/** An append that succeeds may store whole words, and so write up to this far past its end. */
+const MAX_OVERRUN = 32;
+
 const NO_BYTES: Uint8Array<ArrayBuffer> = /* @__PURE__ */ new Uint8Array(0);
 const EMPTY_VIEW: DataView = /* @__PURE__ */ new DataView(new ArrayBuffer(0));
 
@@ -36,6 +39,7 @@ type Placement = "anywhere" | "at end" | "with content";
  *    shorter than the block whenever the next write must pass the checks of `#grow`.
  * 4. A block goes back to the pool only after the bytes being added were copied, since they may be
  *    a view of that block.
+ * 5. A user only sees a block after `#clean`, so whatever shortens the tail must call `#markDirty`.
  */
 export class ByteQueue {
   data: Uint8Array<ArrayBuffer> = NO_BYTES;
@@ -52,6 +56,10 @@ export class ByteQueue {
   #removedBytes: number = 0;
   /** Until `appendedBytes` reaches this, reads must not give up the room that `reserve` made. */
   #reservedUntil: number = 0;
+  /** The tail's block is known to be zero before this position. */
+  #zeroedStart: number = 0;
+  /** Up to here, the tail's block may hold bytes that were written but never became content. */
+  #scribbledEnd: number = 0;
   /** In debug mode, the block that was the tail when `lend` last ran, until `endViews`. */
   #watchedBlock: Block | undefined;
   /** Whether the content was needed in one piece before, and so probably will be again. */
@@ -115,11 +123,17 @@ export class ByteQueue {
   checkLimit(length: number): void {
     const { maxCapacity } = this.settings;
     if (length > maxCapacity) {
+      this.noteFailedAppend();
       throw new PoolError(
         "limit",
         `Cannot grow buffer: ${length} bytes would pass maxCapacity (${maxCapacity})`,
       );
     }
+  }
+
+  /** Notes that an append may have written to all of the room before it failed. */
+  noteFailedAppend(): void {
+    this.#markDirty(this.data.length);
   }
 
   /** Gets the storage of `initialSize`, whose size class is `stack`, for a queue that has none. */
@@ -182,6 +196,10 @@ export class ByteQueue {
   lend(): Uint8Array<ArrayBuffer> {
     const view = this.view();
     const block = this.#block;
+    this.#markDirty(Math.max(this.#scribbledEnd, this.end + MAX_OVERRUN));
+    this.#scribbledEnd = 0;
+    if (this.#head?.kind === "resizable") this.#head.clean();
+    else this.#clean();
     this.wasShown = true;
     if (block?.loan?.isDebugged) {
       (this.#watchedBlock = block).watch(view);
@@ -189,6 +207,15 @@ export class ByteQueue {
       this.data = this.data.subarray(0, this.end);
     }
     return view;
+  }
+
+  /** Returns the first `size` bytes of the room, for a user's code to write to. */
+  lendRoom(size: number): Uint8Array<ArrayBuffer> {
+    this.#clean();
+    // The unused part is left as it is until `lend`, since zeroing it for every room is quadratic.
+    this.#scribbledEnd = Math.max(this.#scribbledEnd, this.end + size);
+    this.wasShown = true;
+    return this.range(this.end, size);
   }
 
   /**
@@ -278,6 +305,7 @@ export class ByteQueue {
   /** Keeps the first `length` bytes, and all the storage. */
   truncate(length: number): void {
     this.#removedBytes += this.length - length;
+    this.#markDirty(this.end + MAX_OVERRUN);
     // The usual case gives the same result as `rollBack`, which takes Bun twice as long.
     if (this.#head === undefined && this.start === 0) this.end = length;
     else this.rollBack(length);
@@ -293,6 +321,7 @@ export class ByteQueue {
       const { block, start, end } = head.rollBack(length, this.#block!);
       this.#setTail(block, start, end);
     }
+    this.#markDirty(this.end + MAX_OVERRUN);
     this.end -= this.length - length;
     if (length === 0 && this.start > 0) this.#setTail(this.#block!, 0, 0);
   }
@@ -356,7 +385,12 @@ export class ByteQueue {
     this.#block = this.#head = this.#watchedBlock = undefined;
     this.data = NO_BYTES;
     this.dataView = EMPTY_VIEW;
-    this.start = this.end = this.#reservedUntil = 0;
+    this.start =
+      this.end =
+      this.#reservedUntil =
+      this.#zeroedStart =
+      this.#scribbledEnd =
+        0;
     this.#staysFlat = false;
     head?.release();
     // Not `#giveBack`: with one more level of calls, Bun no longer inlines all of `Buffer.free`.
@@ -480,7 +514,26 @@ export class ByteQueue {
     this.#head = undefined;
   }
 
+  #markDirty(end: number): void {
+    const block = this.#block;
+    if (block !== undefined && block.dirtyEnd < end) block.dirtyEnd = end;
+  }
+
+  /** Zeroes the bytes of earlier loans, and removed content, in the tail's block. */
+  #clean(): void {
+    const block = this.#block;
+    if (block === undefined) return;
+    if (this.#zeroedStart < this.start) block.data.fill(0, this.#zeroedStart, this.start);
+    this.#zeroedStart = this.start;
+    block.zeroFrom(this.end);
+  }
+
   #setTail(block: Block, start: number, end: number): void {
+    if (block !== this.#block || end < this.end) {
+      // A block that is left behind may become the tail again.
+      this.#markDirty(block === this.#block ? this.end + MAX_OVERRUN : this.#block?.size ?? 0);
+      this.#zeroedStart = 0;
+    }
     this.start = start;
     this.end = end;
     const allowed = end + this.headroom;

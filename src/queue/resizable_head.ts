@@ -25,6 +25,9 @@ export class ResizableHead {
   readonly #bytes: Uint8Array<ArrayBuffer>;
   readonly #buffer: ArrayBuffer;
   #start: number = 0;
+  /** The buffer is zero before `#zeroedStart`, and after the content from `#dirtyEnd` on. */
+  #zeroedStart: number = 0;
+  #dirtyEnd: number = 0;
   #loan: Loan | undefined;
 
   /** Returns undefined if the runtime has no resizable buffers, or not enough address space. */
@@ -64,12 +67,13 @@ export class ResizableHead {
     this.growTo(this.length + bytes.length);
     this.#bytes.set(bytes, this.#start + this.length);
     this.length += bytes.length;
+    this.#dirtyEnd = Math.max(this.#dirtyEnd, this.#start + this.length);
   }
 
   /** Keeps the first `length` bytes. Returns the new tail, which is the empty block `tail`. */
   rollBack(length: number, tail: Block): Segment {
     this.length = length;
-    if (length === 0) this.#start = 0;
+    if (length === 0) this.#start = this.#zeroedStart = 0;
     return { block: tail, start: 0, end: 0 };
   }
 
@@ -97,7 +101,15 @@ export class ResizableHead {
     // total copying linear.
     if (this.#start < Math.min(this.length, MAX_CONSUMED) || !this.#isIntact()) return;
     this.#bytes.copyWithin(0, this.#start, this.#start + this.length);
-    this.#start = 0;
+    this.#start = this.#zeroedStart = 0;
+  }
+
+  /** Zeroes the content that was removed, before a user sees the buffer. */
+  clean(): void {
+    const end = this.#start + this.length;
+    this.#bytes.fill(0, this.#zeroedStart, this.#start).fill(0, end, this.#dirtyEnd);
+    this.#zeroedStart = this.#start;
+    this.#dirtyEnd = end;
   }
 
   checkAttached(): void {

@@ -1,5 +1,5 @@
 import { appendText } from "../buffer/append.ts";
-import { Buffer, uncheckedQueue } from "../buffer/buffer.ts";
+import { Buffer, checkedQueue, uncheckedQueue } from "../buffer/buffer.ts";
 import { tryAppendArray, tryAppendAscii } from "../buffer/fast_paths.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import {
@@ -17,7 +17,7 @@ import { notify } from "../common/notify.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import { sleepSync, type Timer } from "../common/timer.ts";
-import { isSyncOnly, syncSinkAdapter } from "../io/adapt_sink.ts";
+import { isSyncOnly, syncWriterOf } from "../io/adapt_sink.ts";
 import { backoff } from "../io/progress.ts";
 import { type LendOptions, SinkWriter } from "../io/sink_writer.ts";
 import { hasMethod, type Sink, type SyncWriter } from "../io/source_and_sink.ts";
@@ -114,7 +114,7 @@ export class BufferedWriter {
     if (checkType(action, "sync", sync, "boolean") && !hasMethod(sink, "writeSync")) {
       throw invalid(action, "sink", "one with writeSync, as sync is set", sink);
     }
-    this.#writeSync = sync ? syncSinkAdapter(sink as SyncWriter).write : undefined;
+    this.#writeSync = sync ? syncWriterOf(sink as SyncWriter, options.lend) : undefined;
     // A sync writer only calls `writeSync`, so `close()` does not end the sink either.
     this.#sinkWriter = new SinkWriter(sync ? { writeSync: this.#writeSync! } : sink, options);
     this.#size = settings.initialSize;
@@ -265,7 +265,7 @@ export class BufferedWriter {
     if (typeof data === "string") {
       appendText(queue, data);
     } else {
-      const bytes = data instanceof Buffer ? data.bytes() : data;
+      const bytes = data instanceof Buffer ? checkedQueue(data).view() : data;
       checkBytes("write", "data that is no string or Buffer", bytes);
       queue.append([bytes], bytes.length);
     }

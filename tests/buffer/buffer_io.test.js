@@ -168,7 +168,7 @@ describe("Buffer.readFrom and writeTo", () => {
   itOnEachPool("leave a pending write its bytes when freed", async (bytes) => {
     const sink = manualEndpoint();
     const buffer = new Buffer({ bytes }).appendString("payload");
-    const writing = buffer.writeTo(sink);
+    const writing = buffer.writeTo(sink, { lend: true });
     buffer.free();
     using _stranger = new Buffer({ bytes }).appendString("garbage");
     await assertRejectsCode(writing, "released");
@@ -219,7 +219,7 @@ describe("A Buffer after a write", () => {
   async function abortWrite(buffer, sink) {
     const controller = new AbortController();
     const count = sink.calls.length;
-    const writing = buffer.writeTo(sink, { signal: controller.signal });
+    const writing = buffer.writeTo(sink, { lend: true, signal: controller.signal });
     await until(() => sink.calls.length > count);
     controller.abort();
     await assertRejectsWith(writing, controller.signal.reason);

@@ -54,7 +54,7 @@ describe("A wiping pool", () => {
     const buffer = new Buffer({ bytes: new BytePool({ wipe: true }) });
     buffer.appendString("SECRET sent SECRET").discard(1).truncate(11).discard(5);
     const sink = { write: (bytes) => (started.resolve(bytes), finished.promise) };
-    const writing = buffer.writeTo(sink);
+    const writing = buffer.writeTo(sink, { lend: true });
     const lent = await started.promise;
     buffer.free();
     await assertRejectsCode(writing, "released");

@@ -110,7 +110,7 @@ describe("BufferedWriter", () => {
     "bounds what piles up behind a slow sink, and leaves it its bytes",
     async (bytes) => {
       const sink = manualEndpoint();
-      const writer = new BufferedWriter(sink, { bytes, size: 4, maxCapacity: 8 });
+      const writer = new BufferedWriter(sink, { bytes, size: 4, maxCapacity: 8, lend: true });
       const pending = [writer.write("first"), writer.write("second")];
       await assertRejectsCode(writer.write("third"), "limit", "maxCapacity");
       writer.free();
