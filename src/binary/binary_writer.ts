@@ -297,6 +297,7 @@ export class BinaryWriter {
 
   /**
    * Starts a length-prefixed message. `end()` fills in the length, and messages can be nested.
+   * Until then, the buffer's `take`, `toBytes` and `writeTo` throw `"overloaded"`.
    *
    * `adjustment` is the number that a reader adds to the length field to get the number of bytes
    * that follow it. For example, pass -4 for a `"uint32"` length that includes its own four bytes.
@@ -308,6 +309,7 @@ export class BinaryWriter {
     const width = prefixWidth("begin message", prefix) ||
       (this.#wasLong && this.#roomFor(1).headroom > 0x81 ? -2 : -1);
     const queue = this.#roomFor(Math.abs(width));
+    if (queue.openMessageAt < 0) queue.openMessageAt = queue.length;
     // Fill the prefix with zeros until `end()`, so that it never shows an earlier borrower's bytes.
     for (let i = Math.abs(width); i > 0; i--) queue.data[queue.end++] = 0;
     const at = queue.isStale(this.#version) ? 0 : this.#openMessagesEnd;
@@ -338,6 +340,7 @@ export class BinaryWriter {
     }
     if (width > 0) fillInFixed(queue, size, length, width, this.#littleEndian);
     else fillInVarint(queue, size, length, -width);
+    if (queue.openMessageAt === this.#openMessages[at] - Math.abs(width)) queue.openMessageAt = -1;
     queue.endViews();
     this.#wasLong = size > 0x7f;
     this.#openMessagesEnd = at;

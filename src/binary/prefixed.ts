@@ -16,7 +16,7 @@ export function tryAppendPrefixedText(queue: ByteQueue, text: string): boolean {
   const { data, end } = queue;
   const { length } = text;
   if (end + MAX_VARINT_LENGTH + 3 * length > data.length) return false;
-  if (length < SHORT_TEXT && tryWriteAscii(data, end + 1, text, length)) {
+  if (length < SHORT_TEXT && tryWriteAscii(data, queue.dataView, end + 1, text)) {
     data[end] = length;
     queue.end = end + 1 + length;
     return true;

@@ -4,7 +4,7 @@
 import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../common/check.ts";
 import { MAX_FLOAT32_LENGTH, writeFloat32 } from "../format/float32.ts";
 import { MAX_SCANNED_TEXT, tryQuote } from "../format/json.ts";
-import { compileLayout, type TimeFields } from "../format/layout_compiler.ts";
+import type { CompiledLayout, TimeFields } from "../format/layout_compiler.ts";
 import { scratch, scratchView } from "../format/scratch.ts";
 import { encoder, tryEncode, utf8Length, writeUtf8 } from "../format/text.ts";
 import { writeTime } from "../format/time.ts";
@@ -138,8 +138,11 @@ export function appendFloat32(queue: ByteQueue, value: number): void {
   }
 }
 
-export function appendTimeFields(queue: ByteQueue, fields: TimeFields, layout: string): void {
-  const compiled = compileLayout(checkType("append time", "layout", layout, "string"));
+export function appendTimeFields(
+  queue: ByteQueue,
+  fields: TimeFields,
+  compiled: CompiledLayout,
+): void {
   if (queue.end + compiled.maxLength < queue.data.length) {
     queue.end = writeTime(queue.dataView, queue.end, fields, compiled);
     return;

@@ -1,4 +1,4 @@
-import { checkBytes, checkOptions, checkType, invalid } from "../common/check.ts";
+import { checkOptions, checkType, invalid } from "../common/check.ts";
 import { BASE64, type Base64Options, type Radix } from "../format/radix.ts";
 import { scratch } from "../format/scratch.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
@@ -22,12 +22,10 @@ export function base64For(options: Base64Options | undefined): Radix {
 
 /** Appends `bytes` as hexadecimal or Base64. They may be a view of the queue. */
 export function appendInRadix(
-  action: string,
   queue: ByteQueue,
   bytes: Uint8Array,
   radix: Radix,
 ): void {
-  checkBytes(action, "bytes", bytes);
   const length = radix.lengthFor(bytes.length);
   if (bytes.length >= MIN_NATIVE && tryAppendNatively(queue, bytes, radix, length)) return;
   if (queue.end + length <= queue.data.length) {
@@ -52,9 +50,9 @@ function tryAppendNatively(
   length: number,
 ): boolean {
   const encode: unknown = Reflect.get(Uint8Array.prototype, radix.method);
-  if (typeof encode !== "function" || bytes.length > MAX_NATIVE || queue.settings.storage.wipe) {
-    return false;
-  }
+  // A built-in method has no `prototype`. A polyfill, which is far slower than our loop, has one.
+  if (typeof encode !== "function" || Object.hasOwn(encode, "prototype")) return false;
+  if (bytes.length > MAX_NATIVE || queue.settings.storage.wipe) return false;
   queue.checkLimit(queue.length + length);
   appendText(queue, encode.call(bytes, radix.options));
   return true;

@@ -1,4 +1,5 @@
-import { checkBytes, invalid, isBytes } from "../common/check.ts";
+import { asBytes, isBinary } from "../bytes/array_buffer.ts";
+import { invalid, isBytes } from "../common/check.ts";
 import { scratch, scratchView } from "../format/scratch.ts";
 import { encodeLiterals, hasText, type Literal, tryWriteTemplate } from "../format/template.ts";
 import { encoder } from "../format/text.ts";
@@ -74,12 +75,8 @@ function pieceOf(value: unknown, index: number, before: string): Uint8Array | st
   if (hasText(value)) return `${value}`;
   if (isBytes(value) && value.length > 0) return value;
   const action = `append template's value ${index + 1}, after ${JSON.stringify(before.slice(-20))}`;
-  if (!isBytes(value)) {
-    const expected = "a string, number, bigint, boolean, Uint8Array or Buffer";
-    throw invalid(action, "each value", expected, value);
-  }
-  checkBytes(action, "each value", value);
-  return value;
+  if (isBinary(value)) return asBytes(action, value);
+  throw invalid(action, "each value", "a string, number, bigint, boolean or bytes", value);
 }
 
 function appendPieces(

@@ -10,6 +10,7 @@ import {
   invalidNumber,
   isLocalBytes,
 } from "../common/check.ts";
+import { contentProxyMaker } from "../common/content_proxy.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { refuseIndexing } from "../common/index_guard.ts";
 import { preview, showAs } from "../common/inspect.ts";
@@ -19,11 +20,13 @@ import { copyReleasedViews } from "../common/safe_result.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import type { UseLender } from "../common/use_loan.ts";
 import { formatFloat } from "../format/float.ts";
+import { compileLayout } from "../format/layout_compiler.ts";
 import { type Base64Options, HEXADECIMAL } from "../format/radix.ts";
-import { decodeAll } from "../format/text.ts";
+import { decodeAll, isExactDecoding } from "../format/text.ts";
 import { splitTime, type Time } from "../format/time.ts";
 import { TimeLayout } from "../format/time_layout.ts";
 import type { LendOptions } from "../io/sink_writer.ts";
+import { ownBuffers } from "../io/source_adapter.ts";
 import type { Sink, Source } from "../io/source_and_sink.ts";
 import { ByteQueue } from "../queue/byte_queue.ts";
 import {
@@ -54,6 +57,9 @@ import {
 } from "./fast_paths.ts";
 import { type BufferOptions, BufferSettings } from "./settings.ts";
 
+/** Any typed array, a `DataView`, an `ArrayBuffer`, or a `Buffer`, which is left unchanged. */
+type Bytes = ArrayBufferView | ArrayBuffer | Buffer;
+
 /**
  * The queue of a buffer that is freed or busy. It has no room, so every fast path fails and the
  * general path throws.
@@ -61,6 +67,10 @@ import { type BufferOptions, BufferSettings } from "./settings.ts";
 const UNAVAILABLE = /* @__PURE__ */ new ByteQueue(undefined as never);
 
 const DEFAULT_SETTINGS: object = /* @__PURE__ */ new BufferSettings("create buffer", {});
+
+const contentProxyOf = /* @__PURE__ */ contentProxyMaker((buffer: Buffer) =>
+  checkedQueue(buffer).copy()
+);
 
 /**
  * Returns a buffer's queue, for the library's own writers. Throws if the buffer is freed or busy.
@@ -109,6 +119,8 @@ export class Buffer {
   #peak: number = 0;
   /** Set while `appendWith` runs its function. A `free()` meanwhile waits until that returns. */
   #writeState: "writing" | "freed" | undefined;
+  /** Lets test libraries compare two buffers by content, and makes `structuredClone` throw. */
+  protected readonly compared: object = contentProxyOf(this);
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose", function (): void {
@@ -117,6 +129,19 @@ export class Buffer {
     refuseIndexing(this, "Buffer of @x/pool", "bytes() or toBytes()");
     checkedQueue = (buffer) => buffer.#checkedQueue();
     uncheckedQueue = (buffer) => buffer.#queue;
+    ownBuffers.checkComplete = (source) => void (isBuffer(source) && source.#completeQueue());
+    // `Blob` and `Response` convert what they do not know to a string, which would corrupt bytes.
+    Object.defineProperty(this.prototype, Symbol.toPrimitive, {
+      value(this: Buffer): string {
+        const text = decodeAll(contentOf(this));
+        if (isExactDecoding(text, contentOf(this))) return text;
+        throw new TypeError(
+          "Cannot convert buffer to a string: it is not UTF-8, so pass take() or toBytes()",
+        );
+      },
+      configurable: true,
+      writable: true,
+    });
     bufferLender = {
       end: (buffer) => buffer.free(),
       abandon(buffer): void {
@@ -179,7 +204,7 @@ export class Buffer {
    *
    * @throws {TypeError} For a plain array, or data that is detached.
    */
-  appendBytes(...arrays: (ArrayBufferView | ArrayBuffer | Buffer)[]): this {
+  appendBytes(...arrays: Bytes[]): this {
     if (arrays.length !== 1 || !tryAppendArray(this.#queue, arrays[0])) {
       const queue = this.#checkedQueue();
       appendArrays(queue, arrays.every(isLocalBytes) ? arrays : this.#piecesOf(arrays));
@@ -189,26 +214,18 @@ export class Buffer {
 
   /**
    * Appends the text as UTF-8, exactly as `TextEncoder` would encode it, and returns the buffer.
-   * The method also works as a callback of `forEach`, whose further arguments it ignores.
    *
    * @throws {TypeError} If it is given an encoding other than UTF-8, such as Node's `"hex"`.
    */
-  appendString(
-    text: string,
-    ...rest: [encoding?: "utf8" | "utf-8" | undefined] | [index: number] | [
-      key: unknown,
-      collection: object,
-    ]
-  ): this;
-  appendString(text: string, encoding?: unknown, collection?: object): this {
-    if (encoding !== undefined) checkEncoding("append string", encoding, collection);
+  appendString(text: string, encoding?: "utf8" | "utf-8"): this {
+    if (encoding !== undefined) checkEncoding("append string", encoding);
     if (!tryAppendAscii(this.#queue, text)) appendText(this.#checkedQueue(), text);
     return this;
   }
 
   /**
    * Appends a tagged template, and returns the buffer. A string, number, bigint or boolean is
-   * written as in a plain template, and a `Uint8Array` or `Buffer` is written as its bytes. Each
+   * written as in a plain template, and whatever `appendBytes` takes is written as its bytes. Each
    * part is encoded separately, and **nothing is escaped**. If the result does not fit, nothing is
    * appended.
    *
@@ -225,7 +242,7 @@ export class Buffer {
    */
   appendTemplate(
     strings: TemplateStringsArray,
-    ...values: (string | number | bigint | boolean | Uint8Array | Buffer)[]
+    ...values: (string | number | bigint | boolean | Bytes)[]
   ): this {
     if (!tryAppendTemplate(this.#queue, strings, values)) {
       appendAnyTemplate(this.#checkedQueue(), strings, values.map(unwrap));
@@ -297,8 +314,8 @@ export class Buffer {
    * Appends `bytes` as lower-case hexadecimal, as `Uint8Array`'s `toHex` writes it. `bytes` may be
    * a view of this buffer.
    */
-  appendHex(bytes: Uint8Array | Buffer): this {
-    appendInRadix("append hex", this.#checkedQueue(), unwrap(bytes), HEXADECIMAL);
+  appendHex(bytes: Bytes): this {
+    appendInRadix(this.#checkedQueue(), bytesOf("append hex", bytes), HEXADECIMAL);
     return this;
   }
 
@@ -308,34 +325,36 @@ export class Buffer {
    *
    * @throws {TypeError} If an option is unknown or not valid.
    */
-  appendBase64(bytes: Uint8Array | Buffer, options?: Base64Options): this {
+  appendBase64(bytes: Bytes, options?: Base64Options): this {
     const radix = base64For(options);
-    appendInRadix("append Base64", this.#checkedQueue(), unwrap(bytes), radix);
+    appendInRadix(this.#checkedQueue(), bytesOf("append Base64", bytes), radix);
     return this;
   }
 
   /**
    * Appends a time in the given layout, for the time zone that is `offsetMinutes` east of UTC. The
-   * default is UTC, even for a `Temporal.ZonedDateTime`. For the years 0 to 9999, the default
+   * default is UTC, or a `Temporal.ZonedDateTime`'s own offset. For the years 0 to 9999, the default
    * layout gives the same text as `toISOString()`.
    *
    * @param layout One of `TimeLayout`, or Go's reference time in the form that you want, such as
-   * `"2006-01-02 15:04"`. A pattern such as `"YYYY-MM-DD"` is not a layout, and is copied as it is.
-   * @throws {RangeError} If the time or the offset is not valid.
+   * `"2006-01-02 15:04"`. One that says `GMT` or `UTC`, or ends in `Z`, is always in UTC.
+   * @throws {RangeError} If the time or the offset is not valid, or the layout is a pattern of
+   * another library, such as `"YYYY-MM-DD"`.
    */
-  appendTime(time: Time, layout: string = TimeLayout.ISO, offsetMinutes: number = 0): this {
-    if (layout !== TimeLayout.ISO || offsetMinutes !== 0 || !tryAppendIsoTime(this.#queue, time)) {
-      // Read the time before getting the queue, because a getter of `time` could free the buffer.
-      const fields = splitTime(time, offsetMinutes);
-      appendTimeFields(this.#checkedQueue(), fields, layout);
-    }
+  appendTime(time: Time, layout: string = TimeLayout.ISO, offsetMinutes?: number): this {
+    const isIso = layout === TimeLayout.ISO && (offsetMinutes === undefined || offsetMinutes === 0);
+    if (isIso && tryAppendIsoTime(this.#queue, time)) return this;
+    const compiled = compileLayout(checkType("append time", "layout", layout, "string"));
+    // Read the time before getting the queue, because a getter of `time` could free the buffer.
+    const fields = splitTime(time, compiled, offsetMinutes);
+    appendTimeFields(this.#checkedQueue(), fields, compiled);
     return this;
   }
 
   /**
    * Lets `write` store bytes straight into the buffer, with no temporary array. It gets a
    * `Uint8Array` of `size` bytes at the end of the content, and returns how many of them to append.
-   * The array is not zeroed, and is valid only during the call, so `write` must be synchronous. If
+   * The array may hold what an earlier `write` left unused, and is valid only during the call, so `write` must be synchronous. If
    * `write` throws, the content stays as it was.
    *
    * @example
@@ -408,24 +427,17 @@ export class Buffer {
    * Replaces the content with text, as UTF-8, or with bytes. The bytes may be a view of this
    * buffer.
    */
-  set(
-    content: Uint8Array | string,
-    ...rest: [encoding?: "utf8" | "utf-8" | undefined] | [index: number] | [
-      key: unknown,
-      collection: object,
-    ]
-  ): this;
-  set(content: Uint8Array | string, encoding?: unknown, collection?: object): this {
-    checkEncoding("set buffer", encoding, collection);
+  set(content: Bytes | string, encoding?: "utf8" | "utf-8"): this {
+    checkEncoding("set buffer", encoding);
     const queue = this.#checkedQueue();
     if (typeof content === "string") {
       checkTextFits(queue, 0, content);
       return this.reset().appendString(content);
     }
-    checkBytes("set buffer", "content that is no string", content);
-    queue.checkLimit(content.length);
+    const bytes = bytesOf("set buffer", content);
+    queue.checkLimit(bytes.length);
     this.#empty();
-    this.appendBytes(content);
+    this.appendBytes(bytes);
     // End the views only now, because `content` may be a view from `bytes()`.
     queue.endViews();
     return this;
@@ -448,9 +460,14 @@ export class Buffer {
     return this.#checkedQueue().lend();
   }
 
-  /** Returns a copy of the content, which is yours to keep. */
+  /**
+   * Returns a copy of the content, which is yours to keep.
+   *
+   * @throws {PoolError} `"overloaded"` while a `BinaryWriter` has an open message in the buffer, as
+   * do `take` and `writeTo`.
+   */
   toBytes(): Uint8Array<ArrayBuffer> {
-    return this.#checkedQueue().copy();
+    return this.#completeQueue().copy();
   }
 
   /**
@@ -458,13 +475,15 @@ export class Buffer {
    * storage.
    */
   take(): Uint8Array<ArrayBuffer> {
+    this.#completeQueue();
     const content = this.#queueToShorten().take();
     if (this.#io !== undefined) this.#io.interruption = undefined;
     return content;
   }
 
   /**
-   * Decodes the content as UTF-8. Bytes that are not valid become U+FFFD.
+   * Decodes the content as UTF-8. Bytes that are not valid become U+FFFD. An implicit conversion,
+   * as in a template or `new Response(buffer)`, throws a `TypeError` for those instead.
    *
    * @throws {TypeError} If it is given another encoding, such as Node's `"hex"`, or a range.
    * @throws {PoolError} `"limit"` if the content is too long for a string.
@@ -479,12 +498,20 @@ export class Buffer {
     return decodeAll(this.#checkedQueue().view());
   }
 
+  /** Always throws a `TypeError`, because JSON has no form for bytes. */
+  toJSON(): never {
+    throw new TypeError(
+      "Cannot convert buffer to JSON: pass toString(), or an encoding of toBytes()",
+    );
+  }
+
   /**
    * Appends all of `bytes`, and returns their number. With this method, a buffer can be used as a
    * sink.
    */
-  writeSync(bytes: Uint8Array): number {
-    return appendArrays(this.#checkedQueue(), [bytes]);
+  writeSync(bytes: Bytes): number {
+    const queue = this.#checkedQueue();
+    return appendArrays(queue, [isLocalBytes(bytes) ? bytes : bytesOf("write to buffer", bytes)]);
   }
 
   /**
@@ -555,6 +582,7 @@ export class Buffer {
    * that it is not known which bytes the sink has.
    */
   async writeTo(sink: Sink, options?: WaitOptions & LendOptions): Promise<number> {
+    this.#completeQueue();
     return await this.#ioFor(this.#queueToShorten()).writeTo(sink, options);
   }
 
@@ -578,15 +606,21 @@ export class Buffer {
     return queue;
   }
 
-  #piecesOf(parts: (ArrayBufferView | ArrayBuffer | Buffer)[]): Uint8Array[] {
+  #completeQueue(): ByteQueue {
+    const queue = this.#checkedQueue();
+    queue.checkComplete();
+    return queue;
+  }
+
+  #piecesOf(parts: Bytes[]): Uint8Array[] {
     // If the buffer is appended to itself, flatten it first: only a view of one block stays valid
     // while the buffer grows.
-    const own = parts.includes(this) ? this.#checkedQueue().view() : undefined;
+    const own = parts.includes(this) ? contentOf(this) : undefined;
     const pieces: Uint8Array[] = [];
     for (const part of parts) {
       if (!isBuffer(part)) pieces.push(asBytes("append bytes", part));
       else if (part === this) pieces.push(own!);
-      else for (const piece of part.#checkedQueue().pieces()) pieces.push(piece);
+      else for (const piece of part.#completeQueue().pieces()) pieces.push(piece);
     }
     return pieces;
   }
@@ -663,7 +697,18 @@ function isBuffer(value: unknown): value is Buffer {
 }
 
 function unwrap<T>(value: T | Buffer): T | Uint8Array {
-  return isBuffer(value) ? checkedQueue(value).view() : value;
+  return isBuffer(value) ? contentOf(value) : value;
+}
+
+function bytesOf(action: string, bytes: Bytes): Uint8Array {
+  return asBytes(action, unwrap(bytes));
+}
+
+/** Lends the content to the library's own code, which needs no clean storage. */
+export function contentOf(buffer: Buffer): Uint8Array {
+  const queue = checkedQueue(buffer);
+  queue.checkComplete();
+  return queue.view();
 }
 
 export function checkBuffer(action: string, buffer: Buffer): Buffer {
@@ -675,9 +720,8 @@ export function checkBuffer(action: string, buffer: Buffer): Buffer {
  * Node's `Buffer` takes an encoding in this position. Ignoring one would silently produce the wrong
  * bytes.
  */
-function checkEncoding(action: string, encoding: unknown, collection?: object): void {
-  // `forEach` passes an index or a key here, followed by the collection.
-  if (typeof encoding === "string" && collection === undefined && !/^utf-?8$/i.test(encoding)) {
+function checkEncoding(action: string, encoding: unknown): void {
+  if (encoding !== undefined && !(typeof encoding === "string" && /^utf-?8$/i.test(encoding))) {
     throw invalid(action, "encoding", "UTF-8, the only one that this Buffer has", encoding);
   }
 }

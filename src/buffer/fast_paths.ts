@@ -47,7 +47,7 @@ export function tryAppendAscii(queue: ByteQueue, text: unknown): boolean {
   const { data, end } = queue;
   const length = text.length;
   if (length >= SHORT_TEXT || end + length > data.length || data.length === 0) return false;
-  if (!tryWriteAscii(data, end, text, length)) return false;
+  if (!tryWriteAscii(data, queue.dataView, end, text)) return false;
   queue.end = end + length;
   return true;
 }

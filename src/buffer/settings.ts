@@ -1,5 +1,5 @@
 import type { IdleStack } from "../bookkeeping/idle_stack.ts";
-import { isArrayBuffer } from "../bytes/array_buffer.ts";
+import { isBinary } from "../bytes/array_buffer.ts";
 import type { Block } from "../bytes/block.ts";
 import { storageOf, type StorageOptions } from "../bytes/byte_pool.ts";
 import type { Storage } from "../bytes/storage.ts";
@@ -70,7 +70,7 @@ export class BufferSettings implements QueueSettings {
    * mistakes get a hint.
    */
   static fromUser(options: BufferOptions): BufferSettings {
-    const isBytes = ArrayBuffer.isView(options) || isArrayBuffer(options) || Array.isArray(options);
+    const isBytes = isBinary(options) || Array.isArray(options);
     const remedy = isBytes
       ? "new Buffer().appendBytes(bytes), with a typed array or an ArrayBuffer"
       : typeof options === "string"

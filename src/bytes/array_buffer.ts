@@ -53,9 +53,13 @@ export function bufferOf(value: object): object {
   return ArrayBuffer.isView(value) ? value.buffer : value;
 }
 
+export function isBinary(value: unknown): value is ArrayBufferView | ArrayBuffer {
+  return ArrayBuffer.isView(value) || isArrayBuffer(value);
+}
+
 /** Checks any binary data, and returns a view of its present bytes. */
 export function asBytes(action: string, data: ArrayBufferView | ArrayBuffer): Uint8Array {
-  if (!ArrayBuffer.isView(data) && !isArrayBuffer(data)) {
+  if (!isBinary(data)) {
     const expected = "a Uint8Array, another typed array, a DataView or an ArrayBuffer";
     throw invalid(action, "bytes", expected, data);
   }

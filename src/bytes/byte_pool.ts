@@ -177,11 +177,10 @@ export class BytePool {
    *
    * @returns `true` if it ended a loan, and `false` for an array that this pool's own methods did
    * not lend. That includes a view of an `Arena` or a `Buffer`: those bytes are not yours to keep,
-   * so copy them. The declared type is `any`, so that code which expects `void` still compiles.
+   * so copy them.
    * @throws {PoolError} `"released"` if the array is already back.
    */
-  // deno-lint-ignore no-explicit-any
-  drop(view: ArrayBufferView | null | undefined): any {
+  drop(view: ArrayBufferView | null | undefined): boolean {
     const block = this.#loanOf(view, "drop bytes");
     if (block !== undefined) this.#storage.abandon(block);
     return block !== undefined;

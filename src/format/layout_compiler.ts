@@ -1,5 +1,6 @@
 import type { CalendarDay } from "./calendar.ts";
 import { digitPair, trimFraction, writeEight, writeInteger } from "./integer.ts";
+import { checkLayout } from "./layout_check.ts";
 import { encoder } from "./text.ts";
 
 /** A local time, split for formatting. */
@@ -19,6 +20,8 @@ export interface CompiledLayout {
   readonly steps: readonly Step[];
   /** The room that the steps may write to. */
   readonly maxLength: number;
+  /** Whether the layout names UTC in plain text, as HTTP's does, so that no offset may apply. */
+  readonly isUtc: boolean;
 }
 
 /** No placeholder writes further than this. */
@@ -28,6 +31,8 @@ const MAX_CACHED_LAYOUT_LENGTH = 256;
 
 const PLACEHOLDER =
   /(January|Jan(?![a-z])|Monday|Mon(?![a-z])|MST|PM|pm|2006|002|0[1-6]|15|__2|_2(?!006)|[1-5]|[-Z]07(?:0000|:00:00|00|:00)?|[.,](?:0+|9+)(?!\d))/;
+const UTC_LABEL = /\b(?:GMT|UTC)\b(?![+-])|\dZ$/;
+const ZONE = /MST|[-Z]07/;
 const MONTHS =
   "January February March April May June July August September October November December";
 const WEEKDAYS = "Sunday Monday Tuesday Wednesday Thursday Friday Saturday";
@@ -43,12 +48,14 @@ export function compileLayout(layout: string): CompiledLayout {
   const steps: Step[] = [];
   let maxLength = 0;
   // Splitting on a capture leaves literal text at even indexes and placeholders at odd ones.
-  layout.split(PLACEHOLDER).forEach((part, index) => {
+  const parts = layout.split(PLACEHOLDER);
+  checkLayout(layout, parts);
+  parts.forEach((part, index) => {
     if (part === "") return;
     steps.push(index % 2 === 0 ? literal(part) : placeholder(part));
     maxLength += index % 2 === 0 ? 3 * part.length : MAX_STEP_LENGTH;
   });
-  compiled = { steps, maxLength };
+  compiled = { steps, maxLength, isUtc: UTC_LABEL.test(layout) && !ZONE.test(layout) };
   if (layout.length <= MAX_CACHED_LAYOUT_LENGTH) {
     if (cache.size === MAX_CACHED_LAYOUTS) cache.delete(cache.keys().next().value!);
     cache.set(layout, compiled);

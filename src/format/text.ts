@@ -25,7 +25,10 @@ function encodeAscii(text: string = ""): Uint8Array<ArrayBuffer> {
 
 function encodeAsciiInto(text: string, target: Uint8Array): { read: number; written: number } {
   const count = Math.min(text.length, target.length);
-  if (!tryWriteAscii(target, 0, text, count)) throw missingApiError("encode text", "TextEncoder");
+  const view = new DataView(target.buffer, target.byteOffset);
+  if (!tryWriteAscii(target, view, 0, text.slice(0, count))) {
+    throw missingApiError("encode text", "TextEncoder");
+  }
   return { read: count, written: count };
 }
 
@@ -50,21 +53,19 @@ export function decodeAll(bytes: Uint8Array): string {
   throw new PoolError("limit", message, { cause });
 }
 
-/** Writes a string as ASCII, and returns false if it has any other character. */
-export function tryWriteAscii(out: Uint8Array, at: number, text: string, length: number): boolean {
-  for (let i = 0; i < length; i++) {
-    const code = text.charCodeAt(i);
-    if (code > 0x7f) return false;
-    out[at + i] = code;
-  }
-  return true;
+/** Whether `text`, which `decodeAll` made of `bytes`, has lost nothing of them. */
+export function isExactDecoding(text: string, bytes: Uint8Array): boolean {
+  if (!text.includes("\ufffd")) return true;
+  const encoded = encoder.encode(text);
+  return encoded.length === bytes.length && encoded.every((byte, i) => byte === bytes[i]);
 }
 
-/** Writes any text to `out`, of which `view` is a view. Returns the position after it, or -1. */
-export function tryWriteText(out: Uint8Array, view: DataView, at: number, text: string): number {
+/**
+ * Writes a string as ASCII to `out`, of which `view` is a view, four characters at a time. Returns
+ * false if it has any other character.
+ */
+export function tryWriteAscii(out: Uint8Array, view: DataView, at: number, text: string): boolean {
   const { length } = text;
-  if (at + length > out.length) return -1;
-  if (length >= SHORT_TEXT) return tryEncode(out, view, at, text);
   let seen = 0;
   let i = 0;
   for (; i + 4 <= length; i += 4) {
@@ -74,7 +75,15 @@ export function tryWriteText(out: Uint8Array, view: DataView, at: number, text: 
     view.setInt32(at + i, a | b << 8 | c << 16 | d << 24, true);
   }
   for (; i < length; i++) seen |= out[at + i] = text.charCodeAt(i);
-  return seen < 0x80 ? at + length : tryEncode(out, view, at, text);
+  return seen < 0x80;
+}
+
+/** Writes any text to `out`, of which `view` is a view. Returns the position after it, or -1. */
+export function tryWriteText(out: Uint8Array, view: DataView, at: number, text: string): number {
+  const { length } = text;
+  if (at + length > out.length) return -1;
+  const isWritten = length < SHORT_TEXT && tryWriteAscii(out, view, at, text);
+  return isWritten ? at + length : tryEncode(out, view, at, text);
 }
 
 /** Like `tryWriteText`, for a caller that has already tried the loop for short ASCII. */

@@ -23,8 +23,13 @@ const fields: TimeFields = {
 };
 
 /** Checks a time and splits it. The result is valid until the next call. */
-export function splitTime(time: Time, offsetMinutes: number): TimeFields {
+export function splitTime(
+  time: Time,
+  { isUtc }: CompiledLayout,
+  offsetMinutes: number = ownOffsetOf(time),
+): TimeFields {
   checkInteger(ACTION, "offsetMinutes", offsetMinutes, -1439, 1439);
+  if (isUtc) offsetMinutes = 0;
   const exact = nanosOf(time);
   const millis = exact === undefined ? millisOf(time) : floorToMillis(exact);
   if (millis === undefined) {
@@ -71,6 +76,12 @@ export function plainMillisOf(time: unknown): number {
   return time instanceof Date && !("epochNanoseconds" in time)
     ? Date.prototype.getTime.call(time)
     : NaN;
+}
+
+/** The offset of a `Temporal.ZonedDateTime`, and 0 for any other time. */
+function ownOffsetOf(time: unknown): number {
+  const nanos = isObject(time) && (time as { offsetNanoseconds?: unknown }).offsetNanoseconds;
+  return typeof nanos === "number" ? Math.round(nanos / 6e10) : 0;
 }
 
 function nanosOf(time: unknown): bigint | undefined {

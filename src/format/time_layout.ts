@@ -15,7 +15,7 @@
 export const TimeLayout = {
   /** The default: what `toISOString()` gives, with an offset in place of `Z` if there is one. */
   ISO: "2006-01-02T15:04:05.000Z07:00",
-  /** The `Date` header. Use it with offset 0. */
+  /** The `Date` header. It is always in GMT, whatever the offset. */
   HTTP: "Mon, 02 Jan 2006 15:04:05 GMT",
   /** The time in Apache and nginx access logs. */
   CommonLog: "02/Jan/2006:15:04:05 -0700",

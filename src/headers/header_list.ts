@@ -1,5 +1,6 @@
 import { Buffer } from "../buffer/buffer.ts";
 import { invalid, isObject } from "../common/check.ts";
+import { contentProxyMaker } from "../common/content_proxy.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
@@ -16,6 +17,7 @@ export type HeaderListInit =
   | Readonly<Record<string, string | number | readonly string[] | undefined>>;
 
 const PSEUDO_HEADERS = [":authority", ":method", ":path", ":protocol", ":scheme", ":status"];
+const contentProxyOf = /* @__PURE__ */ contentProxyMaker((list: HeaderList) => [...list]);
 const ABOVE_ASCII = /[\x80-\xff]/;
 
 /**
@@ -36,6 +38,8 @@ const ABOVE_ASCII = /[\x80-\xff]/;
 export class HeaderList {
   /** Undefined once freed. */
   #store: HeaderSlots | undefined;
+  /** Lets test libraries compare two lists by content, and makes `structuredClone` throw. */
+  protected readonly compared: object = contentProxyOf(this);
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose", function (): void {
@@ -187,6 +191,11 @@ export class HeaderList {
       else record[key] = key in record ? joinValues(key, record[key] as string, value) : value;
     }
     return record;
+  }
+
+  /** Always throws a `TypeError`, so that a list is neither logged by accident nor lost. */
+  toJSON(): never {
+    throw new TypeError("Cannot convert header list to JSON: pass toRecord()");
   }
 
   /** Returns a copy as a standard `Headers` object. */

@@ -7,6 +7,7 @@ import { checkCount, MAX_EMPTY_CALLS, stalledError } from "./progress.ts";
 import {
   abortableReaders,
   type ChunkSourceAdapter,
+  ownBuffers,
   READ_ACTION,
   type ReadIntoSourceAdapter,
   type SourceAdapter,
@@ -158,6 +159,7 @@ export function isOwnBuffer(source: unknown): source is OwnBuffer {
 }
 
 function bufferAdapter(buffer: OwnBuffer): ReadIntoSourceAdapter {
+  ownBuffers.checkComplete?.(buffer);
   return {
     read: (target) => Promise.resolve(buffer.readSync(target) ?? 0),
     hasMore: () => Promise.resolve(buffer.length > 0),

@@ -38,3 +38,6 @@ export interface ReadIntoSourceAdapter {
  * The library's own sources. Their `read` takes a signal, and consumes nothing if it is aborted.
  */
 export const abortableReaders: WeakSet<object> = /* @__PURE__ */ new WeakSet();
+
+/** `Buffer` is in a higher layer, so it installs its own check that no message is open. */
+export const ownBuffers: { checkComplete?(source: object): void } = {};

@@ -50,6 +50,8 @@ export class ByteQueue {
   settings: QueueSettings;
   /** Whether a user has had a view of the storage. */
   wasShown: boolean = false;
+  /** Where the prefix of a `BinaryWriter`'s outermost open message is. Negative if there is none. */
+  openMessageAt: number = -1;
   #block: Block | undefined;
   #head: Chain | ResizableHead | undefined;
   /** Changes when the user removes bytes, which makes earlier positions in the content stale. */
@@ -117,6 +119,14 @@ export class ByteQueue {
   checkAttached(): void {
     if (this.data.length === 0) this.#block?.checkAttached();
     this.#head?.checkQuickly();
+  }
+
+  /** Throws if the content has a length that is not filled in yet, and so must not be passed on. */
+  checkComplete(): void {
+    if (this.openMessageAt < 0) return;
+    const message =
+      "Cannot use buffer: a BinaryWriter's message is open, so call end() or cancel()";
+    throw new PoolError("overloaded", message);
   }
 
   /** Throws unless the content may be `length` bytes long. */
@@ -293,6 +303,7 @@ export class ByteQueue {
   /** Removes `count` bytes from the start. A drained queue gives its storage back. */
   consume(count: number): void {
     this.#removedBytes += count;
+    if (this.openMessageAt >= 0) this.openMessageAt -= count;
     if (this.#head !== undefined && this.#head.length > 0) {
       const inHead = Math.min(count, this.#head.length);
       this.#head.consume(inHead);
@@ -305,9 +316,8 @@ export class ByteQueue {
   /** Keeps the first `length` bytes, and all the storage. */
   truncate(length: number): void {
     this.#removedBytes += this.length - length;
-    this.#markDirty(this.end + MAX_OVERRUN);
     // The usual case gives the same result as `rollBack`, which takes Bun twice as long.
-    if (this.#head === undefined && this.start === 0) this.end = length;
+    if (this.#head === undefined && this.start === 0) this.#shortenTo(length, length);
     else this.rollBack(length);
   }
 
@@ -321,8 +331,7 @@ export class ByteQueue {
       const { block, start, end } = head.rollBack(length, this.#block!);
       this.#setTail(block, start, end);
     }
-    this.#markDirty(this.end + MAX_OVERRUN);
-    this.end -= this.length - length;
+    this.#shortenTo(length, this.end - (this.length - length));
     if (length === 0 && this.start > 0) this.#setTail(this.#block!, 0, 0);
   }
 
@@ -392,6 +401,7 @@ export class ByteQueue {
       this.#scribbledEnd =
         0;
     this.#staysFlat = false;
+    this.openMessageAt = -1;
     head?.release();
     // Not `#giveBack`: with one more level of calls, Bun no longer inlines all of `Buffer.free`.
     if (block !== undefined) this.settings.storage.releaseUnlessPinned(block);
@@ -512,6 +522,13 @@ export class ByteQueue {
     }
     head.release();
     this.#head = undefined;
+  }
+
+  /** Moves the tail's end back to `end`, which leaves `length` bytes of content. */
+  #shortenTo(length: number, end: number): void {
+    this.#markDirty(this.end + MAX_OVERRUN);
+    this.end = end;
+    if (length <= this.openMessageAt) this.openMessageAt = -1;
   }
 
   #markDirty(end: number): void {

@@ -1,5 +1,5 @@
 import { appendText } from "../buffer/append.ts";
-import { Buffer, checkedQueue, uncheckedQueue } from "../buffer/buffer.ts";
+import { Buffer, contentOf, uncheckedQueue } from "../buffer/buffer.ts";
 import { tryAppendArray, tryAppendAscii } from "../buffer/fast_paths.ts";
 import { signalOf, type WaitOptions } from "../common/abort.ts";
 import {
@@ -265,7 +265,7 @@ export class BufferedWriter {
     if (typeof data === "string") {
       appendText(queue, data);
     } else {
-      const bytes = data instanceof Buffer ? checkedQueue(data).view() : data;
+      const bytes = data instanceof Buffer ? contentOf(data) : data;
       checkBytes("write", "data that is no string or Buffer", bytes);
       queue.append([bytes], bytes.length);
     }
@@ -396,12 +396,12 @@ export interface BufferedWriter {
 
 /**
  * Returns a view of a buffer's content, or undefined if the content is in several blocks, or the
- * buffer is freed or busy.
+ * buffer is freed, busy or incomplete.
  */
 function tryLend(buffer: Buffer): Uint8Array | undefined {
   const queue = uncheckedQueue(buffer);
   const size = queue.end - queue.start;
-  return size === queue.length && queue.data.length > 0
+  return size === queue.length && queue.data.length > 0 && queue.openMessageAt < 0
     ? queue.range(queue.start, size)
     : undefined;
 }

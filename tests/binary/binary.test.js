@@ -61,7 +61,7 @@ const callsOf = (kinds) =>
 function written(write, bufferOptions, options) {
   using buffer = new Buffer(bufferOptions);
   write(new BinaryWriter(buffer, options), buffer);
-  return buffer.take();
+  return buffer.bytes().slice();
 }
 
 /** A call is a name and a value, or an array of calls for a nested message. */
@@ -237,7 +237,7 @@ describe("BinaryWriter", () => {
         most,
       );
       written((out, buffer) => {
-        const before = out.begin(prefix).raw(pattern(most + 1)) && buffer.toBytes();
+        const before = out.begin(prefix).raw(pattern(most + 1)) && buffer.bytes().slice();
         assertThrows(() => out.end(), RangeError, prefix);
         assertBytes(buffer.bytes(), before);
       });
@@ -250,7 +250,6 @@ describe("BinaryWriter", () => {
         (b) => b.reset(),
         (b) => b.truncate(3),
         (b) => b.readByte(),
-        (b) => b.take(),
       ]
     ) {
       written((out, buffer) => {
@@ -328,15 +327,4 @@ describe("BinaryReader", () => {
         assertEquals(new BinaryReader(input).string(), decode(text));
       }
     })));
-});
-
-describe("A BinaryWriter whose buffer was taken after begin", () => {
-  it("refuses to end the message, even if the buffer is long enough again", () => {
-    using buffer = new Buffer();
-    const writer = new BinaryWriter(buffer).begin("uint16");
-    buffer.take();
-    buffer.appendString("another message");
-    assertCode(() => writer.end(), "closed", "shortened");
-    assertEquals(buffer.toString(), "another message");
-  });
 });

@@ -242,22 +242,6 @@ describe("Buffer", () => {
     }
   });
 
-  it("lets any forEach call appendString and set", () => {
-    const texts = ["a", "hex"];
-    for (const collection of [texts, new Set(texts), new Map([["k", "a"], ["base64", "hex"]])]) {
-      using buffer = new Buffer();
-      collection.forEach(buffer.appendString, buffer);
-      assertEquals(buffer.toString(), "ahex");
-      collection.forEach(buffer.set, buffer);
-      assertEquals(buffer.toString(), "hex");
-    }
-  });
-
-  it("copies where the runtime has no transfer", () => {
-    const content = pattern(17 * MiB);
-    withoutTransfer(() => assertBytes(new Buffer().appendBytes(content).take(), content));
-  });
-
   itOnEachPool("hands a full block over without a copy", (bytes) => {
     using buffer = new Buffer({ bytes }).appendBytes(pattern(MiB));
     const lent = buffer.bytes().buffer;
@@ -308,7 +292,7 @@ describe("Buffer", () => {
         bytes: 0,
         toBytes: 0,
         take: 0,
-        toString: 0,
+        toString: "utf8",
         readByte: 0,
       },
       ...{ appendBytes: encode(""), writeSync: encode(""), readSync: encode("a") },
@@ -333,9 +317,9 @@ describe("Buffer", () => {
       appendFloat: [[1, 16]],
       appendTime: [[new Date(NaN)], [NaN], [9e15], [{ epochNanoseconds: 10n ** 22n }], [
         0,
-        "",
+        "15",
         1440,
-      ], [0, "", 0.5]],
+      ], [0, "15", 0.5]],
       grow: [[-1], [1.5], [NaN]],
       truncate: [[-1], [5], [0.5]],
       discard: [[-1], [5], [0.5]],
@@ -349,7 +333,7 @@ describe("Buffer", () => {
       appendInt: [["1"]],
       appendUint: [[null]],
       appendFloat: [[1n], [1, "32"]],
-      appendTime: [["2020"], [null], [{ epochNanoseconds: 1 }], [0, 5], [0, "", "1"]],
+      appendTime: [["2020"], [null], [{ epochNanoseconds: 1 }], [0, 5], [0, "15", "1"]],
       set: [[5], [detached]],
       readSync: [[[]]],
       writeSync: [["a"]],

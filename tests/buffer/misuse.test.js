@@ -48,8 +48,6 @@ describe("A handle that is taken for an array", () => {
     using other = new Buffer().appendString("abc");
     assert(inspect({ buffer }, { showHidden: true, getters: true }).includes('preview: "abc"'));
     deepStrictEqual({ buffer }, { buffer: other });
-    assertEquals([JSON.stringify(buffer), { ...buffer }], ["{}", {}]);
-    for (const key in buffer) assert(false, key);
     // As Jest's diff and Deno's `assertEquals` do.
     const values = [];
     for (let owner = buffer; owner !== null; owner = Object.getPrototypeOf(owner)) {

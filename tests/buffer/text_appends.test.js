@@ -144,11 +144,10 @@ describe("appendTemplate", () => {
         [1],
         Symbol(),
         new Date(),
-        new Int8Array(1),
         detached,
       ]
     ) {
-      assertThrows(() => buffer.appendTemplate`a${1}b${value}c`, TypeError, "each value");
+      assertThrows(() => buffer.appendTemplate`a${1}b${value}c`, TypeError, "template's value 2");
     }
     assertThrows(() => buffer.appendTemplate`\unicode`, TypeError, "valid escapes");
     for (const args of [["text"], [], [["a"], 1], [["a", "b"]]]) {
@@ -284,7 +283,7 @@ describe("appendHex and appendBase64", () => {
   it("refuse bad input", () => {
     using buffer = new Buffer({ initialSize: 256 });
     for (const [append] of RADIXES) {
-      for (const value of ["ff", [1], new Int8Array(1), new ArrayBuffer(1), undefined]) {
+      for (const value of ["ff", [1], undefined]) {
         assertThrows(() => append(buffer, value), TypeError, "Uint8Array");
       }
     }

@@ -184,7 +184,7 @@ describe("Detached storage, with debug off", () => {
       appendBase64: encode("a"),
       appendTemplate: Object.freeze(["a"]),
       appendBytes: encode("a"),
-      toString: 0,
+      toString: "utf8",
       take: 0,
       readByte: 0,
     };

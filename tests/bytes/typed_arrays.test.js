@@ -207,6 +207,6 @@ describe("A typed array from a BytePool", () => {
     for (const [value, name] of [[new ArrayBuffer(1), "ArrayBuffer"], [[1], "Array"]]) {
       assertThrows(() => pool.put(value), TypeError, `received an object of class ${name}`);
     }
-    assertThrows(() => new Buffer().writeSync(new Int16Array(1)), TypeError, "class Int16Array");
+    assertThrows(() => new Buffer().readSync(new Int16Array(1)), TypeError, "class Int16Array");
   });
 });

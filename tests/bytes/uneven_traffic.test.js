@@ -217,7 +217,6 @@ describe("A Buffer", () => {
       assertThrows(() => buffer.set("ff", encoding), TypeError, encoding);
     }
     assertThrows(() => buffer.toString("utf8", 0, 1), TypeError, "range");
-    ["a", "b"].forEach(buffer.appendString, buffer);
-    assertEquals(buffer.toString("utf8"), "éffab");
+    assertEquals(buffer.toString("utf8"), "éff");
   });
 });

@@ -1,4 +1,4 @@
-import { assertEquals } from "@std/assert";
+import { assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { readFileSync } from "node:fs";
@@ -124,6 +124,11 @@ describe("Times", () => {
     const rows = rowsOf("go-times.jsonl");
     assertEquals(rows.length, 1500);
     for (const { layout, seconds, nanos, offsetMinutes, text } of rows) {
+      // Go copies a layout that has no token, and we refuse it.
+      if (/^(?:at|Janet|Month|\W)*$/.test(layout)) {
+        assertThrows(() => new Buffer().appendTime(0, layout), RangeError, "not a layout");
+        continue;
+      }
       const forms = [{ epochNanoseconds: BigInt(seconds) * 1_000_000_000n + BigInt(nanos) }];
       const millis = seconds * 1000 + nanos / 1e6;
       if (nanos % 1e6 === 0) forms.push(millis, new Date(millis));

@@ -92,7 +92,7 @@ const CLASSES = {
     members: `appendByte appendBytes appendString appendJsonString appendBool appendInt appendUint
       appendTemplate appendFixed appendHex appendBase64 appendWith
       appendFloat appendTime length capacity grow truncate discard reset set trimNewline bytes toBytes take
-      toString writeSync readSync readByte readFrom writeTo ${HANDLE}`,
+      toString toJSON writeSync readSync readByte readFrom writeTo ${HANDLE}`,
     options: "bytes initialSize maxCapacity resizable",
   },
   BufferPool: {
@@ -137,7 +137,8 @@ const CLASSES = {
     after: 1,
   },
   HeaderList: {
-    members: `size append set get getAll has delete reset assign clone toRecord toHeaders appendTo
+    members:
+      `size append set get getAll has delete reset assign clone toRecord toJSON toHeaders appendTo
       @iterator ${HANDLE}`,
   },
   HeaderPool: {
@@ -193,7 +194,7 @@ describe("The public names", () => {
 
   it("of the classes' members are all there", () => {
     const symbols = ["dispose", "asyncDispose", "iterator"];
-    const descriptions = [inspect.custom, Symbol.toStringTag];
+    const descriptions = [inspect.custom, Symbol.toStringTag, Symbol.toPrimitive];
     const nameOf = (key) =>
       typeof key === "string" ? key : `@${symbols.find((name) => Symbol[name] === key)}`;
     for (const [name, { members }] of Object.entries(CLASSES)) {

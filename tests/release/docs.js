@@ -81,7 +81,7 @@ it("The runtimes treat an array as the manual says", () => {
     ]
   ) {
     const facts = JSON.parse(run(exampleProject(), ...command, "runtime_facts.js").stdout);
-    assert.deepEqual(facts, { ...expected, cloned: [64, 7], zoned: ["03:00", "12:00"] });
+    assert.deepEqual(facts, { ...expected, cloned: [64, 7], zoned: ["12:00", "03:00"] });
   }
 });
 

@@ -48,7 +48,21 @@ const RUNNERS = {
   },
 };
 
+const COMPARISON = `test("compares buffers by content", () => {
+  const [one, same, other] = ["one", "one", "two"].map((text) => new Buffer().appendString(text));
+  expect({ one }).toEqual({ one: same });
+  expect(one).not.toEqual(other);
+  expect(() => expect(one).toStrictEqual(other)).toThrow();
+  for (const buffer of [one, same, other]) buffer.free();
+});`;
+
 describe("The manual's set-up for tests", () => {
+  it("compares buffers by content in Vitest", () => {
+    const head = 'import { expect, test } from "vitest"; import { Buffer } from "@x/pool";';
+    writeFiles(project(), { "compare.test.ts": head + COMPARISON });
+    run(project(), "npx", "vitest", "run", "compare.test.ts");
+  });
+
   for (const [name, { head, command: [program, ...args] }] of Object.entries(RUNNERS)) {
     it(`fails only the test that leaks, in ${name}`, () => {
       const file = `${name}.test.ts`;
@@ -73,11 +87,11 @@ describe("The manual's set-ups for Jest", () => {
     const folder = projectWith("jest", tarball().path);
     run(folder, "npm", "pkg", "delete", "type");
     run(folder, ...readPage(PAGE).match(/^npm install .*jest.*/m)[0].split(" "));
-    const body = 'test("it", () => expect(new Scratch().alloc(2).length).toBe(2));';
+    const body = 'test("it", () => expect(new Scratch().alloc(2).length).toBe(2));' + COMPARISON;
     writeFiles(folder, {
       "jest.config.js": sampleIn(PAGE, "// jest.config.js"),
-      "required.test.js": `const { Scratch } = require("@x/pool");\n${body}`,
-      "imported.test.mjs": `import { Scratch } from "@x/pool";\n${body}`,
+      "required.test.js": `const { Buffer, Scratch } = require("@x/pool");\n${body}`,
+      "imported.test.mjs": `import { Buffer, Scratch } from "@x/pool";\n${body}`,
     });
     return folder;
   });
