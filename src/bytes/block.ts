@@ -10,6 +10,8 @@ import { type CachedViewType, ViewCache } from "./view_cache.ts";
  * The approximate bytes that an engine needs for an `ArrayBuffer`, its usual views and its `Block`.
  */
 export const BLOCK_OVERHEAD = 700;
+/** Up to this many bytes, a loop zeroes faster than `fill`. */
+const MAX_ZEROED_BY_LOOP = 128;
 
 /** One pooled `ArrayBuffer`, and all that the pool knows about it. */
 export class Block {
@@ -68,8 +70,12 @@ export class Block {
 
   /** Zeroes whatever may be dirty from `start` on. New memory is not touched. */
   zeroFrom(start: number): void {
-    if (this.dirtyEnd > start) this.data.fill(0, start, this.dirtyEnd);
+    const { data, dataView } = this;
+    const end = Math.min(this.dirtyEnd, data.length);
     this.dirtyEnd = 0;
+    if (end - start > MAX_ZEROED_BY_LOOP) return void data.fill(0, start, end);
+    for (; start + 8 <= end; start += 8) dataView.setFloat64(start, 0);
+    for (; start < end; start++) data[start] = 0;
   }
 
   /** In debug mode, notes an array that a user gets, for `endArrays`. */

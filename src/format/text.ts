@@ -69,13 +69,13 @@ export function tryWriteAscii(out: Uint8Array, view: DataView, at: number, text:
   let seen = 0;
   let i = 0;
   for (; i + 4 <= length; i += 4) {
-    const a = text.charCodeAt(i), b = text.charCodeAt(i + 1);
-    const c = text.charCodeAt(i + 2), d = text.charCodeAt(i + 3);
-    seen |= a | b | c | d;
-    view.setInt32(at + i, a | b << 8 | c << 16 | d << 24, true);
+    const even = text.charCodeAt(i) | text.charCodeAt(i + 2) << 16;
+    const odd = text.charCodeAt(i + 1) | text.charCodeAt(i + 3) << 16;
+    seen |= even | odd;
+    view.setInt32(at + i, even | odd << 8, true);
   }
   for (; i < length; i++) seen |= out[at + i] = text.charCodeAt(i);
-  return seen < 0x80;
+  return (seen & 0xff80ff80) === 0;
 }
 
 /** Writes any text to `out`, of which `view` is a view. Returns the position after it, or -1. */

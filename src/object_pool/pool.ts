@@ -61,6 +61,8 @@ export class Pool<T extends object> {
     (record) => this.#destroy(record),
   );
   readonly #tracker: LoanTracker = new LoanTracker();
+  /** Stays true once tracking was on, since tracked loans may still be open. */
+  #hasTracked: boolean = false;
   readonly #checksPuts: boolean;
   /**
    * Every item's record. An unchecked pool does without this until something needs it, and until
@@ -234,7 +236,8 @@ export class Pool<T extends object> {
   #configure(action: string, options: PoolLimits & DebugOptions): void {
     const limits = this.#idle.checkLimits(action, options);
     this.#tracker.configure(action, options);
-    if (this.#tracker.isOn) this.#keepRecords();
+    this.#hasTracked ||= this.#tracker.isOn;
+    if (this.#hasTracked) this.#keepRecords();
     this.#setLimits(limits);
   }
 
@@ -259,7 +262,7 @@ export class Pool<T extends object> {
   #lend(): ItemRecord<T> {
     const record = this.#stack.size > 0 ? this.#stack.lendFromSlot() : this.#lendNew();
     record.state = OUT;
-    if (this.#tracker.isDue()) this.#track(record);
+    if (this.#hasTracked) this.#track(record);
     return record;
   }
 
@@ -278,7 +281,7 @@ export class Pool<T extends object> {
   #track(record: ItemRecord<T>): void {
     record.loan = this.#tracker.openIfDue(record.item, 0);
     // A leak is only reported once the item is collected.
-    this.#stack.forgetLastLent();
+    if (record.loan !== undefined) this.#stack.forgetLastLent();
   }
 
   #create(): ItemRecord<T> {
@@ -323,18 +326,23 @@ export class Pool<T extends object> {
   #takeBack(record: ItemRecord<T>): boolean {
     record.state = BACK;
     record.loanNumber++;
-    if (record.loan !== undefined || this.#tracker.debug) this.#closeLoan(record);
-    const { item } = record;
+    if (this.#hasTracked) this.#closeLoan(record);
     const { clean } = this.#callbacks;
     let outcome: unknown;
     try {
-      outcome = clean?.(item);
+      outcome = clean?.(record.item);
     } catch (error) {
       this.#drop(record);
       throw error;
     }
-    if (outcome === item || !isThenable(outcome)) return this.#keepOrDrop(record, outcome);
-    return this.#keepOrDropLater(record, outcome);
+    return outcome === undefined ? this.#keepOrDrop(record) : this.#actOn(outcome, record);
+  }
+
+  /** Acts on what `keep` and `reset` gave. */
+  #actOn(outcome: unknown, record: ItemRecord<T>): boolean {
+    if (outcome === UNWANTED) return this.#drop(record);
+    const isLater = outcome !== record.item && isThenable(outcome);
+    return isLater ? this.#keepOrDropLater(record, outcome) : this.#keepOrDrop(record);
   }
 
   #closeLoan(record: ItemRecord<T>): void {
@@ -346,9 +354,9 @@ export class Pool<T extends object> {
   }
 
   /** Makes a cleaned item idle or drops it, and returns whether it was kept. */
-  #keepOrDrop(record: ItemRecord<T>, outcome: unknown): boolean {
+  #keepOrDrop(record: ItemRecord<T>): boolean {
     const stack = this.#stack;
-    if (outcome === UNWANTED || stack.isFull) return this.#drop(record);
+    if (stack.isFull) return this.#drop(record);
     stack.takeBack(record);
     // More items came back than were lent, so this one was created outside the pool.
     if (stack.size > stack.owned) stack.owned++;
@@ -360,7 +368,7 @@ export class Pool<T extends object> {
   #keepOrDropLater(record: ItemRecord<T>, cleaning: PromiseLike<unknown>): true {
     this.#keepRecords().set(record.item, record);
     Promise.resolve(cleaning).then(
-      (outcome) => this.#keepOrDrop(record, outcome),
+      (outcome) => this.#actOn(outcome, record),
       (error) => (this.#drop(record), console.error(error)),
     );
     return true;
