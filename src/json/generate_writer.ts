@@ -1,8 +1,8 @@
-// Turns a plan into code with one property read and a few constant stores for each field.
+// Turns a plan into code with one property read and a few constant stores for each field. A key
+// enters that code only as a JSON string literal or as numbers, so it cannot be taken for code.
 
-import { compile, readCode, readFieldCode } from "./code.ts";
 import type { Field, Plan } from "./plan.ts";
-import { isPlainArray, isPlainObject } from "./resolve.ts";
+import { isPlainArray, isPlainObject, readInherited, UNREADABLE } from "./resolve.ts";
 import { MAX_ENCODED_KEY, type StagingBuffer } from "./staging_buffer.ts";
 import {
   COMMA,
@@ -32,16 +32,31 @@ const FAST_PATHS: Partial<Record<Plan["kind"], [test: string, write: string]>> =
   array: ["isPlainArray(value)", "writeInner(staging, at, value)"],
 };
 
-/** Writes an object's plan without generated code. */
-export function interpret(plan: Plan): RecordWriter {
+/**
+ * Set when code generation is first refused, so that a content security policy reports only one
+ * violation.
+ */
+let isRefused = false;
+
+/** Returns the writer of an object's plan. It uses generated code if it may, and the runtime can. */
+export function writerOf(plan: Plan, mayCompile: boolean): RecordWriter {
+  try {
+    if (mayCompile && !isRefused) return generateWriter(plan);
+  } catch {
+    isRefused = true;
+  }
+  return interpret(plan);
+}
+
+function interpret(plan: Plan): RecordWriter {
   return (staging, at, record) => writeObject(staging, at, plan, record);
 }
 
-export function generateWriter(plan: Plan): RecordWriter {
+function generateWriter(plan: Plan): RecordWriter {
   if (plan.fields.length > MAX_FIELDS) return interpret(plan);
   // What the code refers to, by name. Inner writers are added as they are made.
   const scope: Record<string, unknown> = {
-    ...{ plan, isPlainArray, isPlainObject },
+    ...{ plan, isPlainArray, isPlainObject, readInherited, UNREADABLE },
     ...{ writeBoolean, writeElement, writeEnd, writeField, writeNumber, writeTime },
   };
   const fastPathOf = (inner: Plan, index: number): [string, string] | undefined => {
@@ -55,15 +70,23 @@ export function generateWriter(plan: Plan): RecordWriter {
   const body = plan.element !== undefined
     ? elementsCode(plan.element, fastPathOf(plan.element, 0))
     : plan.fields.map((field, i) => fieldCode(field, i, fastPathOf(field.plan, i))).join("");
-  return compile(
-    scope,
-    `function (staging, at, source) {
+  return new Function(
+    "scope",
+    `"use strict";
+    const { ${Object.keys(scope)} } = scope;
+    return function (staging, at, source) {
       const { dataView } = staging;
       let separator = ${opening}, value, next;
       ${body}
       return writeEnd(staging, at, ${opening}, separator);
-    }`,
-  );
+    };`,
+  )(scope);
+}
+
+/** Returns a statement that sets `value`. Under "mask", it catches what a getter throws. */
+function readCode({ strict }: Plan, expression: string): string {
+  const read = `value = ${expression};`;
+  return strict === "mask" ? `try { ${read} } catch { value = UNREADABLE; }` : read;
 }
 
 function elementsCode(element: Plan, fastPath: [string, string] | undefined): string {
@@ -79,7 +102,11 @@ function elementsCode(element: Plan, fastPath: [string, string] | undefined): st
 }
 
 function fieldCode(field: Field, index: number, fastPath: [string, string] | undefined): string {
-  const read = readFieldCode(field);
+  const key = JSON.stringify(field.key);
+  const read = readCode(
+    field.plan,
+    field.isInherited ? `readInherited(source, ${key})` : `source[${key}]`,
+  );
   const general = `if (
     value !== undefined && (next = writeField(staging, at, separator, plan.fields[${index}], value)) >= 0
   ) {

@@ -2,11 +2,10 @@ import { type Buffer, checkBuffer, checkedQueue } from "../buffer/buffer.ts";
 import { checkOptions, checkType, invalid } from "../common/check.ts";
 import { showAs } from "../common/inspect.ts";
 import { setUpClass } from "../common/set_up_class.ts";
-import { tryGenerate } from "./code.ts";
-import { generateCopier } from "./generate_copier.ts";
-import { generateWriter, interpret } from "./generate_writer.ts";
+import { type RecordWriter, writerOf } from "./generate_writer.ts";
 import { planOf } from "./plan.ts";
-import { checkRecord, type Codec, RecordListWriter } from "./record_list_writer.ts";
+import { writeRecords } from "./record_list.ts";
+import { checkRecord } from "./resolve.ts";
 import type { JsonRecord, JsonShape } from "./shape.ts";
 import { openStagingBuffer } from "./staging_buffer.ts";
 
@@ -65,7 +64,7 @@ const ACTION = "append JSON";
  * ```
  */
 export class JsonEncoder<const S extends JsonShape = JsonShape> {
-  readonly #codec: Codec;
+  readonly #write: RecordWriter;
   readonly #mayCompile: boolean;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
@@ -87,12 +86,7 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
     if (typeof strict !== "boolean" && strict !== "mask") {
       throw invalid(action, "strict", 'a boolean or "mask"', strict);
     }
-    const plan = planOf(shape, strict);
-    this.#codec = {
-      plan,
-      write: (compile ? tryGenerate(generateWriter, plan) : undefined) ?? interpret(plan),
-      copy: compile ? tryGenerate(generateCopier, plan) : undefined,
-    };
+    this.#write = writerOf(planOf(shape, strict), compile);
   }
 
   /**
@@ -105,7 +99,7 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
   append(buffer: Buffer, record: JsonRecord<S, string | bigint>): Buffer {
     const staging = openStagingBuffer(checkBuffer(ACTION, buffer), this.#mayCompile);
     try {
-      staging.finish(this.#codec.write(staging, 0, checkRecord(record)));
+      staging.finish(this.#write(staging, 0, checkRecord(record)));
     } catch (error) {
       staging.abandon();
       throw error;
@@ -147,7 +141,7 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
     checkedQueue(checkBuffer(ACTION, buffer));
     const staging = openStagingBuffer(buffer, this.#mayCompile);
     try {
-      staging.finish(new RecordListWriter(this.#codec, staging, asLines).writeAll(buffer, records));
+      staging.finish(writeRecords(staging, this.#write, buffer, records, asLines));
     } catch (error) {
       staging.abandon();
       throw error;

@@ -83,8 +83,13 @@ function checkKind(plan: Plan, value: unknown): unknown {
   throw wrongKind(plan.path, kind, value);
 }
 
+export function checkRecord(record: unknown): object {
+  if (typeof record === "object" && record !== null && !Array.isArray(record)) return record;
+  throw wrongKind("a record", "object", record);
+}
+
 /** Names the value's type only, since its content may be a secret. */
-export function wrongKind(path: string, kind: string, value: unknown): TypeError {
+function wrongKind(path: string, kind: string, value: unknown): TypeError {
   const type = Array.isArray(value) ? "array" : typeof value;
   const received = value === null || value === undefined ? value : withArticle(type);
   const another = type === kind ? " of another sort" : "";

@@ -1,11 +1,11 @@
-;; The two loops over JSON text that gain from SIMD. `workspace.ts` explains the memory.
+;; The loop that escapes JSON text with SIMD. `workspace.ts` explains the memory.
 ;; After a change here, `npm run wasm` rewrites `simd_binary.ts`.
 ;;
 ;; Loads and stores run up to 64 bytes past the data, so every area has padding.
 (module
   ;; Eight bytes for each ASCII character: its escape, and in the last of them the escape's length.
   (import "layout" "escapes" (global $escapes i32))
-  (memory (export "memory") 6 6)
+  (memory (export "memory") 1 1)
 
   ;; Copies the UTF-8 at $text that stands for $left UTF-16 units. Returns the end of the output,
   ;; or -1 if the string may have a lone surrogate.
@@ -87,48 +87,4 @@
             (br_if $wide (i32.and (local.tee $word (i32.load (local.get $text))) (i32.const 0x80))))
           (br $step))))
 
-    (i32.add (local.get $out) (local.get $left)))
-
-  ;; Copies the JSON of a batch, and acts on its marks, which `batch.ts` explains. The position of
-  ;; each time goes to $table. Returns the end of the output, or -1 for more marks than $marks.
-  (func (export "unmark")
-    (param $text i32) (param $end i32) (param $out i32) (param $table i32) (param $marks i32)
-    (result i32)
-    (local $a v128) (local $b v128) (local $mark v128) (local $found i32)
-    (local.set $mark (i8x16.splat (i32.const 0x7f)))
-    ;; A sentinel mark, so that the loop needs no bounds check.
-    (i32.store8 (local.get $end) (i32.const 0x7f))
-
-    (loop $step
-      (v128.store offset=0 (local.get $out) (local.tee $a (v128.load offset=0 (local.get $text))))
-      (v128.store offset=16 (local.get $out) (local.tee $b (v128.load offset=16 (local.get $text))))
-      (local.set $found (i32.or
-        (i8x16.bitmask (i8x16.eq (local.get $a) (local.get $mark)))
-        (i32.shl (i8x16.bitmask (i8x16.eq (local.get $b) (local.get $mark))) (i32.const 16))))
-      (if (i32.eqz (local.get $found))
-        (then
-          (local.set $text (i32.add (local.get $text) (i32.const 32)))
-          (local.set $out (i32.add (local.get $out) (i32.const 32)))
-          (br $step)))
-
-      (local.set $text (i32.add (local.get $text) (i32.ctz (local.get $found))))
-      (local.set $out (i32.add (local.get $out) (i32.ctz (local.get $found))))
-      (if (i32.eq (local.get $text) (local.get $end)) (then (return (local.get $out))))
-      (if (i32.eqz (local.get $marks)) (then (return (i32.const -1))))
-      (local.set $marks (i32.sub (local.get $marks) (i32.const 1)))
-
-      (if (i32.eq (i32.load8_u offset=1 (local.get $text)) (i32.const 0x22))
-        (then
-          ;; The end of a line. A line feed replaces the mark, its quotes and what is either side.
-          (local.set $out (i32.sub (local.get $out) (i32.const 2)))
-          (i32.store8 (local.get $out) (i32.const 0x0a))
-          (local.set $out (i32.add (local.get $out) (i32.const 1)))
-          (local.set $text (i32.add (local.get $text) (i32.const 3))))
-        (else
-          ;; A time. Its mark of two bytes is replaced by room for 24.
-          (i32.store (local.get $table) (local.get $out))
-          (local.set $table (i32.add (local.get $table) (i32.const 4)))
-          (local.set $out (i32.add (local.get $out) (i32.const 24)))
-          (local.set $text (i32.add (local.get $text) (i32.const 2)))))
-      (br $step))
-    (unreachable)))
+    (i32.add (local.get $out) (local.get $left))))

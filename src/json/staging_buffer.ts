@@ -4,7 +4,6 @@ import { PoolError } from "../common/pool_error.ts";
 import { MAX_ESCAPE_LENGTH, QUOTE, tryQuoteAscii } from "../format/json.ts";
 import { SHORT_TEXT, writeUtf8 } from "../format/text.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
-import { Batch } from "./batch.ts";
 import { STAGING_SIZE, Workspace } from "./workspace.ts";
 
 /**
@@ -50,8 +49,6 @@ export function openStagingBuffer(buffer: Buffer, mayCompile: boolean): StagingB
 export class StagingBuffer {
   readonly data: Uint8Array<ArrayBuffer>;
   readonly dataView: DataView;
-  /** Undefined where there is no WebAssembly. */
-  readonly batch: Batch | undefined;
   readonly #workspace: Workspace;
   readonly #roundedViews: (Uint8Array | undefined)[] = Array.from({ length: MAX_ROUNDED / 32 + 1 });
   #buffer: Buffer | undefined = undefined;
@@ -67,7 +64,6 @@ export class StagingBuffer {
     this.#workspace = new Workspace(mayCompile);
     this.data = this.#workspace.data;
     this.dataView = this.#workspace.dataView;
-    this.batch = this.#workspace.takesBatches ? new Batch() : undefined;
   }
 
   open(buffer: Buffer): void {
@@ -84,7 +80,6 @@ export class StagingBuffer {
 
   /** Ends a call that failed, and takes back what it has sent. */
   abandon(): void {
-    this.batch?.clear();
     // Always wipe, because a freed buffer cannot tell us whether its pool does.
     this.#workspace.wipeStaging(STAGING_SIZE);
     try {
@@ -114,27 +109,11 @@ export class StagingBuffer {
   /** Appends the staged bytes to the user's buffer. */
   send(at: number, isMidValue: boolean): 0 {
     const queue = this.#checkedQueue();
-    this.#append(queue, new Uint8Array(this.data.buffer, 0, at), isMidValue);
+    queue.append([new Uint8Array(this.data.buffer, 0, at)], at);
+    this.#last = queue.length;
+    this.#isMidValue = isMidValue;
     if (queue.settings.storage.wipe) this.#workspace.wipeStaging(at);
     return 0;
-  }
-
-  /**
-   * Appends the batch straight to the user's buffer: as lines, or as array elements that follow
-   * `separator`. Nothing may be staged. Returns false, having appended nothing, if the batch needs
-   * the general path.
-   */
-  trySendBatch(separator: number | undefined): boolean {
-    const queue = this.#checkedQueue();
-    try {
-      const json = this.batch!.tryEncode(this.#workspace);
-      if (json === undefined) return false;
-      if (separator === undefined) this.#append(queue, json.subarray(1), false);
-      else this.#append(queue, json.fill(separator, 0, 1).subarray(0, -1), true);
-      return true;
-    } finally {
-      if (queue.settings.storage.wipe) this.#workspace.wipeBatch();
-    }
   }
 
   /** Writes a string in quotes. */
@@ -187,12 +166,6 @@ export class StagingBuffer {
       this.#isMidValue = false;
     }
     return queue;
-  }
-
-  #append(queue: ByteQueue, bytes: Uint8Array, isMidValue: boolean): void {
-    queue.append([bytes], bytes.length);
-    this.#last = queue.length;
-    this.#isMidValue = isMidValue;
   }
 
   /**

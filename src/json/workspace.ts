@@ -1,7 +1,6 @@
 // The memory in which JSON is assembled. In order, it holds the staging buffer, a table of escapes,
-// the positions of a batch's times, the UTF-8 from `TextEncoder`, and the finished batch.
+// and the UTF-8 from `TextEncoder`.
 
-import { ISO_TIME_LENGTH, writeIsoTime } from "../format/iso_time.ts";
 import { type TextArea, tryEscapeText, writeEscape } from "../format/json.ts";
 import { encoder, writeUtf8 } from "../format/text.ts";
 import { SIMD_BINARY } from "./simd_binary.ts";
@@ -9,28 +8,17 @@ import { SIMD_BINARY } from "./simd_binary.ts";
 /** The size of the staging buffer, which starts at offset 0. */
 export const STAGING_SIZE: number = 16 * 1024;
 /**
- * The maximum number of times in a batch, and of lines. The output area must have room even if
- * every mark is read as a time.
- */
-export const MAX_TIMES = 1024;
-
-/** Enough for any batch, unless it is mostly escapes or very long numbers. */
-const TEXT_SIZE = 152 * 1024;
-/**
  * A SIMD load or store, or a copy of a rounded length, may reach this far past the end of an area.
  */
 const PADDING = 64;
 const ESCAPES = STAGING_SIZE + PADDING;
-const POSITIONS = ESCAPES + 8 * 128;
-const TEXT = POSITIONS + 4 * 2 * MAX_TIMES;
-const OUTPUT = TEXT + TEXT_SIZE + PADDING;
-const END = OUTPUT + TEXT_SIZE + 2 * MAX_TIMES * ISO_TIME_LENGTH + PADDING;
+/** The only text is a string that fits the staging buffer. */
+const TEXT = ESCAPES + 8 * 128;
 
 /** What `simd.wat` exports. */
 interface SimdExports {
   memory: { buffer: ArrayBuffer };
   escape(text: number, units: number, out: number): number;
-  unmark(text: number, end: number, out: number, table: number, marks: number): number;
 }
 
 /** Undefined until the first attempt, and null if the runtime refuses WebAssembly or SIMD. */
@@ -53,24 +41,17 @@ export class Workspace {
   readonly data: Uint8Array<ArrayBuffer>;
   readonly dataView: DataView;
   readonly #textArea: TextArea;
-  readonly #unmark: SimdExports["unmark"] | undefined;
 
   constructor(mayCompile: boolean) {
     const instance = mayCompile ? tryInstantiate() : undefined;
-    // Without batches, the only text is a string that fits the staging buffer.
     const buffer = instance?.memory.buffer ?? new ArrayBuffer(TEXT + STAGING_SIZE);
     this.data = new Uint8Array(buffer);
     this.dataView = new DataView(buffer);
-    const bytes = this.data.subarray(TEXT, TEXT + TEXT_SIZE);
+    const bytes = this.data.subarray(TEXT, TEXT + STAGING_SIZE);
     this.#textArea = { bytes, dataView: this.dataView, start: TEXT, escapeAscii: instance?.escape };
-    this.#unmark = instance?.unmark;
     for (let code = 0, at = ESCAPES; code < 128; code++, at += 8) {
       this.data[at + 7] = writeEscape(this.dataView, at, code) - at;
     }
-  }
-
-  get takesBatches(): boolean {
-    return this.#unmark !== undefined;
   }
 
   /**
@@ -87,37 +68,9 @@ export class Workspace {
     return encoder.encodeInto(text, new Uint8Array(this.data.buffer, at, 3 * text.length)).written;
   }
 
-  /**
-   * Encodes a batch's JSON, and replaces its marks with line feeds and with the first `timeCount`
-   * times. Returns a view of the result, or undefined if the JSON is too long or a user's string
-   * contains a mark.
-   */
-  tryFinishBatch(
-    json: string,
-    lineCount: number,
-    times: Float64Array,
-    timeCount: number,
-  ): Uint8Array | undefined {
-    const { read, written } = encoder.encodeInto(json, this.#textArea.bytes);
-    if (read < json.length) return undefined;
-    const { data: { buffer }, dataView } = this;
-    const marks = lineCount + timeCount;
-    if (marks === 0) return new Uint8Array(buffer, TEXT, written);
-    const end = this.#unmark!(TEXT, TEXT + written, OUTPUT, POSITIONS, marks);
-    if (end < 0) return undefined;
-    for (let i = 0; i < timeCount; i++) {
-      writeIsoTime(dataView, dataView.getInt32(POSITIONS + 4 * i, true), times[i]);
-    }
-    return new Uint8Array(buffer, OUTPUT, end - OUTPUT);
-  }
-
   /** Zeroes all the memory that staging `length` bytes can have touched. */
   wipeStaging(length: number): void {
     // A string's UTF-8 is never longer than its escaped form.
     this.data.fill(0, 0, length + PADDING).fill(0, TEXT, TEXT + length);
-  }
-
-  wipeBatch(): void {
-    this.data.fill(0, POSITIONS, END);
   }
 }
