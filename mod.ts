@@ -20,7 +20,7 @@
  *
  * The other entry points build on these pools:
  *
- * - `@x/pool/log` writes log lines in batches.
+ * - `@x/pool/log` writes log lines.
  * - `@x/pool/json` writes records of a known shape as JSON.
  * - `@x/pool/binary` writes and reads binary protocols.
  * - `@x/pool/streams` reads lines and frames, batches writes, and copies.

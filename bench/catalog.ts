@@ -135,9 +135,14 @@ export const CATALOG: Entry[] = [
     iso: table("The same lines with an ISO time", "ns"),
   }),
   entry("logger-turns", "logger", "inTurns", {
-    turn: table('Logging in bursts of 32 lines, with flushOn "turn"', "ns", target(/pino/, 2.5)),
-    pino: table("The same with pino on LogWriter", "ns", target(/pino/, 1.3)),
-    write: table('The same with records and flushOn "write"', "ns", target(/pino/, 1)),
+    "write, records": table("Logging in bursts of 32 lines, with records", "ns", target(/pino/, 1)),
+    "write, pino": table("The same with pino on LogWriter", "ns", target(/pino/, 1)),
+    "turn, records": table('The same with records and flushOn "turn"', "ns", target(/pino/, 1)),
+    "turn, pino": table('The same with pino and flushOn "turn"', "ns", target(/pino/, 1)),
+  }),
+  entry("logger-slow", "logger", "slowReader", {
+    write: table("Peak memory when logging to a slow reader", "bytes", target(/./, 0.8)),
+    turn: table('The same with flushOn "turn"', "bytes", target(/./, 0.8)),
   }),
   entry("file-to-socket", "copying", "fromFile", {
     cpu: table("Sending a file over TCP, processor time per GiB", "ns"),

@@ -29,6 +29,11 @@ const REUSIFY = rivals("reusify", "reusify, reset by hand");
 const TEMPLATE = rivals("A template string", "a template string and encodeInto");
 const DOUBLING = rivals("Doubling", "doubling and copying");
 const PINO = rivals("pino's default", "pino's default destination");
+const BUFFERED_PINO = rivals(
+  "pino, buffered",
+  "pino, buffered and synchronous",
+  "pino, buffered and asynchronous",
+);
 const JOINING = rivals("Joined strings", "a script that joins JSON.stringify results");
 const PROTOBUF = rivals("protobufjs, @bufbuild/protobuf", "protobufjs", "@bufbuild/protobuf");
 const CONCAT = rivals(
@@ -237,17 +242,19 @@ export const SECTIONS: Record<string, Choice[]> = {
     ],
   ],
   "Logs and JSON": [
+    ["Log with `records`", "logger-turns", "write, records", PINO],
+    ["pino on `LogWriter`", "logger-turns", "write, pino", PINO],
+    ['`records`, with `"turn"`', "logger-turns", "turn, records", BUFFERED_PINO],
+    ['pino on `LogWriter`, with `"turn"`', "logger-turns", "turn, pino", BUFFERED_PINO],
+    ['Long bursts of `records`, with `"turn"`', "logger", "records", JOINING],
+    ["The same with an ISO time", "logger", "iso", JOINING],
     [
-      "Log with `records`",
-      "logger",
-      "records",
-      rivals("pino, buffered", "pino, buffered and synchronous", "pino, buffered and asynchronous"),
+      "Peak memory, 400 000 lines to a slow reader",
+      "logger-slow",
+      "write",
+      rivals("40 000 lines", "40 000 lines"),
+      "400 000 lines",
     ],
-    ["Log with `records`", "logger", "records", JOINING],
-    ["Log with `records` and an ISO time", "logger", "iso", JOINING],
-    ['Bursts of 32 lines, `flushOn: "turn"`', "logger-turns", "turn", PINO],
-    ["Bursts, pino on `LogWriter`", "logger-turns", "pino", PINO],
-    ['Bursts, `flushOn: "write"`', "logger-turns", "write", PINO],
     ["`appendLines`", "json-iso", "appendLines", STRINGIFY],
     ["`appendLines`, short fields", "json-batches", "short fields, lines", STRINGIFY_LINES],
     [

@@ -26,7 +26,7 @@ A malformed line is reported and skipped. The exit code is then 1, and it is 2 i
 fails.`;
 
 const MAX_MESSAGES = 10;
-const encoder = new JsonEncoder(RECORD_SHAPE, { strict: true });
+const encoder = new JsonEncoder(RECORD_SHAPE);
 /** Room for the JSON of one batch of lines, so that it need not grow. */
 const buffers = new BufferPool({ initialSize: 256 * 1024 });
 

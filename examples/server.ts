@@ -20,7 +20,7 @@ export const BODY_LIMIT = 1024 * 1024;
 /** A row as a database would give it. */
 export type Visit = Omit<LogRecord, "time"> & { time: Date };
 
-const visitEncoder = new JsonEncoder(RECORD_SHAPE, { strict: true });
+const visitEncoder = new JsonEncoder(RECORD_SHAPE);
 const ROWS_IN_PAGE = 250;
 
 /** Stands for a database's cursor. */
@@ -44,19 +44,8 @@ export function createHandler(logPath?: string, visits: Visit[] = sampleVisits()
   const bodies = pools.buffers("bodies", { bytes });
   const replies = pools.buffers("replies", { bytes });
   const headerLists = pools.register("headers", new HeaderPool());
-  const logBytes = pools.bytes("log");
-  const out = new LogWriter({ fs, process, path: logPath, bytes: logBytes, flushOn: "turn" });
-  // The counts of the log's loans beside those of its lines. It borrows only when a line comes.
-  pools.register("logLines", {
-    stats() {
-      const { classes: _, inUseBytes: __, ...loans } = logBytes.stats();
-      return { ...loans, initialSize: 0, ...out.stats() };
-    },
-  });
-  const log = out.records(
-    { time: "time", method: "string", path: "string", status: "number" },
-    { strict: "mask" },
-  );
+  const out = pools.register("logLines", new LogWriter({ fs, process, path: logPath }));
+  const log = out.records({ time: "time", method: "string", path: "string", status: "number" });
 
   function respond(status: number, reply: Buffer): Response {
     using headers = headerLists.get();

@@ -49,8 +49,8 @@ export async function oneKind(job: Job): Promise<Tables> {
     { length: Math.ceil(rows.length / ROWS_IN_CALL) },
     (_, i) => rows.slice(i * ROWS_IN_CALL, (i + 1) * ROWS_IN_CALL),
   );
-  const ours = (method: "appendLines" | "appendArray", strict: boolean): Run => {
-    const encoder = new JsonEncoder(shape, { strict });
+  const ours = (method: "appendLines" | "appendArray"): Run => {
+    const encoder = new JsonEncoder(shape);
     return () =>
       defaultBufferPool.use((out) => {
         for (const call of calls) emit(encoder[method](out.reset(), call as never).bytes());
@@ -62,14 +62,13 @@ export async function oneKind(job: Job): Promise<Tables> {
     )
     : (row: Row): Row => row;
   const lines = await race(
-    { [US]: ours("appendLines", true), ...rivals(rows, shape, prepare) },
+    { [US]: ours("appendLines"), ...rivals(rows, shape, prepare) },
     rows.length,
     job,
   );
   const arrays = await race(
     {
-      [US]: ours("appendArray", true),
-      "the same without strict": ours("appendArray", false),
+      [US]: ours("appendArray"),
       "one JSON.stringify": () => calls.forEach((call) => send(JSON.stringify(call))),
     },
     rows.length,

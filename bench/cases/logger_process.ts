@@ -1,4 +1,5 @@
-// Usage: logger_process PLAN RECORDS. Logs requests to standard output, which is a file.
+// Usage: logger_process PLAN RECORDS [peak]. Logs requests to standard output. With "peak", it
+// prints its peak memory to standard error.
 
 import * as fs from "node:fs";
 import process from "node:process";
@@ -30,7 +31,7 @@ async function openRecords(): Promise<Log> {
   const log = (await openWriter()).records({
     ...{ level: "number", time: plan.time, method: "string", path: "string" },
     ...{ status: "number", bytes: "number", agent: "string" },
-  }, { strict: "mask" });
+  });
   return ({ time, method, path, status, bytes, agent }) =>
     log({ level: 30, time, method, path, status, bytes, agent });
 }
@@ -73,3 +74,4 @@ for (let i = 1; i <= plan.lines; i++) {
   // As in a server, the event loop gets its turns.
   if (i % plan.linesPerTurn === 0) await setImmediate();
 }
+if (process.argv[4] === "peak") fs.writeSync(2, `${(await import("../timing.ts")).peakMemory()}`);

@@ -1,93 +1,81 @@
 // Encodes the kind "error". This runs when something has already gone wrong, so it must never
-// throw.
+// throw. An error's other properties often hold a request with its secrets, and are never read.
 
 import { isObject } from "../common/check.ts";
 
 const MAX_DEPTH = 8;
-/**
- * Bounds the output. An error may refer to a socket or a request, and through that to much of the
- * program.
- */
-const MAX_VALUES = 1000;
-/**
- * These keys of an error are written even after `MAX_VALUES`, with `EXTRA_VALUES` values each, up
- * to `MAX_EXTRAS` times.
- */
-const ESSENTIAL_KEYS = ["name", "message", "stack", "code", "cause"];
-const [EXTRA_VALUES, MAX_EXTRAS] = [20, 16];
+/** Bounds the output, since lists of errors can refer to each other. */
+const MAX_ERRORS = 1000;
 
-/**
- * Returns JSON for any thrown value. What JSON cannot hold becomes a placeholder, such as
- * "[circular]".
- */
+/** Returns JSON for any thrown value. What cannot be written becomes a placeholder. */
 export function thrownToJson(thrown: unknown): string {
   const parents: object[] = [];
-  let left = MAX_VALUES;
-  let extrasLeft = MAX_EXTRAS;
+  let left = MAX_ERRORS;
 
-  /** Gives data that `JSON.stringify` takes without running any of the user's code. */
-  function toData(read: () => unknown): unknown {
-    left--;
-    const depth = parents.length;
+  function errorToData(error: object): unknown {
+    if (parents.includes(error)) return "[circular]";
+    if (parents.length === MAX_DEPTH) return "[too deep]";
+    parents.push(error);
     try {
-      const value = read();
-      if (typeof value === "bigint" || typeof value === "symbol") return String(value);
-      if (typeof value === "function") return "[function]";
-      if (!isObject(value)) return value;
-      if (ArrayBuffer.isView(value)) return `[${value.byteLength} bytes]`;
-      if (parents.includes(value)) return "[circular]";
-      return parents.push(value) > MAX_DEPTH ? "[too deep]" : contentOf(value);
-    } catch {
-      return "[unreadable]";
+      return Array.isArray(error) ? listToData(error) : fieldsToData(error as AggregateError);
     } finally {
-      parents.length = depth;
+      parents.pop();
     }
   }
 
-  function contentOf(value: object): unknown {
-    if (Array.isArray(value)) return elementsOf(value);
-    if (isError(value)) {
-      const data = Object.create(null);
-      data.type = toData(() => value.constructor?.name || value.name);
-      // Every `DOMException` has the same class, so only its `name` tells an abort from a timeout.
-      const name = typeof DOMException === "function" && value instanceof DOMException
-        ? ["name"]
-        : [];
-      const keys = [...name, "message", "stack", ...Object.keys(value), "cause", "errors"];
-      addFields(data, value, keys);
-      for (const key of ESSENTIAL_KEYS) {
-        if (!keys.includes(key) || key in data || !(key in value) || extrasLeft-- <= 0) continue;
-        left = EXTRA_VALUES;
-        addFields(data, value, [key]);
-        left = 0;
-      }
-      return data;
-    }
-    const { toJSON } = value as { toJSON?: unknown };
-    if (typeof toJSON === "function") return toData(() => toJSON.call(value));
-    return addFields(Object.create(null), value, Object.keys(value));
+  function fieldsToData(error: AggregateError & { code?: unknown }): object {
+    return {
+      type: orUnreadable(() => primitiveToData(typeOf(error))),
+      message: orUnreadable(() => primitiveToData(error.message)),
+      stack: orUnreadable(() => primitiveToData(error.stack)),
+      code: orUnreadable(() => primitiveToData(error.code)),
+      cause: orUnreadable(() => partToData(error.cause)),
+      errors: orUnreadable(({ errors } = error) =>
+        Array.isArray(errors) ? listToData(errors) : undefined
+      ),
+    };
   }
 
-  function elementsOf(array: unknown[]): unknown[] {
+  function listToData(list: unknown[]): unknown[] {
     const data: unknown[] = [];
-    for (let i = 0; i < array.length; i++) {
-      if (left <= 0) return [...data, "[more]"];
-      data.push(toData(() => array[i]));
+    for (let i = 0; i < list.length; i++) {
+      if (left-- <= 0) return [...data, "[more]"];
+      data.push(orUnreadable(() => partToData(list[i]) ?? "[not an error]"));
     }
     return data;
   }
 
-  function addFields(data: Record<string, unknown>, source: object, keys: string[]): object {
-    for (const key of keys) {
-      if (left <= 0) return Object.assign(data, { "[more]": true });
-      if (!(key in data)) data[key] = toData(() => Reflect.get(source, key));
-    }
-    return data;
+  /** Returns undefined for an object that is not an error. */
+  function partToData(value: unknown): unknown {
+    return isError(value) ? errorToData(value) : primitiveToData(value);
   }
 
-  return JSON.stringify(toData(() => thrown)) ?? "null";
+  if (typeof thrown === "function") return '"[function]"';
+  return JSON.stringify(
+    orUnreadable(() => isObject(thrown) ? errorToData(thrown) : primitiveToData(thrown)),
+  );
 }
 
-function isError(value: object): value is Error {
+function orUnreadable(read: () => unknown): unknown {
+  try {
+    return read();
+  } catch {
+    return "[unreadable]";
+  }
+}
+
+/** Returns undefined for an object. */
+function primitiveToData(value: unknown): unknown {
+  if (isObject(value)) return undefined;
+  return typeof value === "bigint" || typeof value === "symbol" ? String(value) : value;
+}
+
+function typeOf(error: Error): unknown {
+  // Every `DOMException` has the same class, so only its `name` tells an abort from a timeout.
+  const isDom = typeof DOMException === "function" && error instanceof DOMException;
+  return isDom ? error.name : error.constructor?.name || error.name;
+}
+
+function isError(value: unknown): value is Error {
   return value instanceof Error || Object.prototype.toString.call(value) === "[object Error]";
 }

@@ -84,9 +84,9 @@ function generateWriter(plan: Plan): RecordWriter {
 }
 
 /** Returns a statement that sets `value`. Under "mask", it catches what a getter throws. */
-function readCode({ strict }: Plan, expression: string): string {
+function readCode({ masks }: Plan, expression: string): string {
   const read = `value = ${expression};`;
-  return strict === "mask" ? `try { ${read} } catch { value = UNREADABLE; }` : read;
+  return masks ? `try { ${read} } catch { value = UNREADABLE; }` : read;
 }
 
 function elementsCode(element: Plan, fastPath: [string, string] | undefined): string {

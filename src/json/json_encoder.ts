@@ -5,7 +5,7 @@ import { setUpClass } from "../common/set_up_class.ts";
 import { type RecordWriter, writerOf } from "./generate_writer.ts";
 import { planOf } from "./plan.ts";
 import { writeRecords } from "./record_list.ts";
-import { checkRecord } from "./resolve.ts";
+import { resolveRecord } from "./resolve.ts";
 import type { JsonRecord, JsonShape } from "./shape.ts";
 import { openStagingBuffer } from "./staging_buffer.ts";
 
@@ -18,18 +18,13 @@ export interface JsonEncoderOptions {
    */
   compile?: boolean;
   /**
-   * Makes the shape an allow-list, so that only `"any"` and `"error"` fields can write keys that
-   * the shape does not list. Default false.
+   * What happens to a value that does not match its kind. Default true.
    *
-   * - With `true`, a value that does not match its kind throws a `TypeError`, which names the
-   *   value's path but not its content.
-   * - With `"mask"`, such a value is written as a string like `"[not a number]"`. So is a value
-   *   whose getter throws, or that `"any"` cannot encode. This suits logs, where the rest of the
-   *   record still matters.
-   *
-   * In both modes, a `"time"` field accepts any string.
+   * - With `true`, it throws a `TypeError`, which names the value's path but not its content.
+   * - With `"mask"`, it is written as a string like `"[not a number]"`. So is a value whose getter
+   *   throws, or that `"any"` cannot encode. This suits logs, where the rest of the record matters.
    */
-  strict?: boolean | "mask";
+  strict?: true | "mask";
 }
 
 const ACTION = "append JSON";
@@ -38,12 +33,10 @@ const ACTION = "append JSON";
  * Writes records of a known shape into a `Buffer` as JSON.
  *
  * The output is what `JSON.stringify` gives for an object with the shape's keys, in the shape's
- * order, except that a bigint is written as its digits. A nested value's `toJSON` is called, and
- * the record's own is not.
+ * order, except that a bigint is written as its digits. If the record or a nested value has
+ * `toJSON`, the shape applies to its result.
  *
- * A shape is an allow-list only with `strict`, so set that for data that you send out. Without it,
- * a value that is not of its kind is written whole, with all its keys: an array where the shape has
- * an object, for instance, or an object where it has `"string"`.
+ * A shape is an allow-list: only an `"any"` field can write keys that the shape does not list.
  *
  * A call that fails leaves the buffer unchanged. A record's getter may throw, use the same encoder,
  * or free the buffer, but it should not append to the buffer. A long record is appended in parts,
@@ -57,7 +50,7 @@ const ACTION = "append JSON";
  * import { Buffer } from "@x/pool";
  * import { JsonEncoder } from "@x/pool/json";
  *
- * const encoder = new JsonEncoder({ time: "time", path: "string" }, { strict: true });
+ * const encoder = new JsonEncoder({ time: "time", path: "string" });
  * const buffer = encoder.append(new Buffer(), { time: 0, path: "/" });
  * console.log(buffer.toString()); // {"time":"1970-01-01T00:00:00.000Z","path":"/"}
  * buffer.free();
@@ -81,25 +74,24 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
   constructor(shape: S, options: JsonEncoderOptions = {}) {
     const action = "create JSON encoder";
     checkOptions(action, options, ["compile", "strict"]);
-    const { compile = true, strict = false } = options;
+    const { compile = true, strict = true } = options;
     this.#mayCompile = checkType(action, "compile", compile, "boolean");
-    if (typeof strict !== "boolean" && strict !== "mask") {
-      throw invalid(action, "strict", 'a boolean or "mask"', strict);
+    if (strict !== true && strict !== "mask") {
+      throw invalid(action, "strict", 'true or "mask" (the kind "any" takes every value)', strict);
     }
-    this.#write = writerOf(planOf(shape, strict), compile);
+    this.#write = writerOf(planOf(shape, strict === "mask"), compile);
   }
 
   /**
    * Appends one record as a JSON object, and returns the buffer.
    *
-   * @throws {TypeError} If the record is not an object, or `strict` or `JSON.stringify` refuses a
-   * value.
+   * @throws {TypeError} If the record is not an object, or a value does not match its kind.
    * @throws {PoolError} `"limit"` past the buffer's `maxCapacity`, and `"released"` if it is freed.
    */
   append(buffer: Buffer, record: JsonRecord<S, string | bigint>): Buffer {
     const staging = openStagingBuffer(checkBuffer(ACTION, buffer), this.#mayCompile);
     try {
-      staging.finish(this.#write(staging, 0, checkRecord(record)));
+      staging.finish(this.#write(staging, 0, resolveRecord(record)));
     } catch (error) {
       staging.abandon();
       throw error;
@@ -111,8 +103,7 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
    * Appends each record as a line of JSON, and returns the buffer. This is faster than calling
    * `append` for each record. If it throws, none of the records is appended.
    *
-   * @throws {TypeError} If a record is not an object, or `strict` or `JSON.stringify` refuses a
-   * value.
+   * @throws {TypeError} If a record is not an object, or a value does not match its kind.
    * @throws {PoolError} `"limit"` past the buffer's `maxCapacity`, `"released"` if the buffer is
    * freed, and `"overloaded"` if the iterable appends to the buffer between records.
    */
@@ -124,8 +115,7 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
    * Appends the records as one JSON array, and returns the buffer. If it throws, nothing is
    * appended.
    *
-   * @throws {TypeError} If a record is not an object, or `strict` or `JSON.stringify` refuses a
-   * value.
+   * @throws {TypeError} If a record is not an object, or a value does not match its kind.
    * @throws {PoolError} `"limit"` past the buffer's `maxCapacity`, `"released"` if the buffer is
    * freed, and `"overloaded"` if the iterable appends to the buffer between records.
    */

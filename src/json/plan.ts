@@ -12,7 +12,8 @@ export interface Plan {
    * The `typeof` of the values that can be written without further checks, or "" if there are none.
    */
   readonly usualType: string;
-  readonly strict: boolean | "mask";
+  /** Whether a value that does not match is written as a placeholder, instead of throwing. */
+  readonly masks: boolean;
   /** The position in the shape, such as `users[].id`. */
   readonly path: string;
   readonly fields: readonly Field[];
@@ -48,7 +49,7 @@ const MAX_DEPTH = 64;
 const MAX_KINDS = 65_536;
 
 /** Checks a shape and copies it, so that later changes to it have no effect. */
-export function planOf(shape: JsonShape, strict: Plan["strict"]): Plan {
+export function planOf(shape: JsonShape, masks: boolean): Plan {
   if (!isShape(shape)) throw invalid(ACTION, "shape", "a plain object", shape);
   const parents: unknown[] = [];
   let count = 0;
@@ -56,7 +57,7 @@ export function planOf(shape: JsonShape, strict: Plan["strict"]): Plan {
   function visit(kind: unknown, key: string, path: string): Plan {
     if (++count > MAX_KINDS) throw shapeError(RangeError, `has over ${MAX_KINDS} fields`);
     const planned = (kind: Plan["kind"], fields: Field[], element?: Plan): Plan => (
-      { kind, usualType: USUAL_TYPES[kind] ?? "", strict, path, fields, element }
+      { kind, usualType: USUAL_TYPES[kind] ?? "", masks, path, fields, element }
     );
     if (NAMES.includes(kind as string)) return planned(kind as Plan["kind"], []);
     const isList = Array.isArray(kind) && kind.length === 1;

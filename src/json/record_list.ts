@@ -1,7 +1,7 @@
 import { type Buffer, checkedQueue, uncheckedQueue } from "../buffer/buffer.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { RecordWriter } from "./generate_writer.ts";
-import { checkRecord } from "./resolve.ts";
+import { resolveRecord } from "./resolve.ts";
 import type { StagingBuffer } from "./staging_buffer.ts";
 import { COMMA, OPEN_BRACKET, writeEnd } from "./values.ts";
 
@@ -21,7 +21,7 @@ export function writeRecords(
   for (const record of records) {
     checkOrder(buffer, appended);
     if (!asLines) staging.data[at++] = count === 0 ? OPEN_BRACKET : COMMA;
-    at = write(staging, at, checkRecord(record));
+    at = write(staging, at, resolveRecord(record));
     if (asLines) staging.data[at++] = LF;
     at = staging.betweenRecords(at, !asLines);
     count++;

@@ -1,6 +1,6 @@
-// Decides what to write for a value, given its kind: this handles `toJSON`, `strict` and masking.
+// Decides what to write for a value, given its kind: this handles `toJSON`, mismatches and masking.
 
-import { isObject } from "../common/check.ts";
+import { isObject, isThenable } from "../common/check.ts";
 import { epochMillisOf } from "../format/time.ts";
 import { thrownToJson } from "./error.ts";
 import type { Plan } from "./plan.ts";
@@ -35,7 +35,7 @@ export function resolve(plan: Plan, value: unknown, key: string | number): unkno
   if (value === undefined || value === null) return value;
   if (value === UNREADABLE) return maskFor(plan);
   if (plan.kind === "error") return new Stringified(thrownToJson(value));
-  if (plan.strict !== "mask") return resolveOrThrow(plan, value, key);
+  if (!plan.masks) return resolveOrThrow(plan, value, key);
   try {
     return resolveOrThrow(plan, value, key);
   } catch {
@@ -48,20 +48,23 @@ function maskFor({ kind }: Plan): string {
 }
 
 function resolveOrThrow(plan: Plan, value: unknown, key: string | number): unknown {
-  const isStrict = plan.strict !== false && plan.kind !== "any";
-  if (!isObject(value)) {
-    return isStrict ? checkKind(plan, value) : typeof value === "symbol" ? undefined : value;
-  }
+  if (plan.kind === "any") return resolveAny(value, key);
+  if (!isObject(value)) return checkKind(plan, value);
   const millis = plan.kind === "time" ? epochMillisOf(value) : undefined;
-  if (millis !== undefined) return millis;
+  return millis ?? checkKind(plan, applyToJson(value, key));
+}
 
-  const toJSON = "toJSON" in value ? value.toJSON : undefined;
-  const replaced: unknown = typeof toJSON === "function" ? toJSON.call(value, String(key)) : value;
-  if (isStrict) return checkKind(plan, replaced);
-  if (isDescribed(plan, replaced)) return replaced;
+function resolveAny(value: unknown, key: string | number): unknown {
+  if (!isObject(value)) return typeof value === "symbol" ? undefined : value;
+  const replaced = applyToJson(value, key);
   // In this wrapper, `JSON.stringify` does not look for `toJSON` a second time.
   const json = JSON.stringify("toJSON" in value ? { toJSON: () => replaced } : value);
   return json === undefined ? undefined : new Stringified(json);
+}
+
+function applyToJson(value: object, key: string | number): unknown {
+  const toJSON = "toJSON" in value ? value.toJSON : undefined;
+  return typeof toJSON === "function" ? toJSON.call(value, String(key)) : value;
 }
 
 /** Returns the value if it matches the plan's kind. Otherwise it throws, or returns the mask. */
@@ -74,23 +77,24 @@ function checkKind(plan: Plan, value: unknown): unknown {
     const time = typeof value === "string" ? value : epochMillisOf(value);
     if (time !== undefined) return time;
   }
-  // A shape cannot describe these, because their content is not stored under keys.
-  const isCollection = value instanceof Map || value instanceof Set || ArrayBuffer.isView(value);
-  if (isDescribed(plan, value) && !isCollection) return value;
+  if (kind === "array" ? Array.isArray(value) : kind === "object" && hasFields(value)) return value;
   // Return the mask directly. Creating an error is slow, and a client could keep sending such
   // values.
-  if (plan.strict === "mask") return maskFor(plan);
+  if (plan.masks) return maskFor(plan);
   throw wrongKind(plan.path, kind, value);
 }
 
-export function checkRecord(record: unknown): object {
-  if (typeof record === "object" && record !== null && !Array.isArray(record)) return record;
-  throw wrongKind("a record", "object", record);
+/** Returns the object whose fields are to be written for a record. A record is never masked. */
+export function resolveRecord(record: unknown): object {
+  if (isPlainObject(record)) return record as object;
+  const replaced = isObject(record) && !isThenable(record) ? applyToJson(record, "") : record;
+  if (hasFields(replaced)) return replaced as object;
+  throw wrongKind("a record", "object", replaced);
 }
 
 /** Names the value's type only, since its content may be a secret. */
 function wrongKind(path: string, kind: string, value: unknown): TypeError {
-  const type = Array.isArray(value) ? "array" : typeof value;
+  const type = Array.isArray(value) ? "array" : isThenable(value) ? "promise" : typeof value;
   const received = value === null || value === undefined ? value : withArticle(type);
   const another = type === kind ? " of another sort" : "";
   return new TypeError(
@@ -109,28 +113,27 @@ export function readInherited(record: object, key: string): unknown {
   return typeof value === "function" && !Object.hasOwn(record, key) ? undefined : value;
 }
 
-/** Whether a value is a plain object without `toJSON`. */
+/** Whether a value is a plain object without `toJSON` or `then`. */
 export function isPlainObject(value: unknown): boolean {
   return typeof value === "object" && value !== null &&
-    Object.getPrototypeOf(value) === Object.prototype && !("toJSON" in value);
+    Object.getPrototypeOf(value) === Object.prototype && !("toJSON" in value) && !("then" in value);
 }
 
 export function isPlainArray(value: unknown): boolean {
   return Array.isArray(value) && !("toJSON" in value);
 }
 
-function isDescribed({ kind }: Plan, value: unknown): boolean {
-  return kind === "array" ? Array.isArray(value) : kind === "object" && hasFields(value);
-}
+/** The content of these is not stored under keys, so a shape would write `{}` for them. */
+const KEYLESS = ["String", "Number", "Boolean", "BigInt", "Map", "Set", "ArrayBuffer", "Generator"];
 
-const BOXES = ["String", "Number", "Boolean", "BigInt"];
-
-/** Whether `JSON.stringify` would write the value in braces. */
+/** Whether a shape can describe the value. */
 function hasFields(value: unknown): boolean {
   if (typeof value !== "object" || value === null || Array.isArray(value)) return false;
-  return Object.getPrototypeOf(value) === Object.prototype ||
-    !(BOXES.includes(tagOf(value)) ||
-      (JSON as { isRawJSON?(value: unknown): boolean }).isRawJSON?.(value));
+  if ("then" in value && isThenable(value)) return false;
+  if (Object.getPrototypeOf(value) === Object.prototype) return true;
+  return !(value instanceof Map || value instanceof Set || ArrayBuffer.isView(value) ||
+    KEYLESS.includes(tagOf(value)) ||
+    (JSON as { isRawJSON?(value: unknown): boolean }).isRawJSON?.(value));
 }
 
 function tagOf(value: unknown): string {

@@ -3,8 +3,8 @@ import type { Time } from "../format/time.ts";
 /**
  * What a field is expected to hold: a name, a nested shape, or `[kind]` for an array of that kind.
  * `"time"` is written as `toISOString()` would, and `"any"` as `JSON.stringify` would. `"error"`
- * writes an Error's `type`, `message`, `stack`, own properties, `cause` and `errors`, eight levels
- * deep, and never throws.
+ * writes an error's `type`, `message`, `stack`, `code`, `cause` and `errors` and nothing else,
+ * eight levels deep, and never throws.
  */
 export type JsonKind =
   | "string"

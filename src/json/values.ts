@@ -24,7 +24,7 @@ export function writeObject(
   let separator = OPEN_BRACE;
   for (let i = 0; i < fields.length; i++) {
     const field = fields[i];
-    const value = plan.strict === "mask"
+    const value = plan.masks
       ? readOrMask(record, field.key, field.isInherited)
       : field.isInherited
       ? readInherited(record, field.key)
@@ -134,7 +134,7 @@ function writeArray(
     at = staging.makeRoom(at);
     staging.data[at] = separator;
     separator = COMMA;
-    const value = element.strict === "mask" ? readOrMask(values, i, false) : values[i];
+    const value = element.masks ? readOrMask(values, i, false) : values[i];
     at = writeElement(staging, at + 1, element, value, i);
   }
   return writeEnd(staging, at, OPEN_BRACKET, separator);

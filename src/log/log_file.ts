@@ -1,7 +1,7 @@
+import { sleepSync } from "../common/timer.ts";
 import { writeSyncOf } from "../io/adapt_sink.ts";
-import { FULL } from "../io/sink_adapter.ts";
 import { folderOf } from "./paths.ts";
-import { isDeno, isLinux, type LogFs, type LogProcess, mayWrite } from "./runtime.ts";
+import { isDeno, isLinux, type LogFs, type LogProcess } from "./runtime.ts";
 
 export interface Destination {
   readonly fs: LogFs;
@@ -20,9 +20,11 @@ export interface Destination {
  */
 const PIPE_PIECE = { linux: 4096, other: 512 };
 const FILE_PIECE = 2 ** 20;
+/** The bounds of the pause before a full, non-blocking descriptor is tried again, in milliseconds. */
+const [MIN_PAUSE, MAX_PAUSE] = [0.05, 16];
 const LINE_FEED = /* @__PURE__ */ Uint8Array.of(0x0a);
 
-/** The open file or pipe of a log. Writes to it do not block, where the runtime allows that. */
+/** The open file or pipe of a log. */
 export class LogFile {
   /**
    * The maximum number of bytes for one write. A longer line is written at once to a file, and in
@@ -48,12 +50,8 @@ export class LogFile {
 
   constructor(destination: Destination) {
     const { fs, process, path } = destination;
-    const opened = path === undefined ? tryOpenAgain(destination) : openPath(destination, path);
-    const fd = this.#fd = opened ?? destination.fd;
-    // Accessing `process.stdout` or `process.stderr` makes Node and Bun switch the descriptor to
-    // non-blocking mode.
-    if (opened === undefined) void (fd === 1 ? process.stdout : fd === 2 && process.stderr);
-    this.#isOurs = opened !== undefined;
+    const fd = this.#fd = path === undefined ? destination.fd : openPath(destination, path);
+    this.#isOurs = path !== undefined;
     this.#fs = fs;
     const stats = fs.fstatSync(fd);
     this.isFile = stats.isFile();
@@ -63,16 +61,44 @@ export class LogFile {
     this.#write = writeSyncOf({ writeSync: (bytes) => fs.writeSync(fd, bytes) });
   }
 
-  /** Returns the count of bytes written, or `FULL`. */
-  write(bytes: Uint8Array, isOneLine: boolean): number {
+  /** Writes all of `bytes`, and waits for as long as the file is full. */
+  write(bytes: Uint8Array, isOneLine: boolean): void {
     this.takenAtFailure = 0;
     if (this.hasPartialLine) {
       // A file may have been emptied to make room.
-      const needsEnd = !this.isFile || this.#size() > 0;
-      if (needsEnd && this.#write(LINE_FEED) <= 0) return FULL;
+      if (!this.isFile || this.#size() > 0) this.#writeAll(LINE_FEED, true);
       if (this.#throwsAfterPartialWrite) this.#expectedSize = this.#size();
       this.hasPartialLine = false;
     }
+    this.#writeAll(bytes, isOneLine);
+  }
+
+  close(): void {
+    if (this.#isOurs) this.#fs.closeSync(this.#fd);
+  }
+
+  #writeAll(bytes: Uint8Array, isOneLine: boolean): void {
+    const maxSize = this.isFile ? Infinity : this.pieceSize;
+    let sent = 0;
+    try {
+      for (let pause = MIN_PAUSE; sent < bytes.length;) {
+        const isWhole = sent === 0 && bytes.length <= maxSize;
+        const count = this.#writeOnce(
+          isWhole ? bytes : bytes.subarray(sent, sent + maxSize),
+          isOneLine,
+        );
+        if (count > 0) sent += count;
+        else sleepSync(pause);
+        pause = count > 0 ? MIN_PAUSE : Math.min(2 * pause, MAX_PAUSE);
+      }
+    } catch (error) {
+      this.takenAtFailure += sent;
+      throw error;
+    }
+  }
+
+  /** Returns the count of bytes written, or `FULL`. */
+  #writeOnce(bytes: Uint8Array, isOneLine: boolean): number {
     if (!this.#throwsAfterPartialWrite) return this.#write(bytes);
     // `fstat` costs several times as much as the write, so a single line uses the expected size.
     // That line counts as dropped after any failure. If another process has appended meanwhile, the
@@ -91,10 +117,6 @@ export class LogFile {
     }
   }
 
-  close(): void {
-    if (this.#isOurs) this.#fs.closeSync(this.#fd);
-  }
-
   #size(): number {
     return this.#fs.fstatSync(this.#fd).size;
   }
@@ -102,6 +124,7 @@ export class LogFile {
 
 function openPath({ fs, process, mkdir }: Destination, path: string | URL): number {
   const { O_APPEND, O_CREAT, O_NONBLOCK, O_WRONLY } = fs.constants;
+  // Without O_NONBLOCK, opening a named pipe that has no reader would hang.
   const open = (): number => fs.openSync(path, O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK);
   try {
     return open();
@@ -109,20 +132,5 @@ function openPath({ fs, process, mkdir }: Destination, path: string | URL): numb
     if (!mkdir || (error as { code?: string }).code !== "ENOENT") throw error;
     fs.mkdirSync!(folderOf(path, process), { recursive: true });
     return open();
-  }
-}
-
-/**
- * Opens a second, non-blocking descriptor for a pipe, which leaves the mode of the shared one
- * unchanged. This only works on Linux: other systems would just duplicate the descriptor.
- */
-function tryOpenAgain({ fs, process, fd }: Destination): number | undefined {
-  const path = fd === 1 ? "/dev/stdout" : `/dev/fd/${fd}`;
-  if (!isLinux(process) || !fs.fstatSync(fd).isFIFO() || !mayWrite(path)) return undefined;
-  try {
-    return fs.openSync(path, fs.constants.O_WRONLY | fs.constants.O_NONBLOCK);
-  } catch {
-    // The path cannot be opened, or the pipe has no reader, which the first write will report.
-    return undefined;
   }
 }

@@ -6,13 +6,10 @@ import { PoolError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import { JsonEncoder, type JsonEncoderOptions } from "../json/json_encoder.ts";
 import type { JsonRecord, JsonShape } from "../json/shape.ts";
-import { addExitListener } from "./exit_hooks.ts";
-import { LineBuffer } from "./line_buffer.ts";
 import { LogFile } from "./log_file.ts";
-import { BATCH_SIZE, type LogSettings, type LogWriterOptions, resolveOptions } from "./options.ts";
-import { isExiting } from "./runtime.ts";
-import { END_OF_TURN, ScheduledCall } from "./scheduled_call.ts";
+import { type LogSettings, type LogWriterOptions, resolveOptions } from "./options.ts";
 import { Sender } from "./sender.ts";
+import { TurnBatcher } from "./turn_batcher.ts";
 
 /** A snapshot of a {@linkcode LogWriter}'s counters. */
 export interface LogWriterStats {
@@ -25,16 +22,17 @@ export interface LogWriterStats {
 }
 
 const REPORT_INTERVAL = 60_000;
+const BATCH_SIZE = 64 * 1024;
 const LF = 0x0a;
 
 /**
- * Collects log lines, and appends them in batches to a file or to standard output.
+ * Appends log lines to a file or to standard output.
  *
- * No line is lost or repeated when the process ends normally, calls `process.exit`, has an uncaught
- * error, or gets one of `signals`. In a worker, you must call `close()` yourself.
+ * By default, a line has reached the operating system when the call returns. While the destination
+ * is full, the call waits, so a slow reader slows the program down and loses nothing.
  *
  * Writing never throws. A line that cannot be written is counted as dropped, and the error goes to
- * `onError`. A flush gives up if the destination accepts nothing for five seconds.
+ * `onError`.
  *
  * @example
  * ```ts
@@ -42,8 +40,8 @@ const LF = 0x0a;
  * import * as fs from "node:fs";
  * import process from "node:process";
  *
- * const out = new LogWriter({ fs, process, flushOn: "turn" });
- * const log = out.records({ level: "string", message: "string" }, { strict: "mask" });
+ * const out = new LogWriter({ fs, process });
+ * const log = out.records({ level: "string", message: "string" });
  * log({ level: "info", message: "started" }); // Logs: {"level":"info","message":"started"}
  * ```
  */
@@ -51,28 +49,17 @@ export class LogWriter {
   /** Always true. Without it, `pino(writer)` would take the writer for options. */
   readonly writable: boolean = true;
   readonly #settings: LogSettings;
-  readonly #lines: LineBuffer;
   readonly #sender: Sender;
-  readonly #removeHooks: () => void;
+  /** Undefined for `flushOn: "write"`. */
+  readonly #batcher: TurnBatcher | undefined;
   readonly #reportedAt = new Map<string, number>();
-  /** A send starts once this many bytes are unsent. */
-  #sendAt: number;
   /**
    * True while a record is being encoded. Lines that its getters or `toJSON` log meanwhile wait in
    * `#postponed`.
    */
   #isEncoding: boolean = false;
   readonly #postponed: Buffer[] = [];
-  /**
-   * When the process may end without further warning, each line is sent at once for the rest of the
-   * turn. "unbatched" sends if the sink has room, and "blocking" also waits for room.
-   */
-  #state: "open" | "unbatched" | "blocking" | "exiting" | "closed" = "open";
-  readonly #resumeBatching = new ScheduledCall(() => {
-    if (this.#state === "unbatched" || this.#state === "blocking") this.#state = "open";
-  });
-
-  readonly #onLoopRunning = new ScheduledCall(() => this.#sender.timer.nextTick = undefined);
+  #isClosed: boolean = false;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose", function (): void {
@@ -82,36 +69,21 @@ export class LogWriter {
   });
 
   /**
-   * Opens the file, and starts to listen for the end of the process.
+   * Opens the file.
    *
    * @throws {TypeError | RangeError} If an option is unknown or not valid. It also throws what
    * opening the file throws.
    */
   constructor(options: LogWriterOptions) {
-    const { destination, batchSize, delay, maxUnsent, signals } = this.#settings = resolveOptions(
-      options,
-    );
-    const { bytes } = options;
-    this.#sendAt = batchSize;
+    const { destination, flushOn } = this.#settings = resolveOptions(options);
     // Leave room for the write that completes a batch.
-    const initialSize = Math.min(1.25 * BATCH_SIZE, maxUnsent);
-    this.#lines = new LineBuffer(new Buffer({ bytes, initialSize, maxCapacity: maxUnsent }));
-    this.#sender = new Sender(
-      new LogFile(destination),
-      this.#lines,
-      (e) => this.#report("sink", e),
-    );
-    if (delay === END_OF_TURN && destination.process.listenerCount("beforeExit") > 0) {
-      this.#avoidRevivingLoop();
+    const buffer = new Buffer({ bytes: options.bytes, initialSize: 1.25 * BATCH_SIZE });
+    // An idle log holds no storage, and neither does one whose file cannot be opened.
+    buffer.take();
+    this.#sender = new Sender(new LogFile(destination), buffer);
+    if (flushOn === "turn") {
+      this.#batcher = new TurnBatcher(destination.process, () => this.#send());
     }
-    this.#removeHooks = addExitListener(destination.process, signals, {
-      tryFlush: () => this.#sender.send(),
-      onSignalHandlerRemoved: () => this.#expectEnd("unbatched"),
-      onBeforeExit: delay === END_OF_TURN ? () => this.#stopCollecting() : undefined,
-      flush: (isExit) => isExit ? this.#finish("exiting") : this.#expectEnd("blocking"),
-    });
-    // An `exit` listener added now would never be called.
-    if (isExiting(destination.process)) this.#state = "exiting";
   }
 
   /**
@@ -119,7 +91,7 @@ export class LogWriter {
    * is left unchanged. It never throws.
    *
    * @returns `false` if the data was dropped at once: it is not valid, the writer is closed, or the
-   * unsent bytes would exceed `maxUnsent`.
+   * destination has failed.
    */
   write(data: string | Uint8Array | Buffer): boolean {
     return this.#add(appendData, data);
@@ -128,15 +100,15 @@ export class LogWriter {
   /**
    * Returns a function that logs one record as a line of JSON. That function never throws, and
    * returns `false` if the record was dropped. This is the fastest way to log. `shape` and
-   * `options` are those of a `JsonEncoder`.
+   * `options` are those of a `JsonEncoder`, except that `strict` defaults to `"mask"`.
    *
    * @throws {TypeError | RangeError} If the shape or an option is not valid.
    */
   records<const S extends JsonShape>(
     shape: S,
-    options?: JsonEncoderOptions,
+    options: JsonEncoderOptions = {},
   ): (record: JsonRecord<S, string | bigint>) => boolean {
-    const encoder = new JsonEncoder(shape, options);
+    const encoder = new JsonEncoder(shape, { ...options, strict: options.strict ?? "mask" });
     const append = (buffer: Buffer, record: JsonRecord<S, string | bigint>): unknown =>
       encoder.append(buffer, record).appendByte(LF);
     return (record) => this.#add(append, record);
@@ -152,15 +124,14 @@ export class LogWriter {
   flush(callback: (error?: Error) => void): void;
   flush(callback?: (error?: Error) => void): Promise<void> | void {
     checkCallback("flush log", "callback", callback);
-    const outcome = this.#sender.sendAsync();
-    if (callback === undefined) return outcome.then(() => {});
-    outcome.then((error) => callback(error as Error | undefined));
+    const failure = this.#send();
+    if (callback === undefined) return Promise.resolve();
+    queueMicrotask(() => callback(failure?.cause as Error | undefined));
   }
 
   /** Writes the collected lines before it returns, and blocks while the destination is full. */
   flushSync(): void {
-    const stall = this.#sender.sendSync();
-    if (stall !== undefined) this.#report("stall", stall);
+    this.#send();
   }
 
   /**
@@ -169,8 +140,8 @@ export class LogWriter {
    */
   reopen(): void {
     const { destination } = this.#settings;
-    if (this.#state === "closed") return;
-    this.flushSync();
+    if (this.#isClosed) return;
+    this.#send();
     if (destination.path === undefined) return;
     try {
       const old = this.#sender.file;
@@ -187,9 +158,10 @@ export class LogWriter {
    * does nothing.
    */
   close(): void {
-    if (this.#state === "closed") return;
-    this.#finish("closed");
-    this.#removeHooks();
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#batcher?.stop();
+    this.#send();
     try {
       this.#sender.file.close();
     } catch (error) {
@@ -204,44 +176,42 @@ export class LogWriter {
 
   /** Returns a snapshot of the writer's counters. */
   stats(): LogWriterStats {
-    const { written, dropped } = this.#sender;
-    return { written, dropped, unsentBytes: this.#lines.length };
+    const { written, dropped, length } = this.#sender;
+    return { written, dropped, unsentBytes: length };
   }
 
   #add<T>(append: (buffer: Buffer, data: T) => unknown, data: T): boolean {
     if (this.#isEncoding) return this.#postpone(append, data);
-    const lines = this.#lines;
+    const sender = this.#sender;
     let isTaken = true;
-    if (lines.length === 0) this.#sendAt = this.#settings.batchSize;
     try {
       this.#isEncoding = true;
-      append(lines.buffer, data);
-      if (this.#state === "closed") {
-        throw new PoolError("closed", "Cannot log: the writer is closed");
-      }
-      if (lines.buffer.length > lines.length) lines.commit();
-      else this.#sender.written++;
+      append(sender.buffer, data);
+      if (this.#isClosed) throw new PoolError("closed", "Cannot log: the writer is closed");
+      sender.commit();
       this.#isEncoding = false;
     } catch (error) {
-      lines.rollBack();
-      this.#isEncoding = false;
-      isTaken = this.#drop(error);
+      sender.rollBack();
+      this.#isEncoding = isTaken = false;
+      this.#report("data", error);
     }
-    if (lines.length >= this.#sendAt || !isTaken || this.#state !== "open") this.#send();
-    else this.#sender.timer.set(this.#settings.delay);
+    const mayWait = sender.length < BATCH_SIZE && this.#batcher?.trySendLater();
+    if (!mayWait && this.#send() !== undefined) isTaken = false;
     if (this.#postponed.length > 0) this.#addPostponed();
     return isTaken;
   }
 
   #postpone<T>(append: (buffer: Buffer, data: T) => unknown, data: T): boolean {
-    const line = new Buffer({ maxCapacity: this.#settings.maxUnsent });
+    const line = new Buffer();
     try {
       append(line, data);
       this.#postponed.push(line);
       return true;
     } catch (error) {
       line.free();
-      return this.#drop(error);
+      this.#sender.dropped++;
+      this.#report("data", error);
+      return false;
     }
   }
 
@@ -252,64 +222,10 @@ export class LogWriter {
     }
   }
 
-  #send(): void {
-    if (this.#state === "blocking") return this.flushSync();
-    if (this.#state === "exiting" || this.#state === "closed") return this.#finish(this.#state);
-    this.#sender.send();
-    // A sink that is full is tried again only after another batch.
-    this.#sendAt = Math.min(
-      this.#lines.length + this.#settings.batchSize,
-      this.#settings.maxUnsent,
-    );
-  }
-
-  /** Other listeners of a signal or a crash may still log, and then end the process at once. */
-  #expectEnd(state: "unbatched" | "blocking"): void {
-    if (this.#state === "open" || this.#state === "unbatched") this.#state = state;
-    this.#resumeBatching.set(END_OF_TURN);
-    this.#send();
-  }
-
-  /**
-   * Called at `beforeExit`. Scheduling another send would restart the event loop and fire
-   * `beforeExit` again, so lines are sent at once from now on.
-   */
-  #stopCollecting(): void {
-    if (this.#state === "open") this.#state = "unbatched";
-    this.#sender.timer.cancel();
-    this.#send();
-  }
-
-  /**
-   * The writer may have been created inside a `beforeExit` handler, where `setImmediate` would
-   * restart the event loop and run that handler again. So it sends at the next tick instead, until
-   * a background timer shows that the loop is still running.
-   */
-  #avoidRevivingLoop(): void {
-    const { process } = this.#settings.destination;
-    this.#sender.timer.nextTick = process.nextTick?.bind(process);
-    this.#onLoopRunning.set(0);
-  }
-
-  /** Nothing will be sent after this, so what the sink does not take is dropped. */
-  #finish(state: "exiting" | "closed"): void {
-    this.#state = state;
-    const stall = this.#sender.sendSync();
-    this.#sender.timer.cancel();
-    this.#onLoopRunning.cancel();
-    if (stall !== undefined) this.#sender.dropAll(stall);
-  }
-
-  #drop(error: unknown): false {
-    this.#sender.dropped++;
-    if (error instanceof PoolError && error.code === "limit") {
-      const message =
-        `Cannot log: the unsent bytes would pass maxUnsent (${this.#settings.maxUnsent})`;
-      this.#report("backlog", new PoolError("limit", message));
-    } else {
-      this.#report("data", error);
-    }
-    return false;
+  #send(): { cause: unknown } | undefined {
+    const failure = this.#sender.send();
+    if (failure !== undefined) this.#report("sink", failure.cause);
+    return failure;
   }
 
   #report(kind: string, error: unknown): void {

@@ -1,6 +1,6 @@
 /**
- * A destination for log lines, for pino or for your own records. It flushes when the process exits,
- * and a failed write never crashes the program.
+ * A destination for log lines, for pino or for your own records. It waits for a slow reader, and a
+ * failed write never crashes the program.
  *
  * @module
  */

@@ -17,7 +17,7 @@ async function withServer(work) {
     await until(async () => {
       const { bytes, bodies, replies, logLines, headers } = await (await fetch(`${url}stats`))
         .json();
-      return [bytes, bodies, replies, logLines, headers].every(({ inUse }) => inUse === 0) &&
+      return [bytes, bodies, replies, headers].every(({ inUse }) => inUse === 0) &&
         logLines.unsentBytes === 0;
     });
   } finally {

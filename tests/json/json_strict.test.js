@@ -32,6 +32,7 @@ const carrier = fc.constantFrom(
   () => [marked({})],
   () => marked({}),
   () => new Row(),
+  () => marked(Promise.resolve()),
   () => marked(new Map([[MARKER, MARKER]])),
   () => marked(new Set([MARKER])),
   () => marked(new Uint8Array(2)),
@@ -71,9 +72,9 @@ function valuesOf(kind, mix) {
 const cases = (mix) =>
   anyShape.chain((shape) => fc.tuple(fc.constant(shape), valuesOf(shape, mix)));
 
-describe("A strict JsonEncoder", () => {
+describe("A JsonEncoder", () => {
   it("never writes an unlisted key or its value, nor has them in an error", () => {
-    const seen = { written: 0, refused: 0, leakedWithout: 0 };
+    const seen = { written: 0, refused: 0 };
     const outcomeOf = (write, record) => {
       try {
         return write(record);
@@ -85,7 +86,7 @@ describe("A strict JsonEncoder", () => {
     const mix = (right) => fc.oneof({ weight: 3, arbitrary: right }, wrong);
     check(
       fc.property(cases(mix), ([shape, record]) => {
-        const outcomes = pathsFor(shape, { strict: true }).map((write) => outcomeOf(write, record));
+        const outcomes = pathsFor(shape).map((write) => outcomeOf(write, record));
         assert(!outcomes.join().includes(MARKER), outcomes[0]);
         assertEquals(new Set(outcomes.map((text) => text.split("\n")[0])).size, 1);
         const masked = pathsFor(shape, { strict: "mask" }).map((write) => write(record));
@@ -95,18 +96,25 @@ describe("A strict JsonEncoder", () => {
           assert(/"\[not an? \w+\]"/.test(masked[0]), masked[0]);
         } else assertEquals(masked[0], outcomes[0]);
         seen[outcomes[0].startsWith("refused") ? "refused" : "written"]++;
-        if (outcomeOf(pathsFor(shape)[0], record).includes(MARKER)) seen.leakedWithout++;
       }),
       1000,
     );
     assert(Object.values(seen).every((count) => count > 100), JSON.stringify(seen));
   });
 
-  it("writes values of the right kind as any encoder does", () => {
-    check(fc.property(cases((right) => right), ([shape, record]) => {
-      const expected = pathsFor(shape)[0](record);
-      for (const write of pathsFor(shape, { strict: true })) assertEquals(write(record), expected);
-    }));
+  it("applies the shape to what a record's own toJSON gives", () => {
+    class User {
+      name = "Ada";
+      password = MARKER;
+      toJSON() {
+        return { name: this.name, unlisted: MARKER };
+      }
+    }
+    for (const write of pathsFor({ name: "string", password: "string" })) {
+      for (const user of [new User(), { ...new User(), toJSON: User.prototype.toJSON }]) {
+        assertEquals(write(user), '{"name":"Ada"}');
+      }
+    }
   });
 
   it("names the path of what it refuses", () => {
@@ -120,13 +128,20 @@ describe("A strict JsonEncoder", () => {
       [{ t: "time" }, { t: 1n }, "t must be a time"],
       [{ m: {} }, { m: new Map() }, "m must be an object"],
       [{}, MARKER, "a record must be an object"],
+      [{ owner: "number" }, { owner: new Row() }, "owner must be a number"],
+      ...[Promise.resolve({}), { then() {} }].flatMap((promise) => [
+        [{}, promise, "a record must be an object: received a promise"],
+        [{ a: [{}] }, { a: [promise] }, "a[] must be an object: received a promise"],
+        [{}, { toJSON: () => promise }, "received a promise"],
+      ]),
+      [{}, new Map(), "a record must be an object"],
     ];
     for (const [shape, record, text] of refused) {
-      for (const write of pathsFor(shape, { strict: true })) {
+      for (const write of pathsFor(shape)) {
         assert(!assertThrows(() => write(record), TypeError, text).message.includes(MARKER));
       }
     }
-    assertThrows(() => new JsonEncoder({}, { strict: 1 }), TypeError, "strict");
+    assertThrows(() => new JsonEncoder({}, { strict: false }), TypeError, 'the kind "any"');
   });
 
   it('with "mask" keeps the rest of a record that has a wrong value', () => {
@@ -178,7 +193,7 @@ describe("A strict JsonEncoder", () => {
       valueOf: "string",
     };
     const record = { a: 7n, b: "today", c: [null, undefined, 8n], d: { x: [1] }, e: new Date(0) };
-    for (const write of pathsFor(shape, { strict: true })) {
+    for (const write of pathsFor(shape)) {
       assertEquals(
         write(record),
         '{"a":"7","b":"today","c":[null,null,8],"d":{"x":[1]},"e":"1970-01-01T00:00:00.000Z"}',
@@ -189,68 +204,64 @@ describe("A strict JsonEncoder", () => {
 
 describe('The kind "error"', () => {
   const written = (error) => {
-    const texts = [true, false].flatMap((strict) => pathsFor({ error: "error" }, { strict }))
+    const texts = [true, "mask"].flatMap((strict) => pathsFor({ error: "error" }, { strict }))
       .map((write) => write({ error }));
     assertEquals(new Set(texts).size, 1);
     return JSON.parse(texts[0]).error;
   };
   const fieldsOf = (type, { message, stack }) => ({ type, message, stack });
 
-  it("writes an error with its own properties, its cause and its parts", () => {
+  it("writes an error's listed properties, its cause and its parts, and nothing else", () => {
     class HttpError extends Error {
-      status = 404;
+      request = { authorization: MARKER };
+      code = "E404";
+      toJSON = () => this.request;
     }
     const [part, foreign] = [new HttpError("é\n"), runInNewContext("new RangeError('far')")];
-    const error = new AggregateError([part, "text"], "many", { cause: foreign });
+    const error = new AggregateError([part, "text", new Row()], "many", { cause: foreign });
     assertEquals(written(error), {
       ...fieldsOf("AggregateError", error),
       cause: fieldsOf("RangeError", foreign),
-      errors: [{ ...fieldsOf("HttpError", part), status: 404 }, "text"],
+      errors: [{ ...fieldsOf("HttpError", part), code: "E404" }, "text", "[not an error]"],
     });
-    assertEquals(Object.keys(written(part)), ["type", "message", "stack", "status"]);
+    assertEquals(Object.keys(written(part)), ["type", "message", "stack", "code"]);
+  });
+
+  it("writes no object that is not an error", () => {
+    const secret = new Row();
+    const thrown = { message: secret, code: secret, cause: secret, errors: secret, secret };
+    assertEquals(written(thrown), { type: "Object" });
+    assertEquals(written({ cause: 7n, code: 5 }), { type: "Object", code: 5, cause: "7" });
   });
 
   it("puts a stand-in for what JSON cannot hold", () => {
-    const error = Object.assign(new Error("x"), {
-      id: 7n,
-      at: new Date(0),
-      body: new Uint8Array(9),
-    });
+    const error = new Error("x");
     error.cause = error;
-    Object.defineProperty(error, "bad", { enumerable: true, get: () => JSON.parse("{") });
+    Object.defineProperty(error, "code", { get: () => JSON.parse("{") });
     assertEquals(written(error), {
       ...fieldsOf("Error", error),
-      ...{ id: "7", at: "1970-01-01T00:00:00.000Z", body: "[9 bytes]" },
-      ...{ cause: "[circular]", bad: "[unreadable]" },
+      code: "[unreadable]",
+      cause: "[circular]",
     });
     const { proxy, revoke } = Proxy.revocable({}, {});
     revoke();
     assertEquals(
-      ["text", 5, null, 1n, Symbol("s"), { code: 1n }, proxy, () => {}].map(written),
-      ["text", 5, null, "1", "Symbol(s)", { code: "1" }, "[unreadable]", "[function]"],
+      ["text", 5, null, 1n, Symbol("s"), proxy, () => {}].map(written),
+      ["text", 5, null, "1", "Symbol(s)", "[unreadable]", "[function]"],
     );
   });
 
-  it("keeps code and cause behind a vast property, and names a DOMException", () => {
-    const vast = () => ({ request: Array(2000).fill(0), after: 1, code: "ECONNRESET" });
-    const inner = Object.assign(new Error("inner", { cause: { status: 502 } }), vast());
-    const { code, cause, after } = written(
-      Object.assign(new Error("outer", { cause: inner }), vast()),
-    );
-    assertEquals(
-      [code, after, cause.message, cause.code, cause.cause],
-      ["ECONNRESET", undefined, "inner", "ECONNRESET", { status: 502 }],
-    );
-    const { type, name, message } = written(new DOMException("late", "TimeoutError"));
-    assertEquals([type, name, message], ["DOMException", "TimeoutError", "late"]);
+  it("gives a DOMException's name as its type", () => {
+    const { type, message } = written(new DOMException("late", "TimeoutError"));
+    assertEquals([type, message], ["TimeoutError", "late"]);
   });
 
-  it("stops at a depth of eight, and at a thousand values", () => {
+  it("stops at a depth of eight, and at a thousand errors", () => {
     let error = written(times(99, () => 0).reduce((cause) => new Error("x", { cause }), null));
     for (let depth = 0; depth < 8; depth++) error = error.cause;
     assertEquals(error, "[too deep]");
-    const vast = times(7, () => 0).reduce((part) => Array(50).fill(part), 1);
-    assert(JSON.stringify(written(vast)).length < 5000);
+    const vast = times(7, () => 0).reduce((part) => new AggregateError(Array(50).fill(part)), 1);
+    assert(JSON.stringify(written(vast), ["errors"]).length < 5000);
   });
 });
 
@@ -278,12 +289,10 @@ describe("A getter that throws", () => {
     }
   });
 
-  it("fails the call in the other modes", () => {
-    for (const strict of [true, false]) {
-      for (const write of pathsFor({ a: "string", list: ["string"] }, { strict })) {
-        assertThrows(() => write(failing({}, "a")), SyntaxError);
-        assertThrows(() => write({ list: failing([], 0) }), SyntaxError);
-      }
+  it("fails the call by default", () => {
+    for (const write of pathsFor({ a: "string", list: ["string"] })) {
+      assertThrows(() => write(failing({}, "a")), SyntaxError);
+      assertThrows(() => write({ list: failing([], 0) }), SyntaxError);
     }
   });
 });

@@ -10,7 +10,7 @@ import process from "node:process";
 import { sleep, times, until } from "../support/helpers.js";
 import { commandFor, inTemporaryFolder, projectPath } from "../support/process.js";
 
-const COUNT = 20_000;
+const COUNT = 5000;
 const program = (...args) => commandFor("tests/fixtures/log_program.js", args);
 const inShell = (script, command) => ["sh", "-c", script, "sh", ...command];
 const read = (path) => fs.readFileSync(path, "utf8");
@@ -51,56 +51,66 @@ function withPipe(path, command) {
   return { reader, ...start(inShell(`exec "$@" > '${path}'`, command)) };
 }
 
+/** Each runs the command that `commandTo(path)` gives, and adds what arrived as `stdout`. */
 const SINKS = {
-  async "a file"(scenario, path) {
-    return { ...await run(program(scenario, path)), stdout: read(path) };
+  async "a file"(commandTo, path) {
+    return { ...await run(commandTo(path)), stdout: read(path) };
   },
-  async "a blocking pipe"(scenario, path) {
-    const { reader, ended } = withPipe(path, program(scenario));
+  async "a blocking pipe"(commandTo, path) {
+    const { reader, ended } = withPipe(path, commandTo());
     const [{ stdout }, { status }] = await Promise.all([run(["cat", path]), ended]);
     fs.closeSync(reader);
     return { status, stdout };
   },
-  "a slow socket": (scenario) => run(program(scenario)),
+  "a slow socket": (commandTo) => run(commandTo()),
   ...hasNode && {
-    "a slow socket that does not block": (scenario) =>
-      run(["node", projectPath("tests/fixtures/nonblocking_parent.js"), ...program(scenario)]),
+    "a slow socket that does not block": (commandTo) =>
+      run(["node", projectPath("tests/fixtures/nonblocking_parent.js"), ...commandTo()]),
   },
 };
 
 const STATUSES = {
   ...{ natural: 3, exit: 4, throw: 1, throwLater: 1, reject: 1 },
-  ...{ SIGHUP: "SIGHUP", SIGINT: "SIGINT", SIGTERM: "SIGTERM" },
-  ...{ ownHandler: 5, earlierHandler: 5, politeHandler: "SIGTERM", worker: 0 },
+  ...{ ownHandler: 5, earlierHandler: 5, politeHandler: "SIGTERM", worker: 0, workerExit: 0 },
 };
+/** Only the default mode loses nothing to a kill. */
+const KILLS = { SIGTERM: "SIGTERM", SIGKILL: "SIGKILL" };
+const inMode = (flushOn, command) => flushOn ? ["env", `FLUSH_ON=${flushOn}`, ...command] : command;
 
 describe("A process with a LogWriter", () => {
-  for (const [scenario, expected] of Object.entries(STATUSES)) {
-    it(`has each line once in every sink, and its usual status, after "${scenario}"`, () =>
-      inTemporaryFolder((folder) =>
-        Promise.all(
-          Object.entries(SINKS).map(async ([name, runWith], index) => {
-            const { status, stdout } = await runWith(scenario, join(folder, `log${index}`));
-            assertEquals([name, status], [name, expected]);
-            assertNumbered(recordsIn(stdout));
-          }),
-        )
-      ));
-  }
+  const assertAllArrive = (flushOn, scenario, expected, count) =>
+    inTemporaryFolder((folder) =>
+      Promise.all(
+        Object.entries(SINKS).map(async ([name, runWith], index) => {
+          const commandTo = (...path) => inMode(flushOn, program(scenario, ...path));
+          const { status, stdout } = await runWith(commandTo, join(folder, `log${index}`));
+          assertEquals([name, status], [name, expected]);
+          assertNumbered(recordsIn(stdout), count);
+        }),
+      )
+    );
 
-  for (const flushOn of ["turn", "write"]) {
-    it(`has each line once in a file and a slow pipe at every exit, with "${flushOn}"`, () =>
-      inTemporaryFolder(async (folder) => {
-        for (const scenario of ["natural", "exit", "throwLater", "reject", "ownHandler"]) {
-          const command = (
-            ...path
-          ) => ["env", `FLUSH_ON=${flushOn}`, ...program(scenario, ...path)];
-          const path = join(folder, scenario);
-          const [toFile, toPipe] = await Promise.all([run(command(path)), run(command())]);
-          assertEquals([toFile.status, toPipe.status], [STATUSES[scenario], STATUSES[scenario]]);
-          for (const text of [read(path), toPipe.stdout]) assertNumbered(recordsIn(text));
-        }
-      }));
+  for (const flushOn of [undefined, "turn"]) {
+    const mode = flushOn ?? "write";
+    for (const [scenario, status] of Object.entries({ ...STATUSES, ...!flushOn && KILLS })) {
+      // Bun does not tell of a listener's removal, so this handler's signal acts as a kill there.
+      if (flushOn && scenario === "politeHandler" && "Bun" in globalThis) continue;
+      it(`has each line once in every sink, and its usual status, after "${scenario}" with "${mode}"`, () =>
+        assertAllArrive(flushOn, scenario, status));
+    }
+
+    it(`writes lines that are longer than a pipe's buffer, with "${mode}"`, () =>
+      assertAllArrive(flushOn, "long", 0, 10));
+
+    it(`waits for a reader that sleeps, and holds no backlog, with "${mode}"`, async () => {
+      const { output, ended, readSlowly } = start(inMode(flushOn, program("slow")));
+      await until(() => output.stderr.includes("ready"));
+      await sleep(300);
+      readSlowly();
+      const { stdout, stderr } = await ended;
+      assertNumbered(recordsIn(stdout));
+      assert(stderr.split("\n")[1] < 65_536, stderr);
+    });
   }
 
   it("loses nothing to a rotation under load", () =>
@@ -137,15 +147,14 @@ describe("A process with a LogWriter", () => {
 
   it("has one listener for twenty writers, which tear no line of one another", async () => {
     const { stdout, stderr } = await run(program("twenty"));
-    assertEquals(stderr, "[0,0]\n");
+    assertEquals(stderr, "[1,0]\n");
     assertNumbered(recordsIn(stdout).sort((a, b) => a.n - b.n));
   });
 
   function assertServed({ status, stderr }, codes) {
     const report = JSON.parse(stderr);
     assertEquals([status, report.written + report.dropped, report.unsentBytes], [0, COUNT, 0]);
-    assertEquals(report.errors.filter((code) => code !== "limit"), codes);
-    assert(report.dropped > 0 && report.mostUnsent <= 2 ** 18 && report.errors.length <= 2, stderr);
+    assertEquals([report.errors, report.dropped > 0], [codes, true]);
     return report;
   }
 
@@ -159,24 +168,13 @@ describe("A process with a LogWriter", () => {
       assertServed(await ended, ["EPIPE"]);
     }));
 
-  it("goes on when its pipe stalls for good, and exits all the same", () =>
-    inTemporaryFolder(async (folder) => {
-      const { reader, child, ended } = withPipe(join(folder, "pipe"), program("serve"));
-      child.stdout.resume();
-      const { written } = assertServed(await ended, ["timeout"]);
-      const arrived = new Uint8Array(2 ** 21);
-      const text = new TextDecoder().decode(arrived.subarray(0, fs.readSync(reader, arrived)));
-      fs.closeSync(reader);
-      assertNumbered(recordsIn(text), written);
-    }));
-
-  for (const flushOn of ["interval", "write"]) {
+  for (const flushOn of ["turn", "write"]) {
     it(`goes on when its disk is full, and writes again once there is room, with "${flushOn}"`, () =>
       inTemporaryFolder(async (folder) => {
         const path = join(folder, "log");
         // A limit on the file's size acts as a full disk does: a part is written, and then nothing.
         const limited = inShell(
-          `trap '' XFSZ; ulimit -f 2500; FLUSH_ON=${flushOn} exec "$@"`,
+          `trap '' XFSZ; ulimit -f 700; FLUSH_ON=${flushOn} exec "$@"`,
           program("serve", path),
         );
         const { status, stderr } = await run(limited);

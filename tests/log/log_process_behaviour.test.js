@@ -13,8 +13,7 @@ import { commandFor, inTemporaryFolder, projectPath } from "../support/process.j
 
 const { Deno, Bun } = globalThis;
 const TWIN = "tests/fixtures/log_twin.js";
-const QUIET_MODES = ["turn", "write"];
-const MODES = [...QUIET_MODES, "interval"];
+const MODES = ["turn", "write"];
 const read = (path) => fs.readFileSync(path, "utf8");
 const quoted = (command) => command.map((word) => `'${word}'`).join(" ");
 const hasScript = spawnSync("script", ["--version"]).status === 0;
@@ -78,7 +77,7 @@ const assertRestarts = (mode) =>
 describe('A process with flushOn "turn" or "write", beside a twin without a writer,', () => {
   async function assertLikeTwin(scenario, wrap, select) {
     const [twin, ...others] = await Promise.all(
-      ["none", ...QUIET_MODES].map((mode) => runTwin(scenario, mode, wrap)),
+      ["none", ...MODES].map((mode) => runTwin(scenario, mode, wrap)),
     );
     for (const other of others) assertEquals([select(other), other.log], [select(twin), "one\n"]);
     return select(twin);
@@ -96,14 +95,14 @@ describe('A process with flushOn "turn" or "write", beside a twin without a writ
   });
 
   it("is restarted by --watch", async () => {
-    for (const mode of ["none", ...QUIET_MODES]) await assertRestarts(mode);
+    for (const mode of ["none", ...MODES]) await assertRestarts(mode);
   });
 
   if (hasScript) {
     it("leaves a raw terminal as the twin does", async () => {
       const wrap = (command) => inTerminal(`${quoted(command)}; stty -a`);
       const [twin, ...ours] = await Promise.all(
-        ["none", ...QUIET_MODES].map((mode) => runTwin("raw", mode, wrap)),
+        ["none", ...MODES].map((mode) => runTwin("raw", mode, wrap)),
       );
       const echoOf = ({ stdout }) => /\s(-?echo)\s/.exec(stdout)[1];
       assertEquals(ours.map(echoOf), [echoOf(twin), echoOf(twin)]);
@@ -121,7 +120,7 @@ describe('A process with flushOn "turn" or "write", beside a twin without a writ
   }
 
   it("loses to a kill at most the lines of the present turn", async () => {
-    const results = await Promise.all(QUIET_MODES.map((mode) => runTwin("killed", mode)));
+    const results = await Promise.all(MODES.map((mode) => runTwin("killed", mode)));
     assertEquals(results.map(({ status, log }) => [status, log]), [["SIGKILL", "one\n"], [
       "SIGKILL",
       "one\ntwo\n",
@@ -139,29 +138,27 @@ describe("A LogWriter in any mode", () => {
 
   // Bun does not tell of a listener's removal, so there such a line belongs to the present turn.
   it("keeps what a handler logs before it raises the signal again", () =>
-    assertLogs("raisesAgain", ["SIGTERM", "one\ntwo\n"], Bun ? ["write", "interval"] : MODES));
+    assertLogs("raisesAgain", ["SIGTERM", "one\ntwo\n"], Bun ? ["write"] : MODES));
 
   it("lets the process end after lines in beforeExit", async () => {
     await assertLogs("beforeExit", [0, "one\ntwo\nthree\n"]);
-    await assertLogs("firstAtBeforeExit", [0, "one\ntwo\n"], Bun ? ["write", "interval"] : MODES);
+    await assertLogs("firstAtBeforeExit", [0, "one\ntwo\n"], Bun ? ["write"] : MODES);
     // There even an immediate that was cleared revives the loop, so the event comes once more.
     if (Bun) await assertLogs("firstAtBeforeExit", [0, "one\ntwo\ntwo\n"], ["turn"]);
   });
 
   it("does not bring beforeExit back when it is created there", async () => {
     await assertLogs("madeAtBeforeExit", [0, "one\ntwo\nthree\n"]);
-    await assertLogs("madeBesideBeforeExit", ["SIGKILL", "one\ntwo\nthree\n"], QUIET_MODES);
+    await assertLogs("madeBesideBeforeExit", ["SIGKILL", "one\ntwo\nthree\n"]);
   });
 
   it("goes on sending if beforeExit finds more to do", () =>
-    assertLogs("revived", ["SIGKILL", "one\ntwo\n"], QUIET_MODES));
+    assertLogs("revived", ["SIGKILL", "one\ntwo\n"]));
 
   it("keeps a line also if it is first made in an exit handler", () =>
     assertLogs("madeAtExit", [0, "one\ntwo\n"]));
 
   it("stays with a relative path after chdir", () => assertLogs("movesAway", [0, "one\ntwo\n"]));
-
-  if (Bun) it("is restarted by bun --watch", () => assertRestarts("interval"));
 
   if (Deno || Bun) {
     it("loses nothing at the end of the runtime's own test run", () =>
@@ -204,7 +201,7 @@ describe("A LogWriter in any mode", () => {
   if (hasScript) {
     it("needs no permission for a piped standard output, and never prompts", async () => {
       for (const permissions of [[], ["--allow-write"]]) {
-        for (const [scenario, mode] of [["ends", "turn"], ["raisesAgain", "interval"]]) {
+        for (const [scenario, mode] of [["ends", "turn"], ["ends", "write"]]) {
           const command = [
             process.execPath,
             "run",

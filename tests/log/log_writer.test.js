@@ -11,16 +11,7 @@ import { pathToFileURL } from "node:url";
 import pino from "pino";
 import { Buffer } from "../../mod.ts";
 import { LogWriter } from "../../src/log/mod.ts";
-import {
-  check,
-  concat,
-  decode,
-  encode,
-  itOnEachPool,
-  sleep,
-  times,
-  until,
-} from "../support/helpers.js";
+import { check, concat, decode, encode, itOnEachPool, times, until } from "../support/helpers.js";
 import { inTemporaryFolder } from "../support/process.js";
 
 const read = (path) => fs.readFileSync(path, "utf8");
@@ -37,13 +28,13 @@ function onFakePipe(options, answer = () => Infinity) {
     writeSync: (_, bytes) => chunks[chunks.push(bytes.slice(0, answer())) - 1].length,
   };
   const onError = (error) => errors.push(error);
-  const out = new LogWriter({ fs: fake, process, path: "pipe", signals: [], onError, ...options });
+  const out = new LogWriter({ fs: fake, process, path: "pipe", onError, ...options });
   return { out, errors, text: () => decode(concat(chunks)) };
 }
 
 describe("LogWriter", () => {
   itOnEachPool("takes text, arrays, Buffers and records, and sends them in time", async (bytes) => {
-    const { out, text } = onFakePipe({ bytes, flushInterval: 1 });
+    const { out, text } = onFakePipe({ bytes, flushOn: "turn" });
     using buffer = new Buffer().appendString("c\n");
     const log = out.records({ n: "number" });
     assert(["é\n", encode("b\n"), "", buffer].every((data) => out.write(data)) && log({ n: 1 }));
@@ -64,10 +55,10 @@ describe("LogWriter", () => {
       const steps = fc.array(fc.tuple(fc.oneof(fc.nat(30), fc.nat(9000)), fc.boolean()), {
         minLength: 1,
       });
-      const modes = fc.constantFrom("interval", "turn", "write");
+      const modes = fc.constantFrom("turn", "write");
       check(
         fc.property(answers, steps, modes, (answers, steps, flushOn) => {
-          const { out, text } = onFakePipe({ bytes, flushOn, maxUnsent: 12_000 }, () => {
+          const { out, text } = onFakePipe({ bytes, flushOn }, () => {
             const answer = answers.pop() ?? Infinity;
             if (typeof answer === "string") throw failure(answer);
             return answer;
@@ -92,29 +83,28 @@ describe("LogWriter", () => {
     },
   );
 
-  itOnEachPool("keeps a backlog of many blocks whole", async (bytes) => {
-    let isFull = true;
-    const { out, text } = onFakePipe({ bytes }, () => {
-      if (isFull) throw failure("EAGAIN");
-    });
-    const lines = times(40_000, (n) => `${n}`.padEnd(99) + "\n");
-    assert(lines.every((line) => out.write(line)));
-    const flushed = out.flush();
-    isFull = false;
-    await flushed;
-    assert(text() === lines.join(""));
+  itOnEachPool("keeps a line of many blocks whole", (bytes) => {
+    const { out, text } = onFakePipe({ bytes, flushOn: "turn" });
+    const list = times(40_000, (n) => `${n}`.padEnd(99));
+    assert(out.write("first\n") && out.records({ list: ["string"] })({ list }));
+    assert(text() === `first\n${JSON.stringify({ list })}\n`);
     out.close();
   });
 
   it("drops what cannot be encoded, and does not flood onError", () => {
     const { out, errors, text } = onFakePipe();
+    assert(out.records({ a: "string" })({ a: [] }) && text() === '{"a":"[not a string]"}\n');
     const log = out.records({ a: "string", b: "any" }, { strict: true });
     const bad = [{ a: [] }, { a: "x".repeat(99_999), b: [1n] }, null];
     assertEquals([...bad.map(log), out.write(5), log({})], [false, false, false, false, true]);
     out.close();
-    assertEquals([text(), out.stats().dropped, errors.map(({ name }) => name)], ["{}\n", 4, [
-      "TypeError",
-    ]]);
+    assertEquals([text().slice(-4), out.stats().dropped, errors.map(({ name }) => name)], [
+      "\n{}\n",
+      4,
+      [
+        "TypeError",
+      ],
+    ]);
   });
 
   it("lets a getter and onError log, and onError throw", () => {
@@ -130,7 +120,7 @@ describe("LogWriter", () => {
 
   it("gives a flush's callback the sink's error, and never rejects", async () => {
     const cause = failure("EIO");
-    const { out } = onFakePipe({}, () => {
+    const { out } = onFakePipe({ flushOn: "turn" }, () => {
       throw cause;
     });
     out.write("a\n");
@@ -142,12 +132,17 @@ describe("LogWriter", () => {
 
   it("removes its listeners, and stays in the old file if it cannot reopen", () =>
     inTemporaryFolder((folder) => {
-      const count = () =>
-        ["exit", "SIGHUP", "SIGINT", "SIGTERM"].map((e) => process.listenerCount(e));
+      const count = () => ["exit", "beforeExit"].map((e) => process.listenerCount(e));
       const [before, errors, path] = [count(), [], join(folder, "a", "log")];
       assertEquals(assertThrows(() => new LogWriter({ fs, process, path })).code, "ENOENT");
       fs.mkdirSync(join(folder, "a"));
-      const out = new LogWriter({ fs, process, path, onError: ({ code }) => errors.push(code) });
+      const out = new LogWriter({
+        fs,
+        process,
+        path,
+        flushOn: "turn",
+        onError: ({ code }) => errors.push(code),
+      });
       assertEquals(count(), before.map((listeners) => listeners + 1));
       fs.renameSync(join(folder, "a"), join(folder, "b"));
       out.reopen();
@@ -160,12 +155,10 @@ describe("LogWriter", () => {
       ]);
     }));
 
-  it("sends with each write, with each turn, or at 64 KiB, and listens for no signal then", async () => {
+  it("sends with each write, with each turn, or at 64 KiB, and listens for no signal", async () => {
     const count = () => process.listenerCount("SIGTERM");
     const before = count();
-    const [each, turns] = ["write", "turn"].map((flushOn) =>
-      onFakePipe({ flushOn, signals: undefined })
-    );
+    const [each, turns] = [undefined, "turn"].map((flushOn) => onFakePipe({ flushOn }));
     for (const { out } of [each, turns]) out.write("a\n"), out.write("b\n");
     assertEquals([each.text(), turns.text(), count()], ["a\nb\n", "", before]);
     await new Promise((resolve) => setImmediate(resolve));
@@ -175,31 +168,29 @@ describe("LogWriter", () => {
     for (const { out } of [each, turns]) out.close();
   });
 
-  it("never waits for a full sink, and catches up by itself", async () => {
-    for (const flushOn of ["write", "turn", "interval"]) {
-      let isFull = true;
+  it("waits for a full sink, and pauses between its tries", () => {
+    for (const flushOn of ["write", "turn"]) {
+      let tries = 0;
+      const fullUntil = performance.now() + 100;
       const { out, text } = onFakePipe({ flushOn }, () => {
-        if (isFull) throw failure("EAGAIN");
+        if (tries++, performance.now() < fullUntil) throw failure("EAGAIN");
       });
-      for (const line of ["a\n", "b\n"]) await sleep(5, out.write(line));
-      assertEquals(out.stats(), { written: 0, dropped: 0, unsentBytes: 4 });
-      isFull = false;
-      await until(() => text() === "a\nb\n");
+      const line = `${"x".repeat(65_535)}\n`;
+      assert(out.write(line) && text() === line && tries < 50, `${tries} tries`);
+      assertEquals(out.stats(), { written: 1, dropped: 0, unsentBytes: 0 });
       out.close();
     }
   });
 
   it("sends by itself again after a write under fake timers", async () => {
-    for (const flushOn of ["turn", "interval"]) {
-      const { out, text } = onFakePipe({ flushOn });
-      const real = { setTimeout, setImmediate: globalThis.setImmediate };
-      Object.assign(globalThis, { setTimeout: () => ({}), setImmediate: () => ({}) });
-      out.write("a\n");
-      Object.assign(globalThis, real);
-      out.write("b\n");
-      await until(() => text() === "a\nb\n");
-      out.close();
-    }
+    const { out, text } = onFakePipe({ flushOn: "turn" });
+    const real = { setTimeout, setImmediate: globalThis.setImmediate };
+    Object.assign(globalThis, { setTimeout: () => ({}), setImmediate: () => ({}) });
+    out.write("a\n");
+    Object.assign(globalThis, real);
+    out.write("b\n");
+    await until(() => text() === "a\nb\n");
+    out.close();
   });
 
   it("writes to a descriptor that it never closes, and makes a folder", () =>
@@ -228,72 +219,47 @@ describe("LogWriter", () => {
     function standIn(platform) {
       const [calls, sizes] = [[], []];
       const fakeProcess = Object.assign(new EventEmitter(), {
-        ...{ platform, pid: 7, versions: {}, cwd: () => "C:\\app" },
-        kill(_, signal) {
-          if (platform === "win32" && signal === "SIGHUP") throw failure("ENOSYS");
-          calls.push(signal);
-        },
+        platform,
+        versions: {},
+        cwd: () => "C:\\app",
+        nextTick() {},
       });
-      Object.defineProperty(fakeProcess, "stdout", { get: () => calls.push("stdout") });
       const fakeFs = {
         constants: fs.constants,
         openSync: (path) => (calls.push(path), 9),
         closeSync() {},
-        fstatSync: () => ({ isFile: () => false, isFIFO: () => true }),
+        fstatSync: () => ({ isFile: () => false }),
         writeSync: (_, bytes) => (sizes.push(bytes.length), bytes.length),
       };
       return { options: { fs: fakeFs, process: fakeProcess }, calls, sizes };
     }
 
-    it("Windows ends the process at a SIGHUP, and knows its paths", () => {
-      const { options, calls, sizes } = standIn("win32");
-      for (const path of ["D:\\log", "\\\\host\\log", "log"]) {
+    it("Windows knows its paths", () => {
+      const { options, calls } = standIn("win32");
+      for (const path of ["D:\\log", "\\\\host\\log", "log", "c:/log"]) {
         new LogWriter({ ...options, path }).close();
       }
-      using out = new LogWriter({ ...options, path: "c:/log" });
-      out.write("a\n");
-      options.process.emit("SIGHUP");
-      assertEquals([calls, sizes], [[
-        "D:\\log",
-        "\\\\host\\log",
-        "C:\\app/log",
-        "c:/log",
-        "SIGKILL",
-      ], [2]]);
+      assertEquals(calls, ["D:\\log", "\\\\host\\log", "C:\\app/log", "c:/log"]);
     });
 
-    it("macOS writes 512 bytes at most to a pipe, which it does not open again", () => {
-      const { options, calls, sizes } = standIn("darwin");
-      const out = new LogWriter(options);
+    it("macOS writes 512 bytes at most to a pipe", () => {
+      const { options, sizes } = standIn("darwin");
+      const out = new LogWriter({ ...options, flushOn: "turn" });
       times(7, () => out.write(`${"x".repeat(99)}\n`));
       out.close();
-      assertEquals([calls, sizes], [["stdout"], [500, 200]]);
+      assertEquals(sizes, [500, 200]);
     });
   });
 
   it("refuses bad options", () => {
-    const contradictory = [{ flushOn: "line" }, { fd: "2" }, { fd: 2, path: "log" }, { mkdir: 1 }, {
-      flushInterval: 5,
-      flushOn: "turn",
-    }];
-    for (const options of contradictory) {
-      assertThrows(
-        () => new LogWriter({ fs, process, ...options }),
-        TypeError,
-        Object.keys(options)[0],
-      );
-    }
-    const wrong = [{ fs: {} }, { process: undefined }, { signals: ["TERM"] }, { onError: 1 }, {
-      file: "",
-    }];
+    const wrong = [
+      ...[{ flushOn: "interval" }, { fd: "2" }, { fd: 2, path: "log" }, { mkdir: 1 }, { fs: {} }],
+      ...[{ process: undefined }, { signals: [] }, { maxUnsent: 1 }, { onError: 1 }],
+    ];
     for (const options of wrong) {
-      assertThrows(
-        () => new LogWriter({ fs, process, ...options }),
-        TypeError,
-        Object.keys(options)[0],
-      );
+      const [name] = Object.keys(options);
+      assertThrows(() => new LogWriter({ fs, process, ...options }), TypeError, name);
     }
-    assertThrows(() => new LogWriter({ fs, process, maxUnsent: 0 }), RangeError, "maxUnsent");
   });
 });
 

@@ -128,7 +128,7 @@ const CLASSES = {
   },
   LogWriter: {
     members: "write records flush flushSync reopen close end stats @dispose",
-    options: "fs process path fd mkdir flushOn flushInterval maxUnsent signals onError bytes",
+    options: "fs process path fd mkdir flushOn onError bytes",
   },
   RingBuffer: {
     members:
