@@ -43,12 +43,12 @@ export class Connection<T, H> extends ExpiringItem {
    * never use the connection at once.
    */
   isHealthy(runner: DeferredRunner): Promise<boolean> {
-    const { isHealthy, acquireTimeout, healthTimeout = acquireTimeout } = this.#settings;
+    const { isHealthy, healthTimeout } = this.#settings;
     if (this.isBroken) return Promise.resolve(false);
     return this.check ??= new Promise<boolean>((resolve) => {
       const deadline = new Deadline(
         healthTimeout,
-        () => this.expireCheck(healthTimeout),
+        () => this.#failCheck(timeoutError("check connection", "healthTimeout", healthTimeout)),
         setBackgroundTimeout,
       );
       const end = this.#endCheck = (healthy: boolean): void => {
@@ -63,10 +63,6 @@ export class Connection<T, H> extends ExpiringItem {
       };
       runner.run(() => ask().catch((error) => this.#endCheck === end && this.#failCheck(error)));
     });
-  }
-
-  expireCheck(delay: number): void {
-    this.#failCheck(timeoutError("check connection", "healthTimeout", delay));
   }
 
   /** Closes the connection. Resolves once that is done, or at `closeTimeout`. */

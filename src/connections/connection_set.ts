@@ -61,18 +61,13 @@ export class ConnectionSet<T> {
     onDone?: (succeeded: boolean) => void,
   ): void {
     const settings = this.#settings;
-    const { acquireTimeout, connectTimeout, onError } = settings;
+    const { connectTimeout, onError } = settings;
     const fail = (error: unknown): void => {
       if (!host.callers.failStart(attempt, error)) notify(onError, error);
     };
-    const deadline = new Deadline(connectTimeout ?? acquireTimeout, () => {
-      const error = connectTimeout === undefined
-        ? timeoutError("connect", "acquireTimeout", acquireTimeout)
-        : timeoutError("connect", "connectTimeout", connectTimeout);
-      // Without `connectTimeout`, the caller that is assigned by now came later, and still has time
-      // for another attempt.
-      if (connectTimeout === undefined) host.callers.unassignStart(attempt);
-      else if (attempt.isWanted) fail(error);
+    const deadline = new Deadline(connectTimeout, () => {
+      const error = timeoutError("connect", "connectTimeout", connectTimeout);
+      if (attempt.isWanted) fail(error);
       attempt.abort(error);
       this.#events.onChange(host);
     });

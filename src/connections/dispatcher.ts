@@ -1,7 +1,5 @@
 import { DeferredRunner } from "../common/deferred_runner.ts";
 import { closedError, timeoutError } from "../common/pool_error.ts";
-import { setBackgroundTimeout } from "../common/timer.ts";
-import { Deadline } from "../waiting/deadline.ts";
 import { Shutdown } from "../waiting/shutdown.ts";
 import { overloadedError, Waiter } from "../waiting/wait_queue.ts";
 import { ConnectAttempt } from "./connect_attempt.ts";
@@ -57,15 +55,14 @@ export class Dispatcher<T> {
   }
 
   #enqueue(host: Host<T>, signal: AbortSignal | undefined): Promise<ConnectionLease<T>> {
-    const { maxWaiting, acquireTimeout, connectTimeout } = this.#settings;
+    const { maxWaiting, acquireTimeout } = this.#settings;
     const caller: Caller<T> = new Waiter(
       { sequence: this.#calls++, runner: new DeferredRunner() },
       signal,
     );
     caller.expireAfter(acquireTimeout, this.#timeoutError);
-    caller.onCancel = (reason) => {
-      const attempt = host.callers.removeCaller(caller);
-      if (connectTimeout === undefined) attempt?.abort(reason);
+    caller.onCancel = () => {
+      host.callers.removeCaller(caller);
       this.#dispatch(host);
     };
     host.callers.unassigned.push(caller);
@@ -180,29 +177,18 @@ export class Dispatcher<T> {
     host.checking++;
     const wasInTime = await this.#checks.finishesInTime(healthCheck);
     host.checking--;
-    if (!wasInTime) await this.#awaitSlowCheck(connection, healthCheck);
+    if (!wasInTime) {
+      // The callers try other connections meanwhile.
+      host.hasSlowCheck = true;
+      this.#dispatch(host);
+      await healthCheck;
+    }
     if (connection.isBroken || connection.closed !== undefined) {
       this.connections.discard(connection);
       return this.#dispatch(host);
     }
     host.hasSlowCheck = false;
     this.#deliver(connection);
-  }
-
-  /** Waits for a slow health check, and lets the callers try other connections meanwhile. */
-  async #awaitSlowCheck(
-    connection: HostConnection<T>,
-    healthCheck: Promise<boolean>,
-  ): Promise<void> {
-    const { host } = connection;
-    const { healthTimeout, acquireTimeout } = this.#settings;
-    const delay = healthTimeout === undefined ? acquireTimeout / 2 : Infinity;
-    const expire = (): unknown => host.shortfall > 0 && connection.expireCheck(delay);
-    const deadline = new Deadline(delay, expire, setBackgroundTimeout);
-    host.hasSlowCheck = true;
-    this.#dispatch(host);
-    await healthCheck;
-    deadline.cancel();
   }
 
   /** Gives a connection that is new or has just been checked to the oldest caller. */

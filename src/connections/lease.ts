@@ -9,6 +9,11 @@ import type { Connection } from "./connection.ts";
 export interface ConnectionLease<T> extends Lease<T> {
   /** Ends the lease and closes the connection. Does nothing once the lease has ended. */
   destroy(): void;
+  /**
+   * Calls `destroy()`, for `using`, because a block that throws may leave half a reply in the
+   * connection. Call `free()` at the end of the block to have the connection reused.
+   */
+  [Symbol.dispose](): void;
 }
 
 export class PooledConnectionLease<T, H> implements ConnectionLease<T> {
@@ -17,7 +22,7 @@ export class PooledConnectionLease<T, H> implements ConnectionLease<T> {
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
     supportUsing(this, "dispose", function (): void {
-      this.free();
+      this.destroy();
     });
     showAs(this, "ConnectionLease", (lease) => ({ freed: lease.#connection === undefined }));
   });

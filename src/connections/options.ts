@@ -12,8 +12,7 @@ import { DEFAULT_MAX_WAITING } from "../waiting/wait_queue.ts";
 export interface ConnectionPoolOptions<T> {
   /**
    * Opens a connection. `signal` aborts when the pool no longer wants the connection: at
-   * `connectTimeout`, or when the pool closes. If `connectTimeout` is not set, it also aborts when
-   * the waiting caller gives up.
+   * `connectTimeout`, or when the pool closes.
    */
   connect: (host: string, signal: AbortSignal) => T | Promise<T>;
   /**
@@ -48,14 +47,14 @@ export interface ConnectionPoolOptions<T> {
   /** Milliseconds until `acquire` rejects with `"timeout"`. Default 30 000. */
   acquireTimeout?: number;
   /**
-   * Milliseconds that `connect` may take. If this is set, a connect continues after its caller has
-   * given up, and its connection serves a later caller. By default, a connect is aborted when its
-   * caller gives up, or at `acquireTimeout`.
+   * Milliseconds that `connect` may take. A connect continues after its caller has given up, and its
+   * connection serves a later caller. Default: half of `acquireTimeout`, or 15 000 if that is
+   * `Infinity`.
    */
   connectTimeout?: number;
   /**
-   * Milliseconds until an unanswered `isHealthy` counts as `false`. The default is
-   * `acquireTimeout`, or half of that while a caller is waiting for the check.
+   * Milliseconds until an unanswered `isHealthy` counts as `false`. Default: half of
+   * `acquireTimeout`, or 15 000 if that is `Infinity`.
    */
   healthTimeout?: number;
   /** Milliseconds after which the pool stops waiting for a `close` that hangs. Default 30 000. */
@@ -81,11 +80,11 @@ export interface ConnectionPoolOptions<T> {
   onError?: (error: unknown) => void;
 }
 
-type Optional = "isHealthy" | "connectTimeout" | "healthTimeout";
-
 export type Settings<T> =
-  & Required<Omit<ConnectionPoolOptions<T>, Optional>>
-  & Pick<ConnectionPoolOptions<T>, Optional>;
+  & Required<Omit<ConnectionPoolOptions<T>, "isHealthy">>
+  & Pick<ConnectionPoolOptions<T>, "isHealthy">;
+
+const DEFAULT_ACQUIRE_TIMEOUT = 30_000;
 
 export function resolveOptions<T>(options: ConnectionPoolOptions<T>): Settings<T> {
   const action = "create connection pool";
@@ -94,12 +93,19 @@ export function resolveOptions<T>(options: ConnectionPoolOptions<T>): Settings<T
     ...["acquireTimeout", "connectTimeout", "healthTimeout", "closeTimeout", "idleTimeout"],
     ...["maxLifetime", "healthInterval", "healthAfter", "onError"],
   ]);
-  const { isHealthy, connectTimeout, healthTimeout, maxPerHost = 10, minPerHost = 0 } = options;
+  const { isHealthy, maxPerHost = 10, minPerHost = 0 } = options;
+  const { acquireTimeout = DEFAULT_ACQUIRE_TIMEOUT } = options;
+  checkDelay(action, "acquireTimeout", acquireTimeout);
+  // A step that hangs must end while there is still time to try another connection.
+  const stepTimeout = Math.ceil(
+    (acquireTimeout === Infinity ? DEFAULT_ACQUIRE_TIMEOUT : acquireTimeout) / 2,
+  );
   checkLimit(action, "maxPerHost", maxPerHost, 1);
   const {
     maxTotal = maxPerHost === Infinity ? 100 : Math.max(100, maxPerHost),
     maxWaiting = DEFAULT_MAX_WAITING,
-    acquireTimeout = 30_000,
+    connectTimeout = stepTimeout,
+    healthTimeout = stepTimeout,
     closeTimeout = 30_000,
     idleTimeout = 10_000,
     maxLifetime = Infinity,
@@ -111,8 +117,6 @@ export function resolveOptions<T>(options: ConnectionPoolOptions<T>): Settings<T
     throw new TypeError(`Cannot ${action}: healthInterval needs isHealthy`);
   }
   checkLimit(action, "maxTotal", maxTotal, 1);
-  if (connectTimeout !== undefined) checkDelay(action, "connectTimeout", connectTimeout);
-  if (healthTimeout !== undefined) checkDelay(action, "healthTimeout", healthTimeout);
   return {
     connect: checkType(action, "connect", options.connect, "function"),
     close: checkType(action, "close", options.close, "function"),
@@ -121,10 +125,10 @@ export function resolveOptions<T>(options: ConnectionPoolOptions<T>): Settings<T
     maxTotal,
     minPerHost: checkInteger(action, "minPerHost", minPerHost, 0, Math.min(maxPerHost, maxTotal)),
     maxWaiting: checkLimit(action, "maxWaiting", maxWaiting),
-    acquireTimeout: checkDelay(action, "acquireTimeout", acquireTimeout),
+    acquireTimeout,
     idleTimeout: checkDelay(action, "idleTimeout", idleTimeout),
-    connectTimeout,
-    healthTimeout,
+    connectTimeout: checkDelay(action, "connectTimeout", connectTimeout),
+    healthTimeout: checkDelay(action, "healthTimeout", healthTimeout),
     closeTimeout: checkDelay(action, "closeTimeout", closeTimeout),
     maxLifetime: checkDelay(action, "maxLifetime", maxLifetime),
     healthInterval,

@@ -158,6 +158,22 @@ describe("ConnectionPool", () => {
     assertEquals(log, ["+a1", "-a1"]);
   });
 
+  it("closes a connection at the end of `using`, unless it was freed", async () => {
+    const { pool, log } = fakePool();
+    await assertRejects(async () => {
+      using _lease = await pool.acquire("a");
+      throw new Error("after the request, before the reply");
+    });
+    {
+      using lease = await pool.acquire("a");
+      assertEquals(lease.value.name, "a2");
+      lease.free();
+    }
+    assertEquals(await pool.use("a", ({ name }) => name), "a2");
+    assertEquals(log.toSorted(), ["+a1", "+a2", "-a1"]);
+    await pool.close();
+  });
+
   it("waits for leases on close, and takes them at the deadline", async () => {
     const { pool, log } = fakePool({ maxPerHost: 2 });
     const [returned, forgotten] = await acquireAll(pool, "aa");

@@ -50,6 +50,40 @@ describe("A ConnectionPool with a slow step", () => {
     await Promise.all([pool.close(), strict.close()]);
   });
 
+  it("by default ends a hanging connect or check at half of acquireTimeout", async () => {
+    const errors = [];
+    let calls = 0;
+    const { pool } = fakePool({
+      connect: (_, signal) =>
+        ++calls > 1 ? { n: calls } : new Promise((_, reject) => signal.onabort = reject),
+      isHealthy: () => new Promise(() => {}),
+      onError: ({ message }) => errors.push(message),
+      maxPerHost: 1,
+      acquireTimeout: 600,
+    });
+    const [first, second] = [pool.acquire("a"), pool.use("a", ({ n }) => n)];
+    await assertRejectsCode(first, "timeout", "connectTimeout (300");
+    assertEquals([await second, await pool.use("a", ({ n }) => n)], [2, 3]);
+    assert(errors.length === 1 && errors[0].includes("healthTimeout (300"), String(errors));
+    await pool.close();
+  });
+
+  it("by default lets a connect outlive its caller", async () => {
+    let open;
+    const { pool } = fakePool({
+      connect: (_, signal) => new Promise((r) => open = () => r({ signal })),
+    });
+    const caller = new AbortController();
+    const first = pool.acquire("a", { signal: caller.signal });
+    await until(() => open !== undefined);
+    caller.abort();
+    await assertRejects(() => first);
+    open();
+    await until(() => pool.stats().idle === 1);
+    assertEquals(await pool.use("a", ({ signal }) => signal.aborted), false);
+    await pool.close();
+  });
+
   it("gets past a close that hangs, for its own host or another, and at closeTimeout", async () => {
     for (const host of "ab") {
       const errors = [];
