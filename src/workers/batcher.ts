@@ -1,5 +1,5 @@
 import type { CallerQueue } from "../waiting/caller_queue.ts";
-import { BATCH_BUDGET, snapshot } from "./protocol.ts";
+import { BATCH_BUDGET } from "./protocol.ts";
 import type { Task, TaskData, Thread } from "./thread.ts";
 
 /**
@@ -26,28 +26,19 @@ export class Batcher {
 
   /**
    * Takes the next batch from a queue that is not empty, and leaves the other workers their share.
-   * A task whose input cannot be cloned is rejected here, so the batch may be empty.
    */
   take(
     callers: CallerQueue<unknown, TaskData, Thread>,
     workers: number,
-  ): [tasks: Task[], inputs: unknown[]] {
+  ): Task[] {
     const first = callers.shift();
     const size = this.#maxBatch === 1 || !first.job.isBatchable ? 1 : Math.min(
       this.#maxBatch,
       Math.floor(BATCH_BUDGET / 2 / (this.#msPerTask ?? Infinity)),
       Math.ceil((callers.size + 1) / workers),
     );
-    if (size <= 1) return [[first], [first.job.input]];
-    const batch: [Task[], unknown[]] = [[], []];
-    for (let task = first, count = 1;; task = callers.shift(), count++) {
-      try {
-        batch[1].push(snapshot(task.job.input));
-        batch[0].push(task);
-      } catch (error) {
-        task.reject(error);
-      }
-      if (count === size || !callers.oldest?.job.isBatchable) return batch;
-    }
+    const batch = [first];
+    while (batch.length < size && callers.oldest?.job.isBatchable) batch.push(callers.shift());
+    return batch;
   }
 }

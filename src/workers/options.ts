@@ -27,6 +27,11 @@ export interface WorkerPoolOptions {
   /** Milliseconds until an idle worker is stopped. Default 10 000. */
   idleTimeout?: number;
   /**
+   * Milliseconds that a new worker's script may take to call `serve`. After that, the worker counts as
+   * having failed to load. Default 30 000.
+   */
+  loadTimeout?: number;
+  /**
    * Milliseconds from a task's start until it rejects with `"timeout"`, and its worker is replaced.
    * Default `Infinity`.
    */
@@ -54,7 +59,7 @@ export function resolveOptions(options: WorkerPoolOptions): Required<WorkerPoolO
   const action = "create worker pool";
   checkOptions(action, options, [
     ...["spawn", "capacity", "minWorkers", "maxWaiting", "idleTimeout"],
-    ...["taskTimeout", "maxBatch", "onError"],
+    ...["loadTimeout", "taskTimeout", "maxBatch", "onError"],
   ]);
   const { minWorkers = 0 } = options;
   checkInteger(action, "minWorkers", minWorkers);
@@ -62,6 +67,7 @@ export function resolveOptions(options: WorkerPoolOptions): Required<WorkerPoolO
     capacity = Math.max(globalThis.navigator?.hardwareConcurrency ?? 4, minWorkers),
     maxWaiting = DEFAULT_MAX_WAITING,
     idleTimeout = 10_000,
+    loadTimeout = 30_000,
     taskTimeout = Infinity,
     maxBatch = 1,
     onError = console.error,
@@ -72,6 +78,7 @@ export function resolveOptions(options: WorkerPoolOptions): Required<WorkerPoolO
     minWorkers,
     maxWaiting: checkLimit(action, "maxWaiting", maxWaiting),
     idleTimeout: checkDelay(action, "idleTimeout", idleTimeout),
+    loadTimeout: checkDelay(action, "loadTimeout", loadTimeout),
     taskTimeout: checkDelay(action, "taskTimeout", taskTimeout),
     maxBatch: checkLimit(action, "maxBatch", maxBatch, 1),
     onError: checkType(action, "onError", onError, "function"),

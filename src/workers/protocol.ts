@@ -34,9 +34,9 @@ export function kindOf(message: unknown): unknown {
 }
 
 /**
- * Clones one input or result of a batch. The batch is posted as one value, so without its own copy
- * an object could make the whole message fail, end up shared with another task, or be changed
- * before it is sent.
+ * Clones an input or result that is posted later, possibly in one message with others. Without its
+ * own copy, an object could be changed before it is sent, make the whole message fail, or end up
+ * shared with another task.
  */
 export function snapshot(value: unknown): unknown {
   const type = typeof value;

@@ -8,7 +8,7 @@ import { Shutdown } from "../waiting/shutdown.ts";
 import { overloadedError, Waiter } from "../waiting/wait_queue.ts";
 import { Batcher } from "./batcher.ts";
 import type { WorkerPoolOptions } from "./options.ts";
-import { BATCH_BUDGET } from "./protocol.ts";
+import { BATCH_BUDGET, snapshot } from "./protocol.ts";
 import type { Task, TaskData, Thread } from "./thread.ts";
 import { ThreadSet } from "./thread_set.ts";
 
@@ -61,6 +61,13 @@ export class Scheduler {
       throw overloadedError("run task", maxWaiting);
     }
     const isBatchable = signal === undefined && transfer === undefined;
+    // A task that has to wait needs its own copy. Otherwise, posting it makes that copy at once.
+    if (idle.length === 0 || this.callers.size > 0) {
+      if (transfer === undefined) input = snapshot(input);
+      else {[input, transfer] = structuredClone([input, transfer], {
+          transfer: transfer as Transferable[],
+        });}
+    }
     const task: Task = new Waiter(
       { input, transfer, isBatchable, thread: undefined } as TaskData,
       signal,
@@ -103,8 +110,8 @@ export class Scheduler {
 
   #sendTasks(thread: Thread): void {
     const { taskTimeout } = this.settings;
-    const [tasks, inputs] = this.#batcher.take(this.callers, this.threadSet.threads.size);
-    if (tasks.length === 0 || !thread.send(tasks, inputs)) return this.threadSet.addIdle(thread);
+    const tasks = this.#batcher.take(this.callers, this.threadSet.threads.size);
+    if (!thread.send(tasks)) return this.threadSet.addIdle(thread);
     if (tasks.length > 1) {
       this.#recallTimer ??= setTimeout(() => this.#watchBatches(), RECALL_AFTER);
     }

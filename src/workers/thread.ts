@@ -1,4 +1,5 @@
 import { invalid } from "../common/check.ts";
+import { timeoutError } from "../common/pool_error.ts";
 import { Deadline } from "../waiting/deadline.ts";
 import { ExpiringItem } from "../waiting/expiring_set.ts";
 import { GRACE_PERIOD } from "../waiting/shutdown.ts";
@@ -54,7 +55,8 @@ export class Thread extends ExpiringItem {
   isBusy: boolean = false;
   /** When that message was sent, if it had several tasks and they can still be recalled. */
   batchSince: number | undefined = undefined;
-  deadline: Deadline | undefined = undefined;
+  /** Limits the time to load, and later the time of each message of tasks. */
+  deadline: Deadline;
   /** Whether its script has called `serve`. */
   ready: boolean = false;
   /**
@@ -73,7 +75,7 @@ export class Thread extends ExpiringItem {
   /** Set once the worker is told to stop. Calling it ends the wait for the worker's answer. */
   #endStop: ((failure?: Thrown) => void) | undefined;
 
-  constructor(worker: WorkerLike, events: ThreadEvents) {
+  constructor(worker: WorkerLike, loadTimeout: number, events: ThreadEvents) {
     super();
     if (!isPort(worker) || typeof worker.terminate !== "function") {
       throw invalid("start worker", "the result of spawn", "a Worker", worker);
@@ -86,6 +88,10 @@ export class Thread extends ExpiringItem {
       error: (error) => this.#die(error, false),
       exit: (code) => this.#die(new Error(`The worker exited with code ${code}`), true),
     });
+    this.deadline = new Deadline(loadTimeout, () => {
+      const action = "load worker, whose script has not called serve";
+      this.#die(timeoutError(action, "loadTimeout", loadTimeout), false);
+    });
     const hasExited = exitProbeFor(worker);
     if (hasExited === undefined) return;
     this.#probeTimer = setInterval(() => {
@@ -93,9 +99,9 @@ export class Thread extends ExpiringItem {
     }, PROBE_INTERVAL);
   }
 
-  /** Sends tasks with these inputs. If posting fails, it rejects the tasks and returns false. */
-  send(tasks: Task[], inputs: unknown[]): boolean {
-    const message = [TASKS, inputs] as unknown[];
+  /** Sends tasks. If posting fails, it rejects the tasks and returns false. */
+  send(tasks: Task[]): boolean {
+    const message = [TASKS, tasks.map(({ job }) => job.input)] as unknown[];
     const isBatch = tasks.length > 1;
     if (isBatch && this.#claims === undefined) {
       message.push((this.#claims = TaskClaims.tryCreate())?.cells);
@@ -134,7 +140,7 @@ export class Thread extends ExpiringItem {
    */
   async stop(isOrderly: boolean): Promise<void> {
     clearInterval(this.#probeTimer);
-    this.deadline?.cancel();
+    this.deadline.cancel();
     let deadline: Deadline | undefined;
     const answer = new Promise<Thrown | undefined>((resolve) => this.#endStop = resolve);
     let failure: Thrown | undefined;
@@ -171,6 +177,7 @@ export class Thread extends ExpiringItem {
       if (kind === READY) this.#worker.postMessage([STOP]);
     } else if (kind === READY && !this.ready) {
       clearInterval(this.#probeTimer);
+      this.deadline.cancel();
       this.ready = true;
       this.#hasOnStop = payload === true;
       this.#events.onReady(this);
@@ -189,7 +196,7 @@ export class Thread extends ExpiringItem {
     });
     this.#answered += values.length;
     if (elapsed === undefined) return;
-    this.deadline?.cancel();
+    this.deadline.cancel();
     this.isBusy = false;
     this.batchSince = undefined;
     this.#events.onDone(this, this.#answered, elapsed);

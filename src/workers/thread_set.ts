@@ -28,7 +28,7 @@ export class ThreadSet {
 
   /** Throws what `spawn` throws. */
   start(): Thread {
-    const thread = new Thread(this.#settings.spawn(), this.#events);
+    const thread = new Thread(this.#settings.spawn(), this.#settings.loadTimeout, this.#events);
     this.threads.add(thread);
     return thread;
   }

@@ -12,7 +12,7 @@ import { Scheduler } from "./scheduler.ts";
 export interface RunOptions extends WaitOptions {
   /**
    * The objects to transfer instead of copying, such as an `ArrayBuffer` in the input. They are
-   * detached when the task leaves the queue for a worker.
+   * detached before `run` returns.
    */
   transfer?: readonly object[];
 }
@@ -75,12 +75,11 @@ export class WorkerPool<Input = unknown, Output = unknown> {
 
   /**
    * Runs a task on a worker. Resolves to what the worker's handler returns for `input`, or rejects
-   * with what it throws. Do not change `input` until then. A typed array in `input` is copied with
-   * its whole `ArrayBuffer`, so pass `array.slice()` for a pooled array. Aborting a running task
-   * replaces its worker.
+   * with what it throws. `input` is cloned before this returns, so you may change it afterwards. A
+   * typed array is cloned with its whole `ArrayBuffer`. Aborting a running task replaces its worker.
    *
-   * @throws {PoolError} `"overloaded"` past `maxWaiting`, `"timeout"` at `taskTimeout`, and
-   * `"closed"` once the pool is closing.
+   * @throws {PoolError} `"overloaded"` past `maxWaiting`, `"timeout"` at `taskTimeout` or
+   * `loadTimeout`, and `"closed"` once the pool is closing.
    * @throws {Error} If the worker exits, fails to load, or crashes. For a crash, `cause` is the
    * worker's uncaught error.
    */

@@ -49,6 +49,53 @@ describe("WorkerPool", () => {
     assertEquals(bytes.length, 0);
   });
 
+  for (const maxBatch of [1, 16]) {
+    it(`captures the input at the call, with a maxBatch of ${maxBatch}`, async () => {
+      await using pool = poolOf({ maxBatch });
+      for (const _state of ["cold", "warm"]) {
+        const task = { n: 0, values: new Int32Array(1) };
+        const results = times(100, (n) => {
+          task.n = task.values[0] = n;
+          return pool.run(["echo", task]);
+        });
+        assertEquals(
+          await Promise.all(results),
+          times(100, (n) => ({ n, values: Int32Array.of(n) })),
+        );
+      }
+    });
+  }
+
+  it("transfers at the call, unless it refuses the task", async () => {
+    await using pool = poolOf({ capacity: 1, maxWaiting: 2 });
+    const arrays = times(4, (n) => pattern(1000, n));
+    const results = arrays.map((bytes) => pool.run(["echo", bytes], { transfer: [bytes.buffer] }));
+    assertEquals(arrays.map(({ length }) => length), [0, 0, 0, 1000]);
+    await assertRejectsCode(results.pop(), "overloaded");
+    assertEquals(await Promise.all(results), times(3, (n) => pattern(1000, n)));
+  });
+
+  it("does not clone a task that starts at once before it posts it", async () => {
+    const posted = [];
+    await using pool = poolOf({ capacity: 1 }, undefined, (worker) => {
+      const post = worker.postMessage.bind(worker);
+      worker.postMessage = (message, ...rest) => (post(message, ...rest), posted.push(message));
+    });
+    await pool.run(["id"]);
+    const input = ["echo", {}];
+    await pool.run(input);
+    assert(posted.flat(2).includes(input));
+  });
+
+  it("fails a worker that has not called serve at loadTimeout", async () => {
+    await using pool = poolOf({ capacity: 1, loadTimeout: 20 }, () => "stuck_worker.js");
+    const tasks = times(2, () => pool.run(["id"]));
+    await Promise.all(
+      tasks.map((task) => assertRejectsCode(task, "timeout", "has not called serve")),
+    );
+    assertEquals([pool.seen, pool.stats().workers], [{ spawns: 2, errors: [] }, 0]);
+  });
+
   it("keeps an error's name, message, stack, fields and cause, and its worker", async () => {
     await using pool = poolOf({ capacity: 1 });
     assertEquals((await assertRejects(() => pool.run(["echo", () => {}]))).name, "DataCloneError");
