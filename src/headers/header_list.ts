@@ -1,5 +1,5 @@
 import { Buffer } from "../buffer/buffer.ts";
-import { invalid, isObject } from "../common/check.ts";
+import { invalid, isObject, isThenable } from "../common/check.ts";
 import { contentProxyMaker } from "../common/content_proxy.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { preview, showAs } from "../common/inspect.ts";
@@ -169,11 +169,17 @@ export class HeaderList {
     return listFromSlots(cloned);
   }
 
-  /** Yields each `[name, value]` in order, with names as they were given. */
+  /**
+   * Yields each `[name, value]` in order, with names as they were given. A loop sees the headers as
+   * they were at its start, so it may delete some without skipping others.
+   */
   *[Symbol.iterator](): IterableIterator<[string, string]> {
-    // Check at every step, because the body of the caller's loop may free the list.
-    for (let i = 0, store; i < (store = this.#checkedStore()).used; i += SLOTS) {
-      yield [store.slots[i + 1], store.slots[i + 2]];
+    const { slots, used } = this.#checkedStore();
+    const snapshot = slots.slice(0, used);
+    for (let i = 0; i < used; i += SLOTS) {
+      yield [snapshot[i + 1], snapshot[i + 2]];
+      // The body of the caller's loop may have freed the list.
+      this.#checkedStore();
     }
   }
 
@@ -270,7 +276,7 @@ function copy({ slots, used }: HeaderSlots, target: HeaderSlots): void {
  */
 function parse(init: HeaderListInit, named?: Set<string>): HeaderSlots {
   const action = "assign headers";
-  if (!isObject(init)) throw invalid(action, "init", "pairs or a record", init);
+  if (!isObject(init) || isThenable(init)) throw invalid(action, "init", "pairs or a record", init);
   const parsed = new HeaderSlots();
   const add = (name: string, values: readonly (string | number)[]): void => {
     if (PSEUDO_HEADERS.includes(name)) return;

@@ -15,6 +15,16 @@ function accepts(call) {
 }
 
 describe("HeaderList", () => {
+  it("skips no header when a loop deletes some", () => {
+    const headers = new HeaderList({ Cookie: "a", Authorization: "b", Accept: "c" });
+    for (const [name] of headers) if (name !== "Accept") headers.delete(name);
+    assertEquals([...headers], [["Accept", "c"]]);
+  });
+
+  it("does not take a promise for an empty record", () => {
+    assertThrows(() => new HeaderList(Promise.resolve({ Accept: "c" })), TypeError, "init");
+  });
+
   it("answers as Headers does after any calls", () => {
     const names = ["a", "A", "X-b", "x-B", "Set-Cookie", "constructor"];
     const value = fc.constantFrom("1", " padded\t", "é", "a, b");
