@@ -19,7 +19,7 @@ interface DenoApi {
 }
 
 interface BunApi {
-  serve(options: object): { port: number; stop(force: boolean): Promise<void> };
+  serve(options: object): { port: number; stop(): Promise<void> };
 }
 
 const hostname = "127.0.0.1";
@@ -33,7 +33,7 @@ export async function listen(handler: Handler, port: number): Promise<Listener> 
   }
   if (Bun !== undefined) {
     const server = Bun.serve({ hostname, port, fetch: handler });
-    return { port: server.port, close: () => server.stop(true) };
+    return { port: server.port, close: () => server.stop() };
   }
   const server = createServer((incoming, outgoing) => {
     answer(handler, incoming, outgoing).catch(() => outgoing.destroy());

@@ -49,6 +49,11 @@ async function cutOff(url) {
   socket.destroy();
 }
 
+function isRefused(url) {
+  const socket = connect({ host: url.hostname, port: Number(url.port) });
+  return once(socket, "connect").then(() => false, () => true).finally(() => socket.destroy());
+}
+
 describe("The server example", () => {
   it("answers thousands of requests rightly, 64 at a time, while some are cut off", () =>
     withServer(async (url, output) => {
@@ -78,6 +83,23 @@ describe("The server example", () => {
     await assertDescribed(await urlOf(output), "/last", pattern(9));
     child.kill("SIGTERM");
     assertEquals(JSON.parse((await ended).stdout).path, "/last");
+  });
+
+  it("answers a request that is under way when it is terminated", async () => {
+    const { child, output, ended } = startScript("examples/server.ts", ["0"]);
+    const url = await urlOf(output);
+    const socket = connect({ host: url.hostname, port: Number(url.port) });
+    socket.write(`POST / HTTP/1.1\r\nHost: ${url.host}\r\nContent-Length: 5\r\n`);
+    socket.write("Connection: close\r\nExpect: 100-continue\r\n\r\n");
+    await once(socket, "data");
+    let reply = "";
+    const closed = once(socket.on("data", (chunk) => reply += chunk), "close");
+    child.kill("SIGTERM");
+    await until(() => isRefused(url));
+    socket.write("hello");
+    await closed;
+    assert(reply.includes('"length":5'), reply);
+    assertEquals(JSON.parse((await ended).stdout).status, 200);
   });
 
   it("streams its export whole, also after clients have left in the middle", () =>
