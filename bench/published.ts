@@ -307,6 +307,7 @@ export const SECTIONS: Record<string, Choice[]> = {
     ],
     ["Read a frame of 100 KB", "frames", "100000 bytes", CONCAT],
     ["Read a frame of 100 bytes", "frames", "100 bytes", CONCAT],
+    ["The same with `lend`", "frames", "100 bytes", CONCAT, "@x/pool with lend"],
     ["Use twelve headers", "headers", "time", rivals("`Headers`", "Headers")],
   ],
   "Connections and threads": [

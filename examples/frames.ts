@@ -11,7 +11,8 @@ import { BinaryReader, BinaryWriter } from "../src/binary/mod.ts";
 import { ConnectionPool } from "../src/connections/mod.ts";
 import { BufferedReader } from "../src/streams/mod.ts";
 
-const LIMITS = { maxLength: 4096 };
+/** With `lend`, a frame is only valid until the next step of its loop. */
+const FRAMES = { maxLength: 4096, lend: true };
 
 async function send(socket: Socket, write: (out: BinaryWriter) => void): Promise<void> {
   using message = defaultBufferPool.get();
@@ -23,7 +24,7 @@ async function send(socket: Socket, write: (out: BinaryWriter) => void): Promise
 
 async function answerAll(socket: Socket): Promise<void> {
   using reader = new BufferedReader(socket);
-  for await (const frame of reader.frames("uint32", LIMITS)) {
+  for await (const frame of reader.frames("uint32", FRAMES)) {
     const input = new BinaryReader(frame);
     const [id, name] = [input.varint(), input.string()];
     let sum = 0;
@@ -59,7 +60,7 @@ function add(id: number, name: string, values: number[]): Promise<number> {
       for (const value of values) out.float64(value);
     });
     // `frames` lends the reply, where `readFrame` would allocate it. Leaving the loop ends the loan.
-    for await (const frame of reader.frames("uint32", LIMITS)) {
+    for await (const frame of reader.frames("uint32", FRAMES)) {
       const input = new BinaryReader(frame);
       if (input.varint() === id && input.string() === name) return input.float64();
       break;

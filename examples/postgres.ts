@@ -24,7 +24,7 @@ interface Connection {
 }
 
 /** A message is a letter, a length that counts itself, and its content. */
-const FRAME = { offset: 1, adjustment: -4, withHeader: true };
+const FRAME = { offset: 1, adjustment: -4, withHeader: true, lend: true };
 const PROTOCOL_3 = 0x30000;
 const CANCEL_REQUEST = 80877102;
 const CANCEL_INTERVAL = 250;
@@ -59,6 +59,7 @@ async function exchange(
     if (type === "D") rows.push(readRow(input.skip(2), columns));
     if (type === "R" && input.uint32() !== 0) throw new Error("The server wants a password");
     if (type === "G") throw new Error("COPY FROM STDIN is not supported");
+    if (type === "H") throw new Error("COPY TO STDOUT is not supported");
   }
   throw error ?? new Error("The server has closed the connection");
 }

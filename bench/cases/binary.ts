@@ -3,7 +3,7 @@ import { Buffer as NodeBuffer } from "node:buffer";
 import protobuf from "protobufjs";
 import { Buffer } from "../../mod.ts";
 import { BinaryReader, BinaryWriter } from "../../src/binary/mod.ts";
-import { BufferedReader } from "../../src/streams/mod.ts";
+import { BufferedReader, type FramesOptions } from "../../src/streams/mod.ts";
 import { US } from "../catalog.ts";
 import { emit, race, type Run } from "../timing.ts";
 import type { Figures, Job, Tables } from "../types.ts";
@@ -153,12 +153,13 @@ export async function frames(job: Job): Promise<Tables> {
         length = rest.length;
       }
     };
+    const byReader = (options: FramesOptions): Run => async () => {
+      const reader = new BufferedReader(streamOf(chunks));
+      for await (const frame of reader.frames("uint32", options)) emit(frame);
+    };
     const contenders = {
-      async [US]() {
-        for await (const frame of new BufferedReader(streamOf(chunks)).frames("uint32")) {
-          emit(frame);
-        }
-      },
+      [US]: byReader({}),
+      [`${US} with lend`]: byReader({ lend: true }),
       "Buffer.concat for each chunk": byConcat(false),
       "Buffer.concat for each frame": byConcat(true),
     };

@@ -557,9 +557,8 @@ export class Buffer {
    * settles, only `length`, `capacity` and `free()` may be used. If the source fails, the promise
    * rejects with its error, and the bytes read so far stay in the buffer.
    *
-   * To find out whether a source exceeds `limit`, this reads one more byte, and saves it for the
-   * next read of the same source object. So if you refill a `{ read }` source with new data, wrap
-   * it in a new object: `{ read: (target) => source.read(target) }`.
+   * To find out whether a source exceeds `limit`, this reads one more byte. {@linkcode Source} says
+   * what the next read of that source then does.
    *
    * @throws {PoolError} `"limit"` if the source has more bytes than `limit` or `maxCapacity`
    * allows.
@@ -575,8 +574,7 @@ export class Buffer {
    *
    * If the sink fails, the promise rejects with its error. The bytes that the sink did not confirm
    * stay in the buffer, and a second call continues from that point. Overlapping calls on one sink
-   * are written whole and in order. `Bun.file` is an exception to both rules, because each call
-   * replaces the file.
+   * are written whole and in order.
    *
    * @throws {PoolError} `"closed"` if the buffer was read between a failed call and its retry, so
    * that it is not known which bytes the sink has.

@@ -32,7 +32,7 @@ export class BufferIo {
    * The last `writeTo` that failed or was aborted, so that a retry on the same sink does not send
    * bytes twice.
    */
-  interruption: { sink: Sink; sinkWriter: SinkWriter; version: number } | undefined;
+  interruption: { sink: Sink; lateByteCount: Promise<number>; version: number } | undefined;
   readonly #setBusy: (isBusy: boolean) => void;
 
   constructor(queue: ByteQueue, setBusy: (isBusy: boolean) => void) {
@@ -72,9 +72,8 @@ export class BufferIo {
     try {
       return await this.#run(sinkWriter, work, signal);
     } catch (error) {
-      const affectsRetry = sinkWriter.lateByteCount !== undefined ||
-        (sinkWriter.replacesContent && sinkWriter.hasWritten);
-      if (affectsRetry) this.interruption ??= { sink, sinkWriter, version: this.queue.version };
+      const { lateByteCount } = sinkWriter;
+      if (lateByteCount) this.interruption ??= { sink, lateByteCount, version: this.queue.version };
       throw error;
     }
   }
@@ -114,12 +113,11 @@ export class BufferIo {
    * accepted from it.
    */
   async #takenSinceInterruption(): Promise<number> {
-    const { sinkWriter, version } = this.interruption!;
-    const count = await sinkWriter.lateByteCount ?? 0;
-    if (!sinkWriter.replacesContent && !(count > 0 && this.queue.isStale(version))) return count;
-    const reason = sinkWriter.replacesContent
-      ? "an earlier write failed, and a second would replace the file with the rest"
-      : "the buffer was read after a failed write, so it cannot be known which bytes the sink has";
+    const { lateByteCount, version } = this.interruption!;
+    const count = await lateByteCount;
+    if (count === 0 || !this.queue.isStale(version)) return count;
+    const reason =
+      "the buffer was read after a failed write, so it cannot be known which bytes the sink has";
     throw new PoolError("closed", `Cannot write to sink: ${reason}`);
   }
 }

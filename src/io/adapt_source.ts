@@ -161,6 +161,7 @@ export function isOwnBuffer(source: unknown): source is OwnBuffer {
 function bufferAdapter(buffer: OwnBuffer): ReadIntoSourceAdapter {
   ownBuffers.checkComplete?.(buffer);
   return {
+    isRewindable: false,
     read: (target) => Promise.resolve(buffer.readSync(target) ?? 0),
     hasMore: () => Promise.resolve(buffer.length > 0),
     unread(bytes) {
@@ -179,10 +180,10 @@ function bufferAdapter(buffer: OwnBuffer): ReadIntoSourceAdapter {
 
 function readMethodAdapter(source: {
   read(target: Uint8Array, ...more: unknown[]): Promise<unknown>;
-  seekSync?(offset: number, whence: number): unknown;
-  peek?(size: number): Promise<unknown>;
 }, isCallerAbort: IsCallerAbort): ReadIntoSourceAdapter {
-  const controller = abortableReaders.has(source) ? new AbortController() : undefined;
+  const hasMore = abortableReaders.get(source);
+  const controller = hasMore && new AbortController();
+  const isUsers = controller === undefined && !isTrustedWithStorage(source);
   const readOnce = isFileHandle(source)
     ? async (target: Uint8Array) =>
       (await source.read(target, 0, target.length, null) as { bytesRead: number }).bytesRead || null
@@ -191,7 +192,8 @@ function readMethodAdapter(source: {
   const onError = (cause: unknown): unknown =>
     isCallerAbort(cause) || failures.set(source, { cause, isReported: !isReleased });
   return {
-    showsTarget: controller === undefined && !isTrustedWithStorage(source),
+    showsTarget: isUsers,
+    isRewindable: isUsers || hasMethod(source, "seek"),
     async read(target) {
       const size = target.length;
       for (let empty = 0; !isReleased; empty++) {
@@ -211,20 +213,10 @@ function readMethodAdapter(source: {
       }
       return 0;
     },
-    hasMore: controller && source.peek && (async () => await source.peek!(1) !== null),
-    // Seek back instead of keeping a backlog, which would be wrong once the file's owner seeks.
-    unread(bytes) {
-      try {
-        return source.seekSync?.(-bytes.length, SEEK_FROM_CURRENT) !== undefined;
-      } catch {
-        return false;
-      }
-    },
+    hasMore: hasMore && (() => hasMore(controller!.signal)),
     release() {
       isReleased = true;
       controller?.abort();
     },
   };
 }
-
-const SEEK_FROM_CURRENT = 1;

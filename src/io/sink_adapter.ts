@@ -11,23 +11,14 @@ export interface SinkAdapter {
   write(bytes: Uint8Array): number | Promise<number>;
   /** Whether the sink may keep the array after the write, and so must get a copy. */
   readonly keepsChunks?: boolean;
-  /**
-   * Whether each adapter starts the sink afresh, as with `Bun.file`, so that a failed write cannot
-   * be resumed.
-   */
-  readonly replacesContent?: boolean;
   /** Whether the sink may still read the array after the write has failed. */
   readonly mayReadAfterFailure?: boolean;
-  /** Whether all the content must be passed in one write. */
-  readonly needsOnePiece?: boolean;
   /** Whether the sink accepts each write whole, and keeps overlapping writes in order. */
   readonly queuesWrites?: boolean;
   /** Calls `onGone` once, when the sink fails or is closed. `isFailure` tells which. */
   watch?(onGone: (reason: unknown, isFailure: boolean) => void): void;
   /** Whether `watch` locks the sink. */
   readonly locksStreamToWatch?: boolean;
-  /** Makes sure that the sink exists and is empty, if nothing was written. */
-  create?(): Promise<unknown>;
   /** Closes a stream normally. */
   end?(): unknown;
   /** Closes a stream with an error. */

@@ -33,8 +33,6 @@ export class SinkWriter {
    * accepted after the close, counted from the start of the queue, and never rejects.
    */
   lateByteCount: Promise<number> | undefined;
-  /** Whether the sink has confirmed any bytes. */
-  hasWritten: boolean = false;
   isClosed: boolean = false;
   readonly #sink: Sink;
   readonly #adapter: SinkAdapter;
@@ -48,11 +46,6 @@ export class SinkWriter {
   constructor(sink: Sink, { lend = false }: LendOptions = {}) {
     this.#sink = sink;
     this.#adapter = adaptSink(sink, checkType(WRITE_ACTION, "lend", lend, "boolean"));
-  }
-
-  /** Whether a later writer would overwrite what this one has written. */
-  get replacesContent(): boolean {
-    return this.#adapter.replacesContent === true;
   }
 
   /**
@@ -91,18 +84,12 @@ export class SinkWriter {
         empty = count === 0 ? empty + 1 : 0;
         if (empty === MAX_EMPTY_CALLS) throw stalledError(WRITE_ACTION, "sink");
       }
-      if (isLast && length === 0) await this.create();
       return length - content.length;
     } finally {
       this.#inFlight = undefined;
       if (isLast) this.close();
       this.#unlockSink();
     }
-  }
-
-  /** For a sink that replaces a file, creates that file empty if nothing was written. */
-  async create(): Promise<void> {
-    if (!this.isClosed) await this.#adapter.create?.();
   }
 
   /** Closes the sink if it is a stream. Other sinks are left for their owner to close. */
@@ -133,17 +120,16 @@ export class SinkWriter {
     if (count <= 0) return count;
     if (this.isClosed) this.#lateBytes += count;
     else queue.consume(count);
-    this.hasWritten = true;
     return count;
   }
 
   #writeFront(queue: ByteQueue): Promise<number> {
     const adapter = this.#adapter;
     queue.checkAttached();
-    const lent = adapter.needsOnePiece ? queue.view() : queue.front();
+    const lent = queue.front();
     // Runtimes refuse memory that is shared or resizable, and the latter could shrink meanwhile.
     const isCopied = adapter.keepsChunks || !isArrayBuffer(lent.buffer) || lent.buffer.resizable;
-    const bytes = !isCopied ? lent : adapter.needsOnePiece ? lent.slice() : this.#copier.copy(lent);
+    const bytes = isCopied ? this.#copier.copy(lent) : lent;
     const size = bytes.length;
     const isAll = size === queue.length;
     const write = async (): Promise<number> => {

@@ -26,18 +26,22 @@ export interface ChunkSourceAdapter {
 export interface ReadIntoSourceAdapter {
   /** Whether a user's code gets the target, whose buffer must then show nobody's bytes. */
   readonly showsTarget?: boolean;
+  /** Whether the user can move the source's position, which would make a backlog wrong. */
+  readonly isRewindable: boolean;
   /** Resolves to a count of at least 1, or to 0 at the end or after `release`. */
   read(target: Uint8Array): Promise<number>;
   /** Resolves to whether the source has another byte, without consuming it. */
   hasMore?(): Promise<boolean>;
-  unread(bytes: Uint8Array): boolean;
+  unread?(bytes: Uint8Array): boolean;
   release(finished: boolean): void;
 }
 
 /**
- * The library's own sources. Their `read` takes a signal, and consumes nothing if it is aborted.
+ * The library's own sources. Their `read` takes a signal, and consumes nothing if it is aborted. Each
+ * has a function that resolves to whether it has another byte, without consuming that byte.
  */
-export const abortableReaders: WeakSet<object> = /* @__PURE__ */ new WeakSet();
+export const abortableReaders: WeakMap<object, (signal: AbortSignal) => Promise<boolean>> =
+  /* @__PURE__ */ new WeakMap();
 
 /** `Buffer` is in a higher layer, so it installs its own check that no message is open. */
 export const ownBuffers: { checkComplete?(source: object): void } = {};

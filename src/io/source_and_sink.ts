@@ -31,6 +31,15 @@ export interface SyncWriter {
  * async iterable such as a Node stream, a {@linkcode Reader}, Node's `FileHandle`, or a `Buffer`,
  * which reading empties.
  *
+ * A call that stops early may have read more bytes than it used. The library's next read of that
+ * object then depends on its kind:
+ *
+ * - A `ReadableStream`, a socket or other duplex, a server's request, a `FileHandle` and the library's
+ *   own sources continue with those bytes.
+ * - A `Deno.FsFile` or your own `Reader` rejects with `"closed"`, because it may have been rewound.
+ * - Any other async iterable has been ended, and rejects with `"closed"`.
+ * - A `Uint8Array` or `Blob` starts from its beginning.
+ *
  * Node discards a child process's unread output when the child exits, and the next read then
  * rejects with `"closed"`. So keep one reader open until you have read all of it.
  */
@@ -52,7 +61,7 @@ export type Source =
 
 /**
  * Anything that the library can write bytes to: a `WritableStream`, a {@linkcode Writer} or
- * {@linkcode SyncWriter}, Node's `Writable` or `FileHandle`, or Bun's file, `FileSink` or socket.
+ * {@linkcode SyncWriter}, Node's `Writable` or `FileHandle`, or Bun's `stdout`, `stderr`, `FileSink` or socket. For a `Bun.file`, pass its `writer()`.
  *
  * Writing uncorks a corked Node stream. A `streamx` stream always gets a copy of the bytes, and so
  * does a response whose `write` was replaced by middleware such as Express's `compression`. For

@@ -3,7 +3,8 @@ import { isAbortOf } from "../common/abort.ts";
 import { checkBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
-import { adaptSource } from "./adapt_source.ts";
+import { adaptSource, isOwnBuffer } from "./adapt_source.ts";
+import { type Backlog, backlogs, rewindableError, takeBacklog } from "./backlog.ts";
 import { isNodeReadable } from "./node_source_adapter.ts";
 import { StreamWatch } from "./node_stream.ts";
 import { EventLoopYielder, MAX_EMPTY_CALLS, stalledError } from "./progress.ts";
@@ -15,17 +16,8 @@ import {
 } from "./source_adapter.ts";
 import type { Source } from "./source_and_sink.ts";
 
-/**
- * The bytes that were read from a source but not used, in order. The source's next `SourceReader`
- * starts with them.
- */
-interface Backlog {
-  chunks: Uint8Array[];
-  /** Work that may still add to `chunks`. It never rejects. */
-  pending: Promise<unknown> | undefined;
-}
-
-const backlogs = /* @__PURE__ */ new WeakMap<Source, Backlog>();
+/** The sources that cannot start again, and whose first bytes have been used. */
+const partlyUsed = /* @__PURE__ */ new WeakSet<Source>();
 
 /**
  * Reads from any kind of source into a queue, through its adapter. Calls on one reader must not
@@ -42,6 +34,8 @@ export class SourceReader {
   readonly #yielder = new EventLoopYielder();
   /** Undefined until the first call. */
   #backlog: Backlog | undefined;
+  /** The number of bytes that this reader has added to its queue. */
+  #delivered: number = 0;
   /** Whether the source has ended or failed, and so has no more to lose. */
   #isFinished: boolean = false;
   #isClosed: boolean = false;
@@ -62,16 +56,9 @@ export class SourceReader {
     this.#readSize = readSize;
   }
 
-  /** Whether the source's next reader continues where this one stops. */
-  get isResumable(): boolean {
-    return "read" in this.#adapter || this.#adapter.isResumable;
-  }
-
-  /**
-   * Whether the source produces chunks, and unused bytes passed to `close` reach its next reader.
-   */
-  get acceptsUnusedBytes(): boolean {
-    return "next" in this.#adapter && this.#adapter.isResumable;
+  /** Whether `queue`, which only this reader fills, starts with the source's very first byte. */
+  isAtStart(queue: ByteQueue): boolean {
+    return queue.length === this.#delivered && !partlyUsed.has(this.#source);
   }
 
   /** Whether the source gives chunks, and so needs no room in the queue while we wait. */
@@ -117,6 +104,7 @@ export class SourceReader {
       if (!step.done && step.value!.length > 0) chunks.push(step.value!);
     }
     if (this.#isClosed || chunks.length === 0 || queue === undefined) return 0;
+    if ("read" in adapter && adapter.isRewindable) throw rewindableError();
     const [chunk] = chunks;
     checkBytes(READ_ACTION, "each chunk", chunk);
     const count = Math.min(max, chunk.length);
@@ -124,6 +112,7 @@ export class SourceReader {
     queue.append([rest === undefined ? chunk : chunk.subarray(0, count)], count);
     if (rest === undefined) chunks.shift();
     else chunks[0] = rest;
+    this.#delivered += count;
     return count;
   }
 
@@ -147,40 +136,45 @@ export class SourceReader {
   }
 
   /**
-   * Releases the source. After this, a pending `fill` no longer changes its queue. `unused` is what
-   * the caller read but wants the source's next reader to get, or a promise of that.
+   * Releases the source. After this, a pending `fill` no longer changes its queue. `unused` holds the
+   * bytes that the caller has read and not used, which the source's next reader must not skip. If a
+   * sink is still writing them, `lateByteCount` resolves to how many it took.
    */
-  close(unused?: Uint8Array | Promise<Uint8Array>): void {
-    if (this.#isClosed) return;
+  close(unused?: ByteQueue, lateByteCount?: Promise<number>): void {
+    const backlog = this.#backlog;
+    const adapter = this.#adapter;
+    const unusedCount = unused === undefined || unused.isDetached ? 0 : unused.length;
+    if (this.#isClosed && unusedCount === 0) return;
     this.#isClosed = true;
     this.#watch?.stop();
     this.#yielder.stop();
-    const backlog = this.#backlog;
-    const adapter = this.#adapter;
     if (backlog === undefined) return;
-    if (this.isResumable) this.#saveUnused(backlog, unused);
-    else backlog.chunks.length = 0;
+    if ("next" in adapter && !adapter.isResumable) {
+      // A source that has ended was still left early if some of its bytes were not used.
+      if (!this.#isFinished || unusedCount > 0) adapter.release(false);
+      return;
+    }
+    const canStartAgain = "read" in adapter && (adapter.isRewindable || isOwnBuffer(this.#source));
+    if (!canStartAgain && this.#delivered > unusedCount) partlyUsed.add(this.#source);
+    this.#saveUnused(backlog, unusedCount > 0 ? unused!.copy() : undefined, lateByteCount);
     const { chunks, pending } = backlog;
     while (pending === undefined && chunks.length > 0 && adapter.unread?.(chunks.at(-1)!)) {
       chunks.pop();
     }
-    if (!this.#isFinished || "read" in adapter) adapter.release(false);
-    const isWorthKeeping = backlog.chunks.length > 0 || backlog.pending;
-    if (this.isResumable && isWorthKeeping) backlogs.set(this.#source, backlog);
+    if (!this.#isFinished) adapter.release(false);
+    if (chunks.length > 0 || pending !== undefined) backlogs.set(this.#source, backlog);
   }
 
   #takeBacklog(): Backlog {
-    if (this.#backlog !== undefined) return this.#backlog;
-    const backlog = backlogs.get(this.#source) ?? { chunks: [], pending: undefined };
-    backlogs.delete(this.#source);
-    return this.#backlog = backlog;
+    return this.#backlog ??= takeBacklog(this.#source);
   }
 
-  #saveUnused(backlog: Backlog, unused: Uint8Array | Promise<Uint8Array> | undefined): void {
+  #saveUnused(backlog: Backlog, unused?: Uint8Array, lateByteCount?: Promise<number>): void {
     const putFirst = (bytes: Uint8Array): unknown =>
       bytes.length > 0 && backlog.chunks.unshift(bytes);
-    if (unused instanceof Uint8Array) putFirst(unused);
-    const late = unused instanceof Promise ? unused.then(putFirst) : undefined;
+    const late = unused && lateByteCount?.then((count) => putFirst(unused.subarray(count)));
+    if (late !== undefined) backlog.awaitsSink = true;
+    else if (unused !== undefined) putFirst(unused);
     if (late === undefined && !this.#isReading) return;
     // Wait a tick: if the source's own code closed this reader, `#inFlight` is not assigned yet.
     const inFlight = Promise.resolve().then(() => this.#inFlight);
@@ -189,7 +183,9 @@ export class SourceReader {
       late,
       inFlight,
     ]).then(() => {
-      if (backlog.pending === pending) backlog.pending = undefined;
+      if (backlog.pending !== pending) return;
+      backlog.pending = undefined;
+      backlog.awaitsSink = false;
     });
   }
 
@@ -234,6 +230,7 @@ export class SourceReader {
       // If the queue has moved its tail meanwhile, the new bytes must be copied after it.
       if (queue.data === data) queue.end += count;
       else queue.append([target.subarray(0, count)], count);
+      this.#delivered += count;
       return count;
     });
   }

@@ -1,19 +1,20 @@
 import { detachedError } from "../bytes/block.ts";
 import { revokeCopy } from "../bytes/debug_mode.ts";
 import { isAbortOf, signalOf, type WaitOptions } from "../common/abort.ts";
-import { checkBytes, checkInteger, checkLimit } from "../common/check.ts";
+import { checkBytes, checkInteger, checkLimit, checkType } from "../common/check.ts";
 import { supportUsing } from "../common/dispose.ts";
 import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
 import type { LengthPrefix } from "../format/length_prefix.ts";
+import { checkNoBacklog, hasBacklog } from "../io/backlog.ts";
 import { abortableReaders } from "../io/source_adapter.ts";
 import type { Source } from "../io/source_and_sink.ts";
 import { SourceReader } from "../io/source_reader.ts";
 import { ByteQueue } from "../queue/byte_queue.ts";
 import { type Attempt, NOT_YET, OrderedCalls, promiseOf } from "../waiting/ordered_calls.ts";
-import { type FrameOptions, FrameParser } from "./frame_parser.ts";
+import { type FrameOptions, FrameParser, type FramesOptions } from "./frame_parser.ts";
 import { delimiterOf, LF, Scanner } from "./scanner.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
 
@@ -56,7 +57,7 @@ export class BufferedReader {
   readonly #scanner: Scanner;
   readonly #calls = new OrderedCalls();
   /**
-   * The size of the frame that `frames` last yielded. Its bytes stay in the queue until the next
+   * The size of the frame that `frames` last lent. Its bytes stay in the queue until the next
    * call.
    */
   #lent = 0;
@@ -94,10 +95,14 @@ export class BufferedReader {
     const { maxLineLength = 16 * 2 ** 20 } = options;
     checkLimit("create reader", "maxLineLength", maxLineLength);
     this.#queue = new ByteQueue(settings);
-    this.#scanner = new Scanner(this.#queue, maxLineLength);
+    this.#scanner = new Scanner(
+      this.#queue,
+      maxLineLength,
+      () => this.#sourceReader.isAtStart(this.#queue),
+    );
     this.#sourceReader = new SourceReader(source, settings.initialSize);
     this.#sourceReader.watch();
-    abortableReaders.add(this);
+    abortableReaders.set(this, async (signal) => await this.peek(1, { signal }) !== null);
   }
 
   /**
@@ -140,8 +145,7 @@ export class BufferedReader {
   }
 
   /**
-   * Resolves to the next `size` bytes without consuming them. The array is valid only until the
-   * next call on the reader. It is shorter if the source ends first, and the result is `null` if no
+   * Resolves to a new array with the next `size` bytes, and does not consume them. It is shorter if the source ends first, and the result is `null` if no
    * bytes are left.
    */
   peek(size: number, options?: WaitOptions): Promise<Uint8Array<ArrayBuffer> | null> {
@@ -149,9 +153,7 @@ export class BufferedReader {
       const { length } = this.#queue;
       if (length < size && !this.#ended) return NOT_YET;
       if (length === 0 && size > 0) return null;
-      const bytes = this.#queue.view(Math.min(size, length));
-      // Other calls or a read in flight could move the storage before the caller gets to look.
-      return this.#calls.waiting > 1 || this.#filling ? bytes.slice() : this.#lend(bytes);
+      return this.#queue.view(Math.min(size, length)).slice();
     });
   }
 
@@ -188,7 +190,10 @@ export class BufferedReader {
     });
   }
 
-  /** Resolves to the next line, without its LF or CRLF, or to `null` at the end. */
+  /**
+   * Resolves to the next line, without its LF or CRLF, or to `null` at the end. A byte-order mark at
+   * the very start of the source is not part of the first line.
+   */
   readLine(options?: WaitOptions): Promise<string | null> {
     return this.#run(options, undefined, () => this.#scanner.readLine(this.#ended));
   }
@@ -234,27 +239,24 @@ export class BufferedReader {
   }
 
   /**
-   * Iterates over the remaining length-prefixed messages without copying them. Leaving the loop
-   * early leaves the rest readable.
-   *
-   * Each array is valid only until the next iteration or any other call on the reader, so copy what
-   * you keep. Do not pass the iterator to `Array.fromAsync` or `Readable.from`, which keep the
-   * arrays.
+   * Iterates over the remaining length-prefixed messages. Each is a new array, unless `lend` is set.
+   * Leaving the loop early leaves the rest readable.
    *
    * @throws {PoolError} `"limit"` for a length over `maxLength`, and `"closed"` if the source ends
    * inside a frame.
    */
   frames(
     prefix: LengthPrefix,
-    options?: FrameOptions,
+    options?: FramesOptions,
   ): AsyncIterableIterator<Uint8Array<ArrayBuffer>> {
-    const parser = new FrameParser(prefix, options);
+    const parser = new FrameParser(prefix, options, ["lend"]);
+    const lends = checkType(ACTION, "lend", options?.lend ?? false, "boolean");
     const frames: AsyncIterableIterator<Uint8Array<ArrayBuffer>> = {
       [Symbol.asyncIterator]: () => frames,
       next: () => {
-        const value = this.#tryLendFrame(parser);
+        const value = this.#tryReadFrame(parser, lends);
         if (value !== undefined) return Promise.resolve({ done: false, value });
-        return this.#readFrame(parser, true).then(stepOf);
+        return this.#readFrame(parser, lends).then(stepOf);
       },
       return: () => {
         this.#endLoan();
@@ -269,20 +271,16 @@ export class BufferedReader {
    * `"released"`. A second call does nothing.
    *
    * The reader may have read ahead. To pass those bytes on, call `copy(reader, sink)` before
-   * `free()`. Otherwise they are dropped, unless the source is a `ReadableStream`, a Node duplex or
-   * a server's request, and the pool does not wipe. In that case this library's next read of the
-   * source starts with them, but other code, such as `pipeline`, may not see them.
+   * `free()`. Otherwise, the library's next read of the source gets them or fails, as the type `Source`
+   * describes. Other code, such as `pipeline`, may not see them.
    */
   free(): void {
     if (this.#freed) return;
     this.#freed = true;
     this.#endLoan();
-    const queue = this.#queue;
-    const isKept = this.#sourceReader.acceptsUnusedBytes && queue.length > 0 &&
-      !queue.settings.storage.wipe;
-    this.#sourceReader.close(isKept && !queue.isDetached ? queue.copy() : undefined);
+    this.#sourceReader.close(this.#queue);
     this.#scanner.reset();
-    queue.release();
+    this.#queue.release();
     if (this.#calls.waiting > 0) this.#calls.rejectAll(freedError("reader"));
   }
 
@@ -290,10 +288,9 @@ export class BufferedReader {
     return this.#run(parser.wait, undefined, () => {
       const queue = this.#queue;
       if (parser.measure(queue)) {
-        // As in `peek`, the storage could move before the caller gets to look.
-        if (lends && this.#calls.waiting <= 1 && !this.#filling) return this.#lendFrame(parser);
-        queue.consume(parser.skipped);
-        return this.#consume(parser.size - parser.skipped);
+        // Other calls or a read in flight could move the storage before the caller gets to look.
+        const canLend = lends && this.#calls.waiting <= 1 && !this.#filling;
+        return canLend ? this.#lendFrame(parser) : this.#takeFrame(parser);
       }
       if (this.#ended && queue.length === 0) return null;
       if (this.#ended) {
@@ -308,27 +305,32 @@ export class BufferedReader {
   }
 
   /** The fast path, for a frame that has arrived whole. Returns undefined in any other case. */
-  #tryLendFrame(parser: FrameParser): Uint8Array<ArrayBuffer> | undefined {
+  #tryReadFrame(parser: FrameParser, lends: boolean): Uint8Array<ArrayBuffer> | undefined {
     if (this.#calls.waiting > 0 || this.#filling || parser.wait?.signal?.aborted) return undefined;
     this.#endLoan();
-    if (this.#wasDebugLoanTransferred) return undefined;
+    if (this.#wasDebugLoanTransferred || hasBacklog(this)) return undefined;
     try {
       return this.#queue.data.length > 0 && parser.measure(this.#queue)
-        ? this.#lendFrame(parser)
+        ? (lends ? this.#lendFrame(parser) : this.#takeFrame(parser))
         : undefined;
     } catch {
       return undefined;
     }
   }
 
+  #takeFrame({ skipped, size }: FrameParser): Uint8Array<ArrayBuffer> {
+    const queue = this.#queue;
+    const frame = queue.data.slice(queue.start + skipped, queue.start + size);
+    this.#scanner.reset();
+    queue.consume(size);
+    return frame;
+  }
+
   #lendFrame({ skipped, size }: FrameParser): Uint8Array<ArrayBuffer> {
     this.#scanner.reset();
     this.#lent = size;
-    return this.#lend(this.#queue.range(this.#queue.start + skipped, size - skipped));
-  }
-
-  /** In debug mode, the caller gets a copy, which can be detached when it stops being valid. */
-  #lend(bytes: Uint8Array<ArrayBuffer>): Uint8Array<ArrayBuffer> {
+    const bytes = this.#queue.range(this.#queue.start + skipped, size - skipped);
+    // In debug mode, the caller gets a copy, which can be detached when it stops being valid.
     return this.#queue.settings.storage.tracker.debug ? this.#debugLoan = bytes.slice() : bytes;
   }
 
@@ -361,6 +363,7 @@ export class BufferedReader {
     return promiseOf(() => {
       if (this.#freed) throw freedError("reader");
       checkArguments?.();
+      checkNoBacklog(this);
       const signal = signalOf(ACTION, options);
       return this.#calls.run(() => {
         this.#queue.checkAttached();

@@ -29,7 +29,7 @@ import { UnsentBytes } from "./unsent_bytes.ts";
 export interface BufferedWriterOptions extends BufferingOptions, LendOptions {
   /**
    * Sends collected bytes after at most this many milliseconds. The timer keeps the process alive,
-   * so a program that ends by itself sends them first. Default `Infinity`.
+   * so a program that ends by itself sends them first. A writer with nothing unsent has no timer. Default 100.
    */
   flushInterval?: number;
   /** Called when the sink fails while no call is waiting for it. Default: `console.error`. */
@@ -87,9 +87,6 @@ export class BufferedWriter {
   #failure: { cause: unknown } | undefined;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose", function (): void {
-      this.free();
-    });
     supportUsing(this, "asyncDispose", async function (): Promise<void> {
       if (this.#state !== "freed") await this.close();
     });
@@ -108,7 +105,7 @@ export class BufferedWriter {
   constructor(sink: Sink, options: BufferedWriterOptions = {}) {
     const action = "create writer";
     const settings = bufferingSettings(action, options, OPTIONS);
-    const { flushInterval = Infinity, onError = console.error, sync = isSyncOnly(sink) } = options;
+    const { flushInterval = 100, onError = console.error, sync = isSyncOnly(sink) } = options;
     this.#flushInterval = checkDelay(action, "flushInterval", flushInterval, 0);
     this.#onError = checkType(action, "onError", onError, "function");
     if (checkType(action, "sync", sync, "boolean") && !hasMethod(sink, "writeSync")) {
@@ -386,10 +383,8 @@ export class BufferedWriter {
   }
 }
 
-/** Support for `using`. */
+/** Support for `await using`. A plain `using` is not supported, because it could not flush. */
 export interface BufferedWriter {
-  /** Calls `free()`, for `using`. It does not flush, so use `await using` for that. */
-  [Symbol.dispose](): void;
   /** Calls `close()`, for `await using`, unless the writer was freed. */
   [Symbol.asyncDispose](): Promise<void>;
 }

@@ -35,9 +35,8 @@ const LAST_READ_TIME = 100;
  * `RingBuffer`, that happens even while the source is idle. Other sinks, and a socket that nobody
  * reads, may only report a disconnect at the next write.
  *
- * After a failure, the next read of the same source starts with the bytes that the sink did not
- * confirm. There are two exceptions: a `Uint8Array` or `Blob` starts from its beginning, and an
- * iterable has been ended, unless it is a Node duplex or a server's request.
+ * After a failure, the next read of a Web stream, a socket or a `FileHandle` starts with the bytes that
+ * the sink did not confirm. The type `Source` describes the other kinds of source.
  *
  * Overlapping copies to one sink interleave their chunks.
  *
@@ -78,12 +77,8 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
     clearTimeout(deadline);
     sinkWriter.close();
     try {
-      const unsent = queue.length > 0 && sourceReader.isResumable ? queue.copy() : undefined;
-      sourceReader.close(
-        unsent && (sinkWriter.lateByteCount?.then((count) => unsent.subarray(count)) ?? unsent),
-      );
+      sourceReader.close(queue, sinkWriter.lateByteCount);
     } finally {
-      sourceReader.close();
       queue.release();
     }
   });
@@ -101,7 +96,6 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
     // In `copy(socket, socket)`, the sink closes because the source has ended, which is no error.
     const wasTooEarly = total === 0 && source !== sink as unknown;
     if (gone !== undefined && (gone.isFailure || wasTooEarly)) throw gone.reason;
-    await sinkWriter.create();
     return total;
   }, signal);
 }

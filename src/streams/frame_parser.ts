@@ -33,6 +33,16 @@ export interface FrameOptions extends WaitOptions {
   maxLength?: number;
 }
 
+/** The options of `frames`. */
+export interface FramesOptions extends FrameOptions {
+  /**
+   * Gives each frame as a view of the reader's storage, which saves an allocation. The view is valid
+   * only until the loop's next step or any other call on the reader, and the rest of its `buffer` may
+   * show other loans. Default false.
+   */
+  lend?: boolean;
+}
+
 const ACTION = "read frame";
 const OPTIONS = ["littleEndian", "offset", "adjustment", "withHeader", "maxLength", "signal"];
 
@@ -50,9 +60,13 @@ export class FrameParser {
   readonly #withHeader: boolean;
   readonly #maxLength: number;
 
-  constructor(prefix: LengthPrefix, options: FrameOptions = {}) {
+  constructor(
+    prefix: LengthPrefix,
+    options: FrameOptions = {},
+    otherNames: readonly string[] = [],
+  ) {
     this.#width = prefixWidth(ACTION, prefix);
-    checkOptions(ACTION, options, OPTIONS);
+    checkOptions(ACTION, options, [...OPTIONS, ...otherNames]);
     const { littleEndian = false, offset = 0, adjustment = 0, withHeader = false } = options;
     const { maxLength = 16 * 2 ** 20, signal } = options;
     this.#littleEndian = checkType(ACTION, "littleEndian", littleEndian, "boolean");

@@ -16,7 +16,7 @@
 export { BufferedReader, type BufferedReaderOptions } from "./buffered_reader.ts";
 export { BufferedWriter, type BufferedWriterOptions } from "./buffered_writer.ts";
 export { copy, type CopyOptions } from "./copy.ts";
-export type { FrameOptions } from "./frame_parser.ts";
+export type { FrameOptions, FramesOptions } from "./frame_parser.ts";
 export type { LengthPrefix } from "../format/length_prefix.ts";
 export { RingBuffer } from "./ring_buffer.ts";
 export type { BufferingOptions } from "./stream_options.ts";

@@ -7,6 +7,7 @@ import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { setUpClass } from "../common/set_up_class.ts";
+import { backlogs, checkNoBacklog, hasBacklog } from "../io/backlog.ts";
 import { ownSinkAdapters, type SinkAdapter } from "../io/sink_adapter.ts";
 import { abortableReaders } from "../io/source_adapter.ts";
 import { type Attempt, NOT_YET, OrderedCalls, promiseOf } from "../waiting/ordered_calls.ts";
@@ -70,7 +71,15 @@ export class RingBuffer {
     checkOptions(action, options, ["bytes"]);
     checkInteger(action, "capacity", capacity, 1);
     this.#ring = new Ring(storageOf(action, options.bytes), capacity);
-    abortableReaders.add(this);
+    abortableReaders.set(
+      this,
+      async (signal) =>
+        await this.#runInOrder(
+          this.#readers,
+          signal,
+          () => this.#ring.length > 0 || this.#endOr(NOT_YET),
+        ) !== null,
+    );
     ownSinkAdapters.set(this, () => this.#asSinkAdapter());
   }
 
@@ -94,6 +103,7 @@ export class RingBuffer {
     const state = this.#checkedState();
     const takeAll = (): typeof NOT_YET | void => {
       if (state.readableController === undefined) return;
+      checkNoBacklog(this);
       if (this.#ring.length === 0) return state.closed ? undefined : NOT_YET;
       const chunk = new Uint8Array(this.#ring.length);
       this.#ring.shift(chunk);
@@ -164,6 +174,7 @@ export class RingBuffer {
   readSync(target: Uint8Array): number | null {
     this.#checkedState();
     checkBytes("read", "target", target);
+    checkNoBacklog(this);
     if (this.#ring.length === 0) return this.#endOr(0);
     const count = this.#ring.shift(target);
     this.#advance();
@@ -195,6 +206,7 @@ export class RingBuffer {
     return promiseOf(() => {
       this.#checkedState();
       checkBytes("read", "target", target);
+      checkNoBacklog(this);
       return this.#runInOrder(this.#readers, signalOf("read", options), () => {
         if (this.#ring.length > 0) return this.#ring.shift(target);
         return this.#endOr(target.length === 0 ? 0 : NOT_YET);
@@ -298,7 +310,7 @@ export class RingBuffer {
     const { watchers = [] } = state;
     state.watchers = undefined;
     for (const watcher of watchers) watcher(state.error ?? closedError("write", "closed"));
-    if (this.#ring.length > 0) return;
+    if (this.#ring.length > 0 || hasBacklog(this)) return;
     if (state.error === undefined || state.error === null) state.readableController?.close();
     else state.readableController?.error(state.error);
     state.readableController = undefined;
@@ -306,6 +318,7 @@ export class RingBuffer {
 
   #replaceState(state: PipeState | undefined, reason: () => PoolError): void {
     const old = this.#state;
+    backlogs.delete(this);
     this.#state = state;
     this.#ring.clear();
     for (const calls of [this.#readers, this.#writers]) {

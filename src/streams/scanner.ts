@@ -9,6 +9,7 @@ const CR = 0x0d;
 const MAX_BATCH = 32 * 1024;
 /** The most bytes to decode as one string. */
 const MAX_SPLIT = 2 ** 24;
+const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf];
 const LINE_END = /\r?\n/;
 
 /** Checks a delimiter, and returns it as a byte value or as our own copy of its bytes. */
@@ -28,6 +29,7 @@ export function delimiterOf(delimiter: number | string | Uint8Array): number | U
 export class Scanner {
   readonly #queue: ByteQueue;
   readonly #maxLength: number;
+  readonly #isAtStart: () => boolean;
   /** `#delimiter` does not start within the first `#searched` bytes of the queue. */
   #searched: number = 0;
   #delimiter: number | Uint8Array = LF;
@@ -38,7 +40,9 @@ export class Scanner {
   /** Doubles while only lines are read, so that other reads in between waste little decoding. */
   #batchSize: number = 0;
 
-  constructor(queue: ByteQueue, maxLength: number) {
+  /** `isAtStart` tells whether the queue begins with the very first byte of the source. */
+  constructor(queue: ByteQueue, maxLength: number, isAtStart: () => boolean) {
+    this.#isAtStart = isAtStart;
     this.#queue = queue;
     this.#maxLength = maxLength;
   }
@@ -70,16 +74,22 @@ export class Scanner {
     const queue = this.#queue;
     const first = this.#find(LF);
     const bytes = queue.view();
+    const mark = this.#markLength();
     if (first < 0) {
       const mayBeCrlf = !ended && bytes[bytes.length - 1] === CR;
-      this.#checkLength(bytes.length - (mayBeCrlf ? 1 : 0));
+      this.#checkLength(bytes.length - mark - (mayBeCrlf ? 1 : 0));
       if (!ended) return NOT_YET;
-      const line = bytes.length === 0 ? null : decodeAll(bytes);
+      const line = bytes.length === mark ? null : decodeAll(bytes.subarray(mark));
       queue.release();
       this.reset();
       return line;
     }
-    this.#checkLength(bytes[first - 1] === CR ? first - 1 : first);
+    this.#checkLength(first - mark - (bytes[first - 1] === CR ? 1 : 0));
+    if (mark > 0) {
+      this.reset();
+      queue.consume(mark);
+      return this.readLine(ended);
+    }
     const size = bytes.lastIndexOf(LF, Math.max(first, this.#batchSize)) + 1;
     this.#batch = decodeAll(queue.view(size));
     this.#isOneBytePerUnit = this.#batch.length === size;
@@ -92,7 +102,9 @@ export class Scanner {
   readLines(ended: boolean): string[] | null | typeof NOT_YET {
     const queue = this.#queue;
     const size = this.#find(LF) < 0 ? 0 : queue.view().lastIndexOf(LF) + 1;
-    if (size === 0 || size > Math.min(this.#maxLength, MAX_SPLIT)) return this.#readEach(ended);
+    if (size === 0 || size > Math.min(this.#maxLength, MAX_SPLIT) || this.#markLength() > 0) {
+      return this.#readEach(ended);
+    }
     const text = decodeAll(queue.view(size));
     const lines = text.split(text.includes("\r") ? LINE_END : "\n");
     lines.pop();
@@ -133,6 +145,13 @@ export class Scanner {
       if (lines.length === 0) throw error;
     }
     return lines.length > 0 ? lines : ended ? null : NOT_YET;
+  }
+
+  /** The length of the byte-order mark at the very start of the source, if that is still unread. */
+  #markLength(): number {
+    if (!this.#isAtStart()) return 0;
+    const bytes = this.#queue.view();
+    return BYTE_ORDER_MARK.every((byte, i) => bytes[i] === byte) ? BYTE_ORDER_MARK.length : 0;
   }
 
   #find(byte: number): number {

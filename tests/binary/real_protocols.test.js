@@ -280,7 +280,10 @@ describe("PostgreSQL", () => {
         if (sql.startsWith("begin")) status = sql.includes("?") ? "E" : "T";
         if (sql === "set" || sql === "discard all") setting = sql === "set" ? "on" : null;
         const fails = status === "E" || sql === "?";
-        const reply = (out) => fails ? failure(out) : rows(out, [sql, setting]);
+        const copyOut = (out) =>
+          message(message(out, "H").uint8(0).uint16(0).end(), "d").text("1\n").end();
+        const reply = (out) =>
+          fails ? failure(out) : sql === "copy" ? copyOut(out) : rows(out, [sql, setting]);
         socket.write(written((out) => ready(reply(out), status)));
       }
     }
@@ -300,6 +303,13 @@ describe("PostgreSQL", () => {
       await assertFresh();
       assertEquals(await db.query("set"), [{ é: "set" }, { é: "on" }]);
       await assertFresh();
+    }));
+
+  it("is spoken by the example, which refuses COPY TO STDOUT", () =>
+    withCleanup(async (defer) => {
+      const { db } = await connectToStandIn(defer);
+      await assertRejects(() => db.query("copy"), Error, "COPY TO STDOUT");
+      assertEquals(await db.query("1"), [{ é: "1" }, { é: null }]);
     }));
 
   it("is spoken by the example, whose timeout covers connecting and queueing", () =>

@@ -5,7 +5,14 @@ import { describe, it } from "@std/testing/bdd";
 import { Writable } from "node:stream";
 import { Buffer, BytePool } from "../../mod.ts";
 import { BufferedWriter, copy } from "../../src/streams/mod.ts";
-import { assertRejectsCode, assertRejectsWith, decode, encode, MiB } from "../support/helpers.js";
+import {
+  assertRejectsCode,
+  assertRejectsWith,
+  decode,
+  encode,
+  freedByUsing,
+  MiB,
+} from "../support/helpers.js";
 
 const failure = new Error("The sink has failed");
 const secrets = (size) => encode("SECRET".repeat(size / 6));
@@ -30,7 +37,7 @@ const WRITES = {
     assertEquals(buffer.toString() === decode(secrets(3 * MiB)), true);
   },
   async "a BufferedWriter"(bytes, sink) {
-    using writer = new BufferedWriter(sink, { bytes, lend: true });
+    using writer = freedByUsing(new BufferedWriter(sink, { bytes, lend: true }));
     await writer.write("SECRET");
     await assertRejectsWith(writer.flush(), failure);
   },

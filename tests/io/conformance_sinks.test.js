@@ -18,7 +18,15 @@ import {
   runCell,
 } from "./conformance/cell.js";
 import { FILE_SINKS, SINKS } from "./conformance/sinks.js";
-import { assertRejectsWith, concat, MiB, never, pattern, sleep } from "../support/helpers.js";
+import {
+  assertRejectsWith,
+  concat,
+  freedByUsing,
+  MiB,
+  never,
+  pattern,
+  sleep,
+} from "../support/helpers.js";
 import { cut, sources } from "../support/io.js";
 
 const cause = new Error("from the caller");
@@ -48,7 +56,7 @@ const WAYS = {
   "copy from a Web stream": copyFrom(sources.stream, false),
   "copy from a Node stream": copyFrom((pieces) => Readable.from(pieces, { objectMode: false })),
   writer: (sink, content, bytes) => async (options) => {
-    using writer = new BufferedWriter(sink, { bytes, onError() {} });
+    using writer = freedByUsing(new BufferedWriter(sink, { bytes, onError() {} }));
     for (const piece of piecesOf(content)) await writer.write(piece, options);
     await (content.length === 0 ? writer.close() : writer.flush(options));
     return content.length;
@@ -116,8 +124,8 @@ const EVENTS = {
     // An abort must work at any moment. Most sinks have stalled by this one.
     setTimeout(() => controller.abort(cause), 30);
     await assertRejectsWith(call({ signal: controller.signal }), cause);
-    // A writer ends with its abort, and so does a source that is an iterator.
-    if (way === WAYS.writer || way === WAYS["copy from a Node stream"]) {
+    // A writer ends with its abort, and these two sources refuse the next read.
+    if ([WAYS.writer, WAYS["copy from a Node stream"], WAYS["copy from a reader"]].includes(way)) {
       await endpoint.fail?.() ?? endpoint.leave?.();
     } else await assertDelivers(endpoint, flood, call);
   },
@@ -146,7 +154,7 @@ const idle = (manner) => ({
   ])),
   async [`${manner}s while a writer is idle`](endpoint, bytes) {
     if (!endpoint[manner]) return;
-    using writer = new BufferedWriter(endpoint.sink, { bytes, onError() {} });
+    using writer = freedByUsing(new BufferedWriter(endpoint.sink, { bytes, onError() {} }));
     await breakOff(endpoint, manner);
     await assertBreaksOff(() => writer.write(flood).then(() => writer.close()));
   },
@@ -155,8 +163,6 @@ const OTHER_EVENTS = {
   ...idle("fail"),
   ...idle("leave"),
   "gets calls of writeTo that overlap"(endpoint, bytes) {
-    // Each call replaces such a file.
-    if (endpoint.sink.writer) return;
     const contents = [data, pattern(5, 1), pattern(300_000, 2)];
     const send = () => Promise.all(contents.map((c) => WAYS.writeTo(endpoint.sink, c, bytes)()));
     return assertDelivers(endpoint, concat(contents), send);

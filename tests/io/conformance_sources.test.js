@@ -15,7 +15,14 @@ import {
   runCell,
 } from "./conformance/cell.js";
 import { SOURCES } from "./conformance/sources.js";
-import { assertRejectsWith, concat, pattern, sleep, until } from "../support/helpers.js";
+import {
+  assertRejectsCode,
+  assertRejectsWith,
+  concat,
+  pattern,
+  sleep,
+  until,
+} from "../support/helpers.js";
 
 const cause = new Error("from the caller");
 const data = pattern(600_003);
@@ -145,6 +152,41 @@ const EVENTS = {
   },
 };
 
+/** After `leaveBytesOver` has used the head and read further, the next read skips nothing. */
+const leftOver = (leaveBytesOver) => async ({ source, send, end, resumes, nextRead }, bytes) => {
+  send?.(data);
+  await leaveBytesOver(source, bytes);
+  const chunks = [];
+  const reading = WAYS.readFrom(source, chunks, { bytes });
+  if (!resumes && !nextRead) return await assertRejectsCode(reading, "closed");
+  await Promise.all([reading, end?.()]);
+  assertSame(chunks, nextRead === "restarts" ? data : rest);
+};
+
+const LEFTOVERS = {
+  "a reader that is freed": leftOver(async (source, bytes) => {
+    using reader = new BufferedReader(source, { bytes });
+    await reader.peek(head.length + 1);
+    assertEquals(await reader.readExactly(head.length), head);
+  }),
+  "a limit": leftOver((source, bytes) =>
+    assertRejectsCode(
+      copy(source, { writeSync: ({ length }) => length }, { bytes, limit: head.length }),
+      "limit",
+    )
+  ),
+  "a sink that fails": leftOver((source, bytes) => {
+    let room = head.length;
+    function writeSync({ length }) {
+      if (room === 0) throw cause;
+      const count = Math.min(room, length);
+      room -= count;
+      return count;
+    }
+    return assertRejectsWith(copy(source, { writeSync }, { bytes }), cause);
+  }),
+};
+
 const OTHER_EVENTS = {
   async "gets reads that overlap"({ source, send, end }, bytes) {
     using reader = new BufferedReader(source, { bytes });
@@ -168,6 +210,13 @@ for (const [kind, open] of Object.entries(SOURCES)) {
       const content = name.includes("empty") ? new Uint8Array(0) : data;
       const pools = name === "gives its content" ? POOLS : undefined;
       it(name, () => inEachWay(WAYS, open, event, { pools, content }));
+    }
+    for (const [name, event] of Object.entries(LEFTOVERS)) {
+      it(`has bytes left over by ${name}`, async () => {
+        for (const pool of [{}, { wipe: true }]) {
+          await runCell(kind, open, event, { pool, content: data });
+        }
+      });
     }
     for (const [name, event] of Object.entries(OTHER_EVENTS)) {
       it(name, () => runCell(kind, open, event, { content: data }));

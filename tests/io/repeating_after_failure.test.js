@@ -8,6 +8,7 @@ import { Buffer } from "../../mod.ts";
 import { BufferedReader, BufferedWriter, copy, RingBuffer } from "../../src/streams/mod.ts";
 import {
   assertBytes,
+  assertCode,
   assertRejectsCode,
   assertRejectsWith,
   check,
@@ -23,6 +24,7 @@ import {
   chunkSizes,
   cut,
   endless,
+  failingAfter,
   keepingSink,
   manualEndpoint,
   shortSink,
@@ -34,7 +36,8 @@ const cause = new Error("from the caller");
 
 const resumable = {
   stream: sources.stream,
-  reader: sources.reader,
+  // It has the shape of a `Deno.Conn`, which reads into our storage and cannot be rewound.
+  connection: (chunks) => ({ ...sources.reader(chunks), closeWrite() {}, unref() {} }),
   duplex(chunks) {
     const duplex = new PassThrough();
     (async () => {
@@ -120,6 +123,70 @@ describe("A source", () => {
       assertEquals(buffer.length, length);
     }
     assertEquals([await buffer.readFrom(source), await buffer.readFrom(source)], [1, 0]);
+  });
+
+  it("that may have been rewound is refused after bytes were left over, until it is wrapped", async () => {
+    let position = 0;
+    const source = {
+      read(target) {
+        const bytes = encode("abcdef").subarray(position, position + target.length);
+        target.set(bytes);
+        position += bytes.length;
+        return Promise.resolve(bytes.length || null);
+      },
+    };
+    using buffer = new Buffer();
+    {
+      using reader = new BufferedReader(source, { size: 2 });
+      await reader.readExactly(2);
+    }
+    assertEquals(await buffer.readFrom(source), 4);
+    position = 0;
+    await assertRejectsWith(copy(source, { write: () => Promise.reject(cause) }), cause);
+    position = 0;
+    for (let i = 0; i < 2; i++) {
+      await assertRejectsCode(buffer.readFrom(source), "closed", "new object");
+    }
+    await buffer.readFrom({ read: (target) => source.read(target) });
+    assertEquals(buffer.toString(), "cdefabcdef");
+  });
+
+  it("that has ended or failed does not lose what a freed reader had left", async () => {
+    using buffer = new Buffer();
+    const [stream, iterator] = [sources.stream, sources.iterable].map((from) =>
+      from([encode("abc")])
+    );
+    const failing = resumable.connection(failingAfter([encode("def")], cause));
+    for (const source of [stream, iterator, failing]) {
+      using reader = new BufferedReader(source);
+      await reader.peek(9).catch(() => {});
+    }
+    await buffer.readFrom(stream);
+    await assertRejectsCode(buffer.readFrom(iterator), "closed");
+    await assertRejectsWith(buffer.readFrom(failing), cause);
+    assertEquals(buffer.toString(), "abcdef");
+  });
+
+  it("that is our own reader or ring refuses a direct read that would skip bytes", async () => {
+    using ring = new RingBuffer(9);
+    using reader = new BufferedReader(encode("abc"));
+    using buffer = new Buffer();
+    ring.writeSync(encode("abc"));
+    await assertRejectsCode(buffer.readFrom(ring, { limit: 1 }), "limit");
+    assertEquals(ring.length, 2);
+    ring.close();
+    const failing = { write: () => Promise.reject(cause) };
+    for (const source of [ring, reader]) {
+      await assertRejectsWith(copy(source, failing), cause);
+      await assertRejectsCode(source.read(new Uint8Array(1)), "closed", "Continue with copy");
+    }
+    assertCode(() => ring.readSync(new Uint8Array(1)), "closed");
+    await assertRejectsCode(ring.readable.getReader().read(), "closed");
+    await buffer.readFrom(reader);
+    ring.reset();
+    ring.close();
+    await buffer.readFrom(ring);
+    assertEquals([buffer.toString(), await reader.readByte()], ["aabc", null]);
   });
 
   it("that is an iterable with a new iterator each time starts afresh", async () => {
@@ -222,7 +289,7 @@ describe("A sink", () => {
         };
         const sink = isStream ? new WritableStream({ write }) : { write };
         using buffer = new Buffer({ bytes }).appendBytes(data);
-        const source = sources.reader([data]);
+        const source = resumable.connection([data]);
         const call = (options) =>
           way === "copy"
             ? copy(source, sink, { bytes, ...options })

@@ -18,6 +18,7 @@ import {
   assertRejectsCode,
   assertRejectsWith,
   concat,
+  freedByUsing,
   itOnEachPool,
   pattern,
   sleep,
@@ -34,7 +35,7 @@ const data = pattern(3_000_003);
 
 const ways = {
   async writer(sink, options) {
-    using writer = new BufferedWriter(sink, options);
+    using writer = freedByUsing(new BufferedWriter(sink, options));
     for (const chunk of cut(data, [14_003, 100, 200_000])) await writer.write(chunk);
     await writer.flush();
   },
@@ -51,7 +52,9 @@ describe("A file", () => {
     inTemporaryFolder(async (folder) => {
       const errors = [];
       const sink = createWriteStream(join(folder, "missing", "log"));
-      using writer = new BufferedWriter(sink, { onError: (error) => errors.push(error.code) });
+      using writer = freedByUsing(
+        new BufferedWriter(sink, { onError: (error) => errors.push(error.code) }),
+      );
       await until(() => errors.length > 0);
       assertEquals([errors, (await assertRejects(() => writer.flush())).code], [
         ["ENOENT"],
@@ -267,7 +270,29 @@ describe("Standard output", () => {
   });
 });
 
+describe("A program that ends without a flush", () => {
+  it("sends what it wrote, and is kept alive by no writer that has sent everything", async () => {
+    assertEquals(await runScript("tests/fixtures/write_and_end.js"), {
+      code: 0,
+      stdout: "not flushed",
+      stderr: "flushed",
+    });
+  });
+});
+
 if (Bun) {
+  describe("A Bun.file", () => {
+    it("is refused as a sink, and left as it was", () =>
+      inTemporaryFolder(async (folder) => {
+        const file = Bun.file(`${folder}/file`);
+        await file.write("kept");
+        for (const way of Object.values(ways)) {
+          await assertRejects(() => way(file, {}), TypeError, "writer()");
+        }
+        assertEquals(await file.text(), "kept");
+      }));
+  });
+
   describe("A Bun socket", () => {
     itOnEachPool("waits out backpressure, and fails once it is closed", async (bytes) => {
       const server = createServer();

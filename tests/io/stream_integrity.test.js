@@ -16,6 +16,7 @@ import {
   concat,
   decode,
   encode,
+  freedByUsing,
   KiB,
   longRun,
   never,
@@ -155,7 +156,7 @@ describe("Calls on one WritableStream", () => {
 
   it("take turns with a writer, which keeps the lock until it is freed", async () => {
     const { sink, received } = keepingSink();
-    using writer = new BufferedWriter(sink);
+    using writer = freedByUsing(new BufferedWriter(sink));
     await Promise.all([writer.write("a"), writer.flush()]);
     await copy(encode("b"), sink);
     await Promise.all([writer.write("c"), writer.flush()]);

@@ -45,7 +45,7 @@ const ENTRY_POINTS = {
     module: streams,
     values: "BufferedReader BufferedWriter RingBuffer copy",
     types:
-      "BufferedReaderOptions BufferedWriterOptions BufferingOptions CopyOptions FrameOptions LengthPrefix",
+      "BufferedReaderOptions BufferedWriterOptions BufferingOptions CopyOptions FrameOptions FramesOptions LengthPrefix",
   },
   "./headers": {
     module: headers,
@@ -122,7 +122,7 @@ const CLASSES = {
     after: 1,
   },
   BufferedWriter: {
-    members: `write writeSync flush flushSync close @asyncDispose ${HANDLE}`,
+    members: `write writeSync flush flushSync close free @asyncDispose`,
     options: "bytes size maxCapacity lend flushInterval onError sync",
     after: 1,
   },
@@ -153,7 +153,8 @@ const CLASSES = {
   },
   WorkerPool: {
     members: "run tune stats close reboot @asyncDispose",
-    options: "spawn capacity minWorkers maxWaiting idleTimeout taskTimeout maxBatch onError",
+    options:
+      "spawn capacity minWorkers maxWaiting idleTimeout loadTimeout taskTimeout maxBatch onError",
   },
 };
 

@@ -54,16 +54,17 @@ const calls = {
     (rest, n) => n > rest.length ? ["closed", 0] : first(rest, n),
   ],
   peek: [
-    async (reader, n) => (await reader.peek(n))?.slice() ?? null,
+    (reader, n) => reader.peek(n),
     (rest, n) => [rest.slice(0, n), 0],
   ],
 };
 
 const first = (rest, count) => [rest.slice(0, count), count];
 
-function expectLine(rest) {
+function expectLine(rest, _n, isAtStart) {
   const size = rest.indexOf(10) + 1 || rest.length;
-  return [decode(rest.subarray(0, size)).replace(/\r?\n$/, ""), size];
+  const line = new TextDecoder("utf-8", { ignoreBOM: !isAtStart }).decode(rest.subarray(0, size));
+  return [line === "" ? null : line.replace(/\r?\n$/, ""), size];
 }
 
 describe("BufferedReader", () => {
@@ -75,7 +76,7 @@ describe("BufferedReader", () => {
     "gives the same lines however the data is cut",
     (bytes) =>
       check(fc.asyncProperty(readers, async (setup) => {
-        const expected = decode(setup[0]).split(/\r?\n/);
+        const expected = new TextDecoder().decode(setup[0]).split(/\r?\n/);
         if (expected.at(-1) === "") expected.pop();
         assertEquals(await Array.fromAsync(open(setup, bytes).lines()), expected);
       })),
@@ -85,7 +86,7 @@ describe("BufferedReader", () => {
     "gives them in batches too, between other reads",
     (bytes) =>
       check(fc.asyncProperty(readers, async (setup) => {
-        const expected = decode(setup[0]).split(/\r?\n/);
+        const expected = new TextDecoder().decode(setup[0]).split(/\r?\n/);
         if (expected.at(-1) === "") expected.pop();
         const reader = open(setup, bytes);
         const lines = [];
@@ -99,6 +100,17 @@ describe("BufferedReader", () => {
         assertEquals(lines, expected);
       })),
   );
+
+  it("leaves a byte-order mark out of a line only at the very start of the source", async () => {
+    const source = sources.stream(cut(encode("\ufeffid\r\n\ufeffa\n\ufeffb\n"), [1]));
+    const lines = [];
+    for (const call of ["peek", "readLine", "readLine", "readLines"]) {
+      using reader = new BufferedReader(source, { maxLineLength: lines.length === 0 ? 2 : 4 });
+      if (call === "peek") assertEquals(await reader.peek(4), encode("\ufeffi"));
+      else lines.push(await reader[call]());
+    }
+    assertEquals(lines, ["id", "\ufeffa", ["\ufeffb"]]);
+  });
 
   it("gives the lines before one that is too long, and then refuses it", async () => {
     const source = sources.stream([encode("a\nbb\r\ntoo long\nc\n")]);
@@ -123,7 +135,9 @@ describe("BufferedReader", () => {
           for (const [name, n] of steps) {
             const [call, expect] = calls[name];
             results.push(overlap ? call(reader, n) : await call(reader, n));
-            const [result, consumed] = rest.length === 0 ? [null, 0] : expect(rest, n);
+            const [result, consumed] = rest.length === 0
+              ? [null, 0]
+              : expect(rest, n, rest.length === setup[0].length);
             expected.push(result);
             rest = rest.subarray(consumed);
           }

@@ -13,6 +13,7 @@ import {
   concat,
   decode,
   encode,
+  freedByUsing,
   itOnEachPool,
   never,
   pattern,
@@ -75,7 +76,7 @@ describe("BufferedWriter", () => {
   itOnEachPool("leaves a stream open after flush and free", async (bytes) => {
     const { sink, received } = keepingSink();
     for (const text of ["a", "b"]) {
-      using writer = new BufferedWriter(sink, { bytes });
+      using writer = freedByUsing(new BufferedWriter(sink, { bytes }));
       await writer.write(text);
       await writer.flush();
     }
@@ -137,7 +138,7 @@ describe("BufferedWriter", () => {
 
   itOnEachPool("takes writes without promises, and says when to wait", async (bytes) => {
     const sink = manualEndpoint();
-    using writer = new BufferedWriter(sink, { bytes, size: 8, maxCapacity: 16 });
+    using writer = freedByUsing(new BufferedWriter(sink, { bytes, size: 8, maxCapacity: 16 }));
     using buffer = new Buffer({ bytes }).appendString("abc");
     const answers = [buffer, buffer, "é", encode("12345678"), buffer].map((data) =>
       writer.writeSync(data)
@@ -218,7 +219,7 @@ describe("BufferedWriter", () => {
     const chunks = [];
     let isFull = true;
     const writeSync = (chunk) => isFull ? fail(eagain) : (chunks.push(decode(chunk)), chunk.length);
-    using writer = new BufferedWriter({ writeSync });
+    using writer = freedByUsing(new BufferedWriter({ writeSync }));
     writer.writeSync("kept");
     assertCode(() => writer.flushSync({ timeout: 5 }), "timeout");
     isFull = false;

@@ -38,32 +38,38 @@ describe("The frames of a BufferedReader", () => {
       lengths: fc.array(fc.oneof(fc.nat(2), fc.nat(255))),
       prefix: fc.constantFrom(...PREFIXES),
       littleEndian: fc.boolean(),
+      lend: fc.boolean(),
       sizes: chunkSizes,
       kind: sourceKinds,
       size: fc.constantFrom(1, 7, 4096),
       way: fc.constantFrom("frames", "overlapping", "mixed"),
     });
     return check(
-      fc.asyncProperty(setup, async ({ lengths, prefix, littleEndian, sizes, kind, size, way }) => {
-        const messages = lengths.map(pattern);
-        const reader = new BufferedReader(
-          sources[kind](cut(framed(messages, prefix, littleEndian), sizes)),
-          { bytes, size },
-        );
-        const frames = reader.frames(prefix, { littleEndian });
-        const read = way === "overlapping"
-          ? await Promise.all(messages.map(() => frames.next().then(({ value }) => value.slice())))
-          : [];
-        for await (const frame of frames) {
-          // A loan must outlast whatever else borrows from the pool.
-          await undefined;
-          bytes.put(bytes.get(size).fill(1));
-          read.push(frame.slice());
-          const owned = way === "mixed" ? await reader.readFrame(prefix, { littleEndian }) : null;
-          if (owned !== null) assertOwned(read[read.push(owned) - 1]);
-        }
-        assertEquals(read, messages);
-      }),
+      fc.asyncProperty(
+        setup,
+        async ({ lengths, prefix, littleEndian, lend, sizes, kind, size, way }) => {
+          const messages = lengths.map(pattern);
+          const reader = new BufferedReader(
+            sources[kind](cut(framed(messages, prefix, littleEndian), sizes)),
+            { bytes, size },
+          );
+          const frames = reader.frames(prefix, { littleEndian, lend });
+          const read = way === "overlapping"
+            ? await Promise.all(
+              messages.map(() => frames.next().then(({ value }) => value.slice())),
+            )
+            : [];
+          for await (const frame of frames) {
+            // A loan must outlast whatever else borrows from the pool.
+            await undefined;
+            bytes.put(bytes.get(size).fill(1));
+            read.push(frame.slice());
+            const owned = way === "mixed" ? await reader.readFrame(prefix, { littleEndian }) : null;
+            if (owned !== null) assertOwned(read[read.push(owned) - 1]);
+          }
+          assertEquals(read, messages);
+        },
+      ),
       longRun(300),
     );
   });
@@ -121,35 +127,42 @@ describe("The frames of a BufferedReader", () => {
     }
   });
 
-  it("that are kept past their loan are detached in debug mode, and so is a peek", async () => {
+  itOnEachPool("are the caller's for good, and so is a peek", async (bytes) => {
+    const messages = times(300, (n) => pattern(n, n));
+    const data = framed(messages, "uint16");
+    using reader = new BufferedReader(sources.reader(cut(data, [999])), { bytes, size: 512 });
+    const kept = [await reader.peek(5), ...await Array.fromAsync(reader.frames("uint16"))];
+    assertEquals(kept, [data.slice(0, 5), ...messages]);
+    kept.forEach(assertOwned);
+    await assertRejects(() => reader.readFrame("uint16", { lend: true }), TypeError, "lend");
+  });
+
+  it("that are lent are detached in debug mode once the loan ends", async () => {
     const bytes = new BytePool({ debug: true });
     using reader = new BufferedReader(framed(times(4, () => encode("ab")), "uint8"), { bytes });
-    const kept = [await reader.peek(2)];
-    for await (const frame of reader.frames("uint8")) {
-      assertReleased(kept.at(-1));
+    const kept = [];
+    for await (const frame of reader.frames("uint8", { lend: true })) {
+      kept.forEach((earlier) => assertReleased(earlier));
       assertEquals(frame, encode("ab"));
       kept.push(frame);
     }
-    assertEquals(kept.length, 5);
-    assertReleased(kept[4]);
+    assertEquals(kept.length, 4);
+    assertReleased(kept[3]);
   });
 
-  itOnEachPool("that are transferred fail every later read, and not free", async (bytes) => {
-    const borrowings = [
-      (reader) => reader.peek(2),
-      async (_, frames) => (await frames.next()).value,
-    ];
-    for (const borrow of borrowings) {
+  itOnEachPool(
+    "that are lent and transferred fail every later read, and not free",
+    async (bytes) => {
       const source = new Blob([Uint8Array.of(1, 7, 1, 8, 1, 9)]).stream();
       const reader = new BufferedReader(source, { bytes });
-      const frames = reader.frames("uint8");
-      (await borrow(reader, frames)).buffer.transfer();
+      const frames = reader.frames("uint8", { lend: true });
+      (await frames.next()).value.buffer.transfer();
       await assertRejectsCode(frames.next(), "released", "detached");
       await assertRejectsCode(reader.readByte(), "released", "detached");
       reader.free();
       assertEquals([bytes.stats().inUse, source.locked], [0, false]);
-    }
-  });
+    },
+  );
 
   it("cost what a peer sends, and not what it announces", async () => {
     const bytes = new BytePool();

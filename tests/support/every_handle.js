@@ -39,7 +39,6 @@ export async function everyHandle(library) {
         new BufferedReader(new Uint8Array(1)),
         (reader) => rejects(() => reader.readByte()),
       ),
-      row("writer", new BufferedWriter(new Buffer()), (writer) => rejects(() => writer.write("x"))),
       row("connection lease", await connections.acquire("db"), async (lease) => {
         const hasEnded = throws(() => lease.value);
         lease.free();

@@ -153,3 +153,6 @@ export function itOnEachPool(name, test) {
     }
   });
 }
+
+/** Lets `using` discard a `BufferedWriter`, for a test that leaves it failed or stuck. */
+export const freedByUsing = (writer) => Object.assign(writer, { [Symbol.dispose]: writer.free });

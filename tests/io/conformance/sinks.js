@@ -41,7 +41,6 @@ export const FILE_SINKS = {
   },
   ...Deno && { FsFile: async (path) => closing(await Deno.create(path)) },
   ...Bun && {
-    BunFile: (path) => [Bun.file(path), () => {}],
     FileSink(path) {
       writeFileSync(path, "");
       const sink = Bun.file(path).writer();

@@ -5,6 +5,7 @@
 //   fail(), leave() it breaks off, or goes without a word
 //   cannotTell      which of those two looks just like an end
 //   resumes         a call that stopped early can be followed by another
+//   nextRead        for a file: "continues" after bytes were left over, or "restarts"
 //   isFile          it has its content from the start
 
 import { spawn } from "node:child_process";
@@ -13,7 +14,8 @@ import { open } from "node:fs/promises";
 import { createServer } from "node:net";
 import { createGunzip, createGzip } from "node:zlib";
 import { Buffer } from "../../../mod.ts";
-import { RingBuffer } from "../../../src/streams/mod.ts";
+import { BufferedReader, RingBuffer } from "../../../src/streams/mod.ts";
+import { sources } from "../../support/io.js";
 import { closing, peerError } from "./cell.js";
 import {
   denoTlsPair,
@@ -41,11 +43,17 @@ const FILE_SOURCES = {
   ...Deno && { FsFile: async (path) => closing(await Deno.open(path)) },
 };
 
-const fileRow = (openIt) => async (defer, path, content) => {
+const NEXT_READ = {
+  FileHandle: "continues",
+  "a branch of readableWebStream()": "continues",
+  Blob: "restarts",
+};
+
+const fileRow = (openIt, nextRead) => async (defer, path, content) => {
   writeFileSync(path, content);
   const [source, close = () => {}] = await openIt(path);
   defer(close);
-  return { source, isFile: true };
+  return { source, isFile: true, nextRead };
 };
 
 const sentBy = (stream) => (
@@ -63,12 +71,14 @@ async function http2Upload(defer, event) {
 }
 
 export const SOURCES = {
-  ...Object.fromEntries(Object.entries(FILE_SOURCES).map(([name, open]) => [name, fileRow(open)])),
-  Uint8Array: (_defer, _path, content) => ({ source: content, isFile: true }),
+  ...Object.fromEntries(
+    Object.entries(FILE_SOURCES).map(([name, open]) => [name, fileRow(open, NEXT_READ[name])]),
+  ),
+  Uint8Array: (_defer, _path, content) => ({ source: content, isFile: true, nextRead: "restarts" }),
   Buffer(defer, _path, content) {
     const source = new Buffer().appendBytes(content);
     defer(() => source.free());
-    return { source, isFile: true };
+    return { source, isFile: true, nextRead: "continues" };
   },
   TCP: async (defer) => socketRow(await tcpPair(defer)),
   // Deno's node:tls loses the end for any reader that pauses, its own iterator included.
@@ -124,6 +134,14 @@ export const SOURCES = {
       yield* stream;
     }
     return { ...otherEnd, source: chunks(), resumes: false };
+  },
+  "a user's reader"(_defer, _path, content) {
+    return { source: sources.reader([content]), isFile: true };
+  },
+  BufferedReader(defer, _path, content) {
+    const source = new BufferedReader(content);
+    defer(() => source.free());
+    return { source, isFile: true, nextRead: "continues" };
   },
   RingBuffer(defer) {
     const source = new RingBuffer(50_000);
