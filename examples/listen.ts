@@ -27,10 +27,7 @@ const hostname = "127.0.0.1";
 /** Port 0 picks a free one. */
 export async function listen(handler: Handler, port: number): Promise<Listener> {
   const { Deno, Bun } = globalThis as { Deno?: DenoApi; Bun?: BunApi };
-  if (Deno !== undefined) {
-    const server = Deno.serve({ hostname, port, onListen() {} }, handler);
-    return { port: server.addr.port, close: () => server.shutdown() };
-  }
+  if (Deno !== undefined) return listenOnDeno(Deno, handler, port);
   if (Bun !== undefined) {
     const server = Bun.serve({ hostname, port, fetch: handler });
     return { port: server.port, close: () => server.stop() };
@@ -43,6 +40,24 @@ export async function listen(handler: Handler, port: number): Promise<Listener> 
     port: (server.address() as AddressInfo).port,
     close: () => once(server.close(), "close"),
   };
+}
+
+/** Deno's `shutdown` cuts off the bodies of requests, so this waits for their handlers first. */
+function listenOnDeno(Deno: DenoApi, handler: Handler, port: number): Listener {
+  const running = new Set<Promise<Response>>();
+  let isClosing = false;
+  const server = Deno.serve({ hostname, port, onListen() {} }, (request) => {
+    if (isClosing) return new Response(null, { status: 503 });
+    const response = Promise.resolve(handler(request));
+    running.add(response);
+    return response.finally(() => running.delete(response));
+  });
+  async function close(): Promise<void> {
+    isClosing = true;
+    await Promise.allSettled(running);
+    await server.shutdown();
+  }
+  return { port: server.addr.port, close };
 }
 
 async function answer(

@@ -49,10 +49,9 @@ async function cutOff(url) {
   socket.destroy();
 }
 
-function isRefused(url) {
-  const socket = connect({ host: url.hostname, port: Number(url.port) });
-  return once(socket, "connect").then(() => false, () => true).finally(() => socket.destroy());
-}
+const isRefused = (url) =>
+  fetch(`${url}stats`, { headers: { Connection: "close" } })
+    .then(async (response) => (await response.bytes(), response.status === 503), () => true);
 
 describe("The server example", () => {
   it("answers thousands of requests rightly, 64 at a time, while some are cut off", () =>
@@ -99,7 +98,7 @@ describe("The server example", () => {
     socket.write("hello");
     await closed;
     assert(reply.includes('"length":5'), reply);
-    assertEquals(JSON.parse((await ended).stdout).status, 200);
+    assert((await ended).stdout.includes('"method":"POST","path":"/","status":200'));
   });
 
   it("streams its export whole, also after clients have left in the middle", () =>

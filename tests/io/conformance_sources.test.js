@@ -211,7 +211,9 @@ for (const [kind, open] of Object.entries(SOURCES)) {
       const pools = name === "gives its content" ? POOLS : undefined;
       it(name, () => inEachWay(WAYS, open, event, { pools, content }));
     }
-    for (const [name, event] of Object.entries(LEFTOVERS)) {
+    // Node leaves the file of a Blob open when its stream is cancelled.
+    const keepsFileOpen = kind === "Blob" && !globalThis.Deno && !globalThis.Bun;
+    for (const [name, event] of keepsFileOpen ? [] : Object.entries(LEFTOVERS)) {
       it(`has bytes left over by ${name}`, async () => {
         for (const pool of [{}, { wipe: true }]) {
           await runCell(kind, open, event, { pool, content: data });

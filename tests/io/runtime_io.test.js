@@ -63,14 +63,16 @@ describe("A file", () => {
     }));
 
   if (Deno) {
-    it("can be rewound after a read that passed its limit", () =>
+    it("can be rewound and wrapped after a read that passed its limit", () =>
       inTemporaryFolder(async (folder) => {
         await writeFile(join(folder, "data"), "abcd");
         using file = await Deno.open(join(folder, "data"));
         using buffer = new Buffer();
         await assertRejectsCode(buffer.readFrom(file, { limit: 2 }), "limit");
         await file.seek(0, Deno.SeekMode.Start);
-        assertEquals([await buffer.readFrom(file), buffer.toString()], [4, "ababcd"]);
+        await assertRejectsCode(buffer.readFrom(file), "closed", "new object");
+        await buffer.readFrom({ read: (target) => file.read(target) });
+        assertEquals(buffer.toString(), "ababcd");
       }));
   }
 });

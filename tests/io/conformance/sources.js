@@ -5,7 +5,7 @@
 //   fail(), leave() it breaks off, or goes without a word
 //   cannotTell      which of those two looks just like an end
 //   resumes         a call that stopped early can be followed by another
-//   nextRead        for a file: "continues" after bytes were left over, or "restarts"
+//   nextRead        if it does not resume: "continues" after bytes were left over, or "restarts"
 //   isFile          it has its content from the start
 
 import { spawn } from "node:child_process";
@@ -110,7 +110,13 @@ export const SOURCES = {
     const closed = next(child, "close");
     defer(() => (child.stdin.destroy(), child.stdout.destroy(), child.kill(), closed));
     const leave = () => child.kill();
-    return { source: child.stdout, ...sentBy(child.stdin), leave, cannotTell: "leave" };
+    return {
+      source: child.stdout,
+      ...sentBy(child.stdin),
+      leave,
+      cannotTell: "leave",
+      nextRead: "continues",
+    };
   },
   gzip(defer) {
     const [gzip, source] = [createGzip({ level: 1, flush: 2 }), createGunzip()];
