@@ -1,23 +1,23 @@
 // Turns an access log of any size into JSON lines, in constant memory. `--help` says how.
 
 import process from "node:process";
+import { parseArgs } from "node:util";
 import { BufferPool, defaultBytePool, PoolError } from "../mod.ts";
 import { JsonEncoder } from "../src/json/mod.ts";
-import { BufferedReader } from "../src/streams/mod.ts";
 import { type LogRecord, parseLine, RECORD_SHAPE, sampleLog } from "./apache_log.ts";
-import { type Chunks, fileChunks, toUtf8 } from "./log_input.ts";
+import { type Input, lineBatches, openFile } from "./log_input.ts";
 
-const HELP = `Usage: npm start -- [FILE]
+const HELP = `Usage: npm start -- [--encoding NAME] [FILE]
 
 Converts an Apache or nginx access log to JSON lines on standard output.
 
-  FILE     the log; - reads standard input, and no FILE converts a small sample
-  --help   prints this
+  FILE              the log; - reads standard input, and no FILE converts a small sample
+  --encoding NAME   the log's encoding, such as latin1 or utf-16le (default: utf-8)
+  --help            prints this
 
 It reads the common and combined formats, with any fields before the client's address or after the
-user agent, and with Apache's times or ISO 8601. The file may be gzipped, in UTF-8, UTF-16 or
-Latin-1, and end its lines with LF, CRLF or CR. Bytes that are not UTF-8 are read as Windows-1252,
-with a warning. A time without a zone is refused.
+user agent, and with Apache's times or ISO 8601. A FILE whose name ends in .gz is decompressed. A line
+is malformed if its time has no zone, or if its request or user agent has invalid bytes.
 
 The escapes \\", \\\\ and \\xNN are decoded where they spell printable ASCII or UTF-8, and others stay as
 they are. A request that lacks a method or a path gets "" for it, and the status - gives null.
@@ -31,7 +31,7 @@ const encoder = new JsonEncoder(RECORD_SHAPE);
 const buffers = new BufferPool({ initialSize: 256 * 1024 });
 
 /** Resolves to the number of malformed lines. */
-async function convert(input: Chunks, name: string): Promise<number> {
+async function convert(input: Input, encoding: string, name: string): Promise<number> {
   const warn = (message: string): void => console.error(`${name}: ${message}`);
   let number = 0;
   let malformed = 0;
@@ -51,9 +51,8 @@ async function convert(input: Chunks, name: string): Promise<number> {
     return records;
   }
 
-  using reader = new BufferedReader(toUtf8(input, warn));
   try {
-    for (let lines; (lines = await reader.readLines()) !== null;) {
+    for await (const lines of lineBatches(input, encoding)) {
       using json = buffers.get();
       await encoder.appendLines(json, parseAll(lines)).writeTo(process.stdout, { lend: true });
     }
@@ -65,30 +64,36 @@ async function convert(input: Chunks, name: string): Promise<number> {
   return malformed;
 }
 
-function open(path: string | undefined): Chunks {
+function open(path: string | undefined): Input {
   if (path === "-") return process.stdin;
-  if (path?.startsWith("--")) throw new Error("there is no such option: see --help");
-  if (path !== undefined) return fileChunks(path);
+  if (path !== undefined) return openFile(path);
   console.error("No file was given, so this converts a sample. See: npm start -- --help");
-  return [sampleLog(8)];
+  return sampleLog(8);
 }
 
-const args = process.argv.slice(2);
-const name = args[0] === "-" ? "standard input" : args[0] ?? "sample";
-if (args.includes("--help") || args.includes("-h")) {
-  console.log(HELP);
-} else {
-  try {
-    if (args.length > 1) throw new Error("give one file at most");
-    const malformed = await convert(open(args[0]), name);
+const OPTIONS = {
+  encoding: { type: "string", default: "utf-8" },
+  help: { type: "boolean", short: "h" },
+} as const;
+
+let name = "Bad arguments (see --help)";
+try {
+  const { values, positionals } = parseArgs({ options: OPTIONS, allowPositionals: true });
+  if (positionals.length > 1) throw new Error("give one file at most");
+  const [path] = positionals;
+  name = path === "-" ? "standard input" : path ?? "sample";
+  if (values.help) {
+    console.log(HELP);
+  } else {
+    const malformed = await convert(open(path), values.encoding, name);
     const { classes: _, ...stats } = defaultBytePool.stats();
     console.error(`pool: ${JSON.stringify(stats)}`);
     process.exitCode = malformed > 0 ? 1 : 0;
-  } catch (error) {
-    // A reader such as `head` that has seen enough is no failure.
-    if ((error as { code?: string }).code !== "EPIPE") {
-      console.error(`${name}: ${(error as Error).message}`);
-      process.exitCode = 2;
-    }
+  }
+} catch (error) {
+  // A reader such as `head` that has seen enough is no failure.
+  if ((error as { code?: string }).code !== "EPIPE") {
+    console.error(`${name}: ${(error as Error).message}`);
+    process.exitCode = 2;
   }
 }

@@ -1,8 +1,7 @@
 // The access logs of Apache and nginx: a parser, and a generator of sample lines.
 
-import { Buffer as NodeBuffer } from "node:buffer";
+import { Buffer as NodeBuffer, isUtf8 } from "node:buffer";
 import { Buffer, TimeLayout } from "../mod.ts";
-import { decodeUtf8 } from "./log_input.ts";
 import { parseTime, parseUsualTime, USUAL_TIME_LENGTH } from "./log_time.ts";
 
 export interface LogRecord {
@@ -33,10 +32,11 @@ const OUTCOME = new RegExp(String.raw`^${QUOTED}\s+(\d{3}|-)\s+(\d{1,15}|-)(?=\s
 const ANY_QUOTED = new RegExp(QUOTED, "gs");
 const METHOD = /^(?!-$)[\w!#$%&'*+.^`|~-]+$/;
 const PROTOCOL = /(?:^| )HTTP\/[\d.]+$/;
+const NOT_TEXT = "not UTF-8, or not valid in the encoding that --encoding names";
 
 /** Gives `undefined` for a blank line, and throws a `SyntaxError` for a malformed one. */
 export function parseLine(line: string): LogRecord | undefined {
-  return parseUsualLine(line) ?? parseAnyLine(line.trim());
+  return (line.isWellFormed() && parseUsualLine(line)) || parseAnyLine(line.trim());
 }
 
 function parseAnyLine(line: string): LogRecord | undefined {
@@ -45,9 +45,13 @@ function parseAnyLine(line: string): LogRecord | undefined {
   const rest = time === null ? "" : line.slice(time.index + time[0].length);
   const outcome = OUTCOME.exec(rest);
   if (time === null || outcome === null) {
-    throw new SyntaxError("not in the common or combined log format");
+    // UTF-16 that is read as UTF-8 has a NUL after each ASCII character.
+    const isText = line.isWellFormed() && !line.includes("\0");
+    throw new SyntaxError(isText ? "not in the common or combined log format" : NOT_TEXT);
   }
   const [, request, status, bytes] = outcome;
+  const agent = agentIn(rest.slice(outcome[0].length));
+  if (!request.isWellFormed() || !agent.isWellFormed()) throw new SyntaxError(NOT_TEXT);
   const [method, path] = splitRequest(request);
   return {
     time: parseTime(time[1] ?? time[2]),
@@ -55,7 +59,7 @@ function parseAnyLine(line: string): LogRecord | undefined {
     path: unescape(path),
     status: status === "-" ? null : Number(status),
     bytes: bytes === "-" ? 0 : Number(bytes),
-    agent: unescape(agentIn(rest.slice(outcome[0].length))),
+    agent: unescape(agent),
   };
 }
 
@@ -83,13 +87,21 @@ function agentIn(tail: string): string {
 
 /** Escapes of control characters, and of bytes that are not UTF-8, stay as the log has them. */
 function unescape(text: string): string {
-  return text.replace(/\\(["\\])|(?:\\x[\da-fA-F]{2})+/g, (run, character) =>
-    character ??
-      decodeUtf8(
-        NodeBuffer.from(run.replaceAll("\\x", ""), "hex"),
-        (byte, i) =>
-          byte >= 0x20 && byte < 0x7f ? String.fromCharCode(byte) : run.slice(4 * i, 4 * i + 4),
-      ));
+  const escape = /\\(["\\])|(?:\\x[\da-fA-F]{2})+/g;
+  return text.replace(escape, (run, character) => character ?? unescapeBytes(run));
+}
+
+function unescapeBytes(run: string): string {
+  const bytes = NodeBuffer.from(run.replaceAll("\\x", ""), "hex");
+  let text = "";
+  for (let i = 0; i < bytes.length;) {
+    // The leading ones of a character's first byte count its bytes, and ASCII has none.
+    const character = bytes.subarray(i, i + (Math.clz32(~bytes[i] << 24) || 1));
+    const isText = bytes[i] >= 0x20 && bytes[i] !== 0x7f && isUtf8(character);
+    text += isText ? character.toString() : run.slice(4 * i, 4 * i + 4);
+    i += isText ? character.length : 1;
+  }
+  return text;
 }
 
 /** From the time's closing bracket on: a combined line without escapes, and plain further fields. */

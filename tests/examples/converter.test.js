@@ -7,17 +7,17 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { parseLine } from "../../examples/apache_log.ts";
-import { toUtf8 } from "../../examples/log_input.ts";
-import { check, concat, decode, encode, times } from "../support/helpers.js";
-import { cut } from "../support/io.js";
+import { lineBatches } from "../../examples/log_input.ts";
+import { check, concat, encode, times } from "../support/helpers.js";
+import { cut, sources } from "../support/io.js";
 import { inTemporaryFolder, projectPath, runScript, startScript } from "../support/process.js";
 
 const SCRIPT = "examples/access_log.ts";
 
-const convert = (content) =>
+const convert = (content, name = "access.log", ...options) =>
   inTemporaryFolder(async (folder) => {
-    await writeFile(join(folder, "access.log"), content);
-    return await runScript(SCRIPT, [join(folder, "access.log")]);
+    await writeFile(join(folder, name), content);
+    return await runScript(SCRIPT, [...options, join(folder, name)]);
   });
 
 const LINE =
@@ -48,8 +48,14 @@ describe("The access log example", () => {
     const { code, stdout, stderr } = await convert(
       concat([encode(lines.join("\n")), NodeBuffer.from(LINE, "latin1"), encode(`\n${LINE}`)]),
     );
-    assertEquals([code, stdout], [1, JSON_LINE.repeat(3)]);
-    assertEquals(stderr.match(/line \d+|Latin-1/g), ["Latin-1", "line 3", "line 4", "line 5"]);
+    assertEquals([code, stdout], [1, JSON_LINE.repeat(2)]);
+    assertEquals(stderr.match(/line \d+|--encoding/g), [
+      "line 3",
+      "line 4",
+      "line 5",
+      "line 6",
+      "--encoding",
+    ]);
   });
 
   it("gives the first few messages and a count for many bad lines", async () => {
@@ -60,9 +66,8 @@ describe("The access log example", () => {
 
   it("says why it cannot read a file", async () => {
     const cases = [
-      [convert(NodeBuffer.from(`\ufeff${LINE}`, "utf16le").subarray(0, -1)), "UTF-16"],
-      [convert(gzipSync(LINE).subarray(0, -9)), "unexpected end"],
-      [convert("BZh91AY&SY"), "bzip2"],
+      [convert(gzipSync(LINE).subarray(0, -9), "a.log.gz"), "unexpected end"],
+      [convert(LINE, "a.log", "--encoding=klingon"), "klingon"],
       [runScript(SCRIPT, ["no-such.log"]), "no-such.log"],
       [runScript(SCRIPT, ["--hlep"]), "--help"],
     ];
@@ -72,11 +77,13 @@ describe("The access log example", () => {
     }
   });
 
-  it("reads standard input, gzipped in two parts, and has help", async () => {
+  it("reads standard input and a file that is gzipped in two parts, and has help", async () => {
     const { child, ended } = startScript(SCRIPT, ["-"]);
-    child.stdin.end(concat(times(2, () => gzipSync(`${LINE}\n`.repeat(3000)))));
-    const { code, stdout } = await ended;
-    assert(code === 0 && stdout === JSON_LINE.repeat(6000));
+    child.stdin.end(`${LINE}\n`.repeat(6000));
+    const gzipped = concat(times(2, () => gzipSync(`${LINE}\n`.repeat(3000))));
+    for (const { code, stdout } of [await ended, await convert(gzipped, "a.log.gz")]) {
+      assert(code === 0 && stdout === JSON_LINE.repeat(6000));
+    }
     const help = await runScript(SCRIPT, ["--help"]);
     assertEquals([help.code, help.stdout.slice(0, 6)], [0, "Usage:"]);
   });
@@ -86,7 +93,13 @@ describe("The access log example", () => {
     const names = readdirSync(folder).filter((name) => name.includes(".log"));
     assertEquals(names.length, 13);
     for (const name of names) {
-      const { code, stdout } = await runScript(SCRIPT, [join(folder, name)]);
+      const encoding = { "latin1.log": "latin1", "utf16.log": "utf-16" }[name];
+      if (encoding !== undefined) {
+        const { code, stdout, stderr } = await runScript(SCRIPT, [join(folder, name)]);
+        assertEquals([code, stdout, stderr.includes("not UTF-8")], [1, "", true]);
+      }
+      const options = encoding === undefined ? [] : ["--encoding", encoding];
+      const { code, stdout } = await runScript(SCRIPT, [...options, join(folder, name)]);
       const expected = readFileSync(join(folder, name.replace(/\..*/, ".expected.jsonl")), "utf8");
       assertEquals([name, code, stdout], [name, 0, expected]);
     }
@@ -94,29 +107,33 @@ describe("The access log example", () => {
 });
 
 describe("The log's input", () => {
-  const text = "é €’ a\nb\n\nc ÿ\n";
-  const utf16 = (text) => NodeBuffer.from(text, "utf16le");
-  const windows = (text) =>
-    NodeBuffer.from(text.replace("€", "\x80").replace("’", "\x92"), "latin1");
+  const linesOf = async (file, encoding, size) =>
+    (await Array.fromAsync(lineBatches(sources.iterable(cut(file, [size])), encoding))).flat();
 
-  it("is the same text in every encoding and line end, however it is cut", async () => {
+  it("has the same lines in every encoding and with every line end, however it is cut", async () => {
+    const lines = ["é a", "b", "", "c ÿ"];
     for (const ending of ["\n", "\r\n", "\r"]) {
-      const saved = `ab${text}`.replaceAll("\n", ending);
-      const files = [
-        ...[
-          encode(saved),
-          windows(saved),
-          concat([encode(saved.slice(0, 5)), windows(saved.slice(5))]),
-        ],
-        ...[saved, `\ufeff${saved}`].flatMap((text) => [utf16(text), utf16(text).swap16()]),
-      ];
-      for (const file of [...files, ...files.map((file) => gzipSync(file))]) {
+      for (const [encoding, nodeName] of [["utf-8"], ["latin1"], ["utf-16le", "utf16le"]]) {
+        const file = NodeBuffer.from(lines.join(ending) + ending, nodeName ?? encoding);
         for (const size of [1, 2, 3, 1000]) {
-          const chunks = toUtf8(cut(new Uint8Array(file), [size]), () => {});
-          const read = concat(await Array.fromAsync(chunks, (chunk) => new Uint8Array(chunk)));
-          assertEquals(decode(read).replaceAll("\r\n", "\n"), `ab${text}`);
+          assertEquals(await linesOf(file, encoding, size), lines);
         }
       }
+    }
+  });
+
+  it("is refused for invalid bytes only in a field that is converted", async () => {
+    const plain = LINE.replace("é", "");
+    const damaged = ["bob", "GET", "/a", "say"].map((word) => plain.replace(word, `${word}\xff`));
+    const file = concat([
+      NodeBuffer.from(damaged.join("\n"), "latin1"),
+      encode(`\n${plain.replace("/a", "/\ufffd")}`),
+    ]);
+    const [inUser, inMethod, inPath, inAgent, valid] = await linesOf(file, "utf-8", 1000);
+    assertEquals([parseLine(inUser).path, parseLine(valid).path], ["/a b?", "/\ufffd b?"]);
+    const cutShort = NodeBuffer.from(`${plain.slice(0, -1)}\ud800"`, "utf16le");
+    for (const line of [inMethod, inPath, inAgent, ...await linesOf(cutShort, "utf-16le", 1000)]) {
+      assertThrows(() => parseLine(line), SyntaxError, "--encoding");
     }
   });
 });
