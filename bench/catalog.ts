@@ -113,11 +113,17 @@ export const BATCH_ROWS = [
 
 /** The programs on which the profiler is checked, each under its name in the manual. */
 export const PROFILED: Record<string, string> = {
-  "ml-matrix, 12 states": "kalman12",
-  "tweetnacl": "signing",
+  "lz4js": "lz4RoundTrip",
   "pako, inflating": "pakoInflate",
   "pako, deflating": "pakoDeflate",
-  "No arrays": "noArrays",
+  "fflate": "fflateDeflate",
+  "ml-matrix, 12 states": "kalman12",
+  "ml-matrix, 4 states": "kalman4",
+  "tweetnacl": "signing",
+  "flatbush": "spatialIndex",
+  "snappyjs": "snappyRoundTrip",
+  "upng-js": "pngDecoding",
+  "jsqr": "qrScanning",
 };
 
 const modest = target(STRINGIFY, 1.2);
@@ -420,8 +426,7 @@ export const CATALOG: Entry[] = [
       ratios: false,
     },
     verdict: { ...table("Its advice", "verdict"), ratios: false },
-    saved: { ...table("The time that Scratch really saves", "percent"), ratios: false },
-    duration: { ...table("The time to profile a script of one second", "ns"), ratios: false },
+    gain: { ...table("What Scratch really gains", "ratio"), ratios: false },
   }),
   entry("audio", "media", "audio", {
     time: table(

@@ -5,6 +5,7 @@ import { basename, resolve } from "node:path";
 import process from "node:process";
 import { parseArgs } from "node:util";
 import { CATALOG } from "./catalog.ts";
+import { compare } from "./compare/command.ts";
 import { rewriteDocs } from "./docs.ts";
 import { profile } from "./profile/command.ts";
 import { PUBLISHED } from "./published.ts";
@@ -14,9 +15,11 @@ import type { ByRuntime, Figures, Tables } from "./types.ts";
 
 const HELP = `Usage: pool-bench [options]
        pool-bench profile [options] SCRIPT [ARGUMENTS...]
+       pool-bench compare [options] BEFORE AFTER [ARGUMENTS...]
 
 Benchmarks @x/pool against its peers on each of Deno, Bun and Node that it finds. To learn whether
-pooling would help your own program, see "pool-bench profile --help".
+pooling would help your own program, see "pool-bench profile --help". To check a conversion, see
+"pool-bench compare --help".
 
   --runtime NAME   only this runtime: deno, bun or node (repeat it, or use commas)
   --filter TEXT    only the cases whose name holds TEXT (repeat it, or use commas)
@@ -111,7 +114,8 @@ async function main(): Promise<void> {
 }
 
 const [command, ...args] = process.argv.slice(2);
-await (command === "profile" ? profile(args) : main()).catch((error) => {
+const work = command === "profile" ? profile(args) : command === "compare" ? compare(args) : main();
+await work.catch((error) => {
   console.error(`pool-bench: ${error.message}`);
   process.exitCode = 2;
 });

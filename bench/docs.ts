@@ -53,21 +53,25 @@ function renderSummary(results: Results): string {
 
 /** Gives a heading and a table, or nothing if the case was not run. */
 function renderProfilerCheck(results: Results): string[] {
-  const tables = ["share", "verdict", "saved", "duration"]
+  const [share, verdict, gain] = ["share", "verdict", "gain"]
     .flatMap((name) => tableOf(results, PROFILER_CASE, name) ?? []);
-  if (tables.length === 0) return [];
-  const rows = Object.keys(PROFILED).flatMap((program) =>
-    runtimesIn(results.versions).map((runtime) => [
-      program,
-      NAMES[runtime],
-      ...tables.map((table) => {
+  if (share === undefined) return [];
+  const runtimes = runtimesIn(results.versions);
+  const rows = Object.keys(PROFILED).map((program) => [
+    program,
+    ...runtimes.map((runtime) => {
+      const [shown, said, gained] = [share, verdict, gain].map((table) => {
         const figure = figureOf(table, program, runtime);
-        return formatValue(table.unit === "percent" ? Math.round(figure) : figure, table.unit);
-      }),
-    ])
-  );
-  const heading = ["Program", "Runtime", "Share", "Advice", "Time really saved", "Time to profile"];
-  return ["### The profiler", markdownTable([heading, ...rows])];
+        return formatValue(table === share ? Math.round(figure) : figure, table.unit);
+      });
+      return `${shown}, ${said}: ${gained}`;
+    }),
+  ]);
+  return [
+    "### The profiler",
+    "Each cell has the share that the profiler reported, its verdict, and what the conversion gained.",
+    markdownTable([["Package", ...runtimes.map((runtime) => NAMES[runtime])], ...rows]),
+  ];
 }
 
 /** Bars from 1× on a logarithmic axis, so that a loss is as visible as a win. */

@@ -1,9 +1,9 @@
 // Contenders that need a process each.
 
-import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { closeSync, openSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
+import { inTemporaryFolder } from "./folder.ts";
 import { currentRuntime, outputOf, startScript } from "./runtimes.ts";
 import { checkEqual, digestOf, emit, median } from "./timing.ts";
 import { runInTurns } from "./turns.ts";
@@ -61,13 +61,10 @@ export async function timeProgram(script: URL, args: string[], output: string): 
   return { figures, digest: await digestOf(() => emit(readFileSync(output))) };
 }
 
-export async function inScratchFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
-  const folder = mkdtempSync(join(tmpdir(), "pool-bench-"));
-  // As under `npm start`, Node then compiles every contender's code in the first round only.
-  process.env.NODE_COMPILE_CACHE = join(folder, "cache");
-  try {
-    return await work(folder);
-  } finally {
-    rmSync(folder, { recursive: true });
-  }
+export function inScratchFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
+  return inTemporaryFolder((folder) => {
+    // As under `npm start`, Node then compiles every contender's code in the first round only.
+    process.env.NODE_COMPILE_CACHE = join(folder, "cache");
+    return work(folder);
+  });
 }

@@ -74,6 +74,7 @@ export const formatRatio = (ratio: number): string => `${ratio.toFixed(ratio < 1
 
 export function formatValue(value: number, unit: Unit): string {
   if (unit === "verdict") return VERDICTS[value];
+  if (unit === "ratio") return formatRatio(value);
   if (unit === "count") return rounded(value);
   if (unit === "percent") return `${rounded(value)}%`;
   const step = unit === "ns" ? 1000 : 1024;

@@ -14,6 +14,8 @@ export const currentRuntime: Runtime = "Deno" in globalThis
 /** The packed tool carries itself, the library and the examples as JavaScript. */
 const isPacked = import.meta.url.endsWith(".js");
 const FLAGS = { deno: ["run", "-A", "--node-modules-dir=manual"], bun: [], node: [] };
+/** Deno and Bun would otherwise download a package that a script imports and does not have. */
+export const NO_INSTALL = { deno: ["--cached-only"], bun: ["--no-install"], node: [] };
 
 export const commandOf = (runtime: Runtime): string =>
   runtime === currentRuntime ? process.execPath : runtime;
@@ -56,7 +58,12 @@ export function startScript(
   args: string[],
   stdio: StdioOptions = ["ignore", "pipe", "pipe"],
 ): ChildProcess {
-  return spawn(commandOf(runtime), [...FLAGS[runtime], fileURLToPath(script), ...args], {
+  return spawn(commandOf(runtime), [
+    ...FLAGS[runtime],
+    ...NO_INSTALL[runtime],
+    fileURLToPath(script),
+    ...args,
+  ], {
     env: { ...process.env, NO_COLOR: "1" },
     stdio,
     timeout: 600_000,

@@ -1,6 +1,6 @@
 export type Runtime = "deno" | "bun" | "node";
 export type ByRuntime<T> = Partial<Record<Runtime, T>>;
-export type Unit = "ns" | "bytes" | "count" | "percent" | "verdict";
+export type Unit = "ns" | "bytes" | "count" | "percent" | "ratio" | "verdict";
 
 /** What a case's function is told. */
 export interface Job {

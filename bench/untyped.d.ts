@@ -15,3 +15,17 @@ declare module "lz4js" {
   const lz4: Record<"compress" | "decompress", (input: Uint8Array) => Uint8Array>;
   export default lz4;
 }
+
+declare module "snappyjs" {
+  const snappy: Record<"compress" | "uncompress", (input: Uint8Array) => Uint8Array>;
+  export default snappy;
+}
+
+declare module "upng-js" {
+  const upng: {
+    encode(frames: ArrayBuffer[], width: number, height: number, colors: number): ArrayBuffer;
+    decode(file: ArrayBuffer): object;
+    toRGBA8(image: object): ArrayBuffer[];
+  };
+  export default upng;
+}

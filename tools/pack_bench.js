@@ -23,7 +23,15 @@ if (!process.argv.includes("--clean")) {
   for (
     const path of [
       "mod.ts",
-      ...["src", "examples", "bench", "bench/cases", "bench/profile", "bench/programs"].flatMap(
+      ...[
+        "src",
+        "examples",
+        "bench",
+        "bench/cases",
+        "bench/compare",
+        "bench/profile",
+        "bench/programs",
+      ].flatMap(
         filesIn,
       ),
     ]

@@ -1,4 +1,4 @@
-// Checks `pool-bench profile` against the time that `Scratch` really saves in the same programs.
+// Checks `pool-bench profile` against what `Scratch` really gains in the same programs.
 
 import { fileURLToPath } from "node:url";
 import { PROFILED, US } from "../catalog.ts";
@@ -12,18 +12,16 @@ import { compare, NEW } from "./scopes.ts";
 
 export async function accuracy(job: Job): Promise<Tables> {
   const script = fileURLToPath(moduleUrl("bench/programs/run_on_new"));
-  const tables: Tables = { share: {}, verdict: {}, saved: {}, duration: {} };
+  const tables: Tables = { share: {}, verdict: {}, gain: {} };
   for (const [name, program] of Object.entries(PROFILED)) {
-    const { time } = await compare({ ...job, module: "scopes", program });
+    const { time } = await compare({ ...job, module: "scopes", program, rounds: 3 });
     const runsInOneSecond = Math.ceil(1e9 / time[NEW] / PROGRAMS[program](ON_NEW).operations);
     const args = [program, String(runsInOneSecond)];
-    const start = performance.now();
-    const target = { runtime: currentRuntime, script, args, stdout: "ignore" } as const;
-    const { share, verdict } = assess(await measure(target));
-    tables.duration[name] = (performance.now() - start) * 1e6;
+    const target = { runtime: currentRuntime, script, args };
+    const { share, verdict } = assess(await measure(target), currentRuntime);
     tables.share[name] = 100 * share!;
     tables.verdict[name] = VERDICTS.indexOf(verdict);
-    tables.saved[name] = 100 * (1 - time[US] / time[NEW]);
+    tables.gain[name] = time[NEW] / time[US];
   }
   return tables;
 }

@@ -1,40 +1,27 @@
-// Runs in the script's process, before the script.
+// Runs in the script's process, before the script. It listens for no signal, because a script could
+// see that listener and act differently.
 
 import { renameSync, writeFileSync } from "node:fs";
 import process from "node:process";
-import { observeAllocations, type Observer } from "./constructors.ts";
+import { setTimeout } from "node:timers";
+import { observeAllocations } from "./constructors.ts";
 import { Recorder } from "./recorder.ts";
-import { type Findings, type Settings, SETTINGS_VARIABLE } from "./types.ts";
+import { type Counts, SAVE_DELAY_MS, type Settings, SETTINGS_VARIABLE } from "./types.ts";
+import { repeater, UsageRecorder } from "./usage.ts";
 
-/** A busy script never handles Ctrl-C, so its first arrays are saved at once, and others often. */
+/** A busy script runs no timer, so its first arrays are saved at once, and later ones often. */
 const EARLY_SAVES = 50;
-const SAVE_INTERVAL_MS = 250;
-/** No pool keeps larger arrays by default, and a second one could exhaust the memory. */
-const MAX_REPEATED_SIZE = 64 * 2 ** 20;
-/** Above this, fresh memory costs nothing until it is used, so the repeat has to touch its pages. */
-const MIN_TOUCHED_SIZE = 128 * 1024;
-const PAGE_SIZE = 4096;
 
-const RealUint8Array = Uint8Array;
-/** Repeats escape into this, so that no compiler can do without them. */
-const escaped: unknown[] = [{}];
+// These are taken now, because the script may replace them with fakes.
+const [now, cpuUsage] = [performance.now.bind(performance), process.cpuUsage.bind(process)];
 
-const repeat: Observer = (bytes, length, allocateAgain) => {
-  if (bytes > MAX_REPEATED_SIZE) return;
-  const again = escaped[0] = allocateAgain(length);
-  if (bytes < MIN_TOUCHED_SIZE) return;
-  const memory = new RealUint8Array("buffer" in again ? again.buffer : again);
-  for (let at = 0; at < bytes; at += PAGE_SIZE) memory[at] = 1;
-};
+type Save = (counts: Partial<Counts>) => void;
 
-function start({ mode, output }: Settings): void {
-  // These are taken now, because the script may replace them with fakes.
-  const [now, cpuUsage] = [performance.now.bind(performance), process.cpuUsage.bind(process)];
-  const recorder = new Recorder();
-  const cpuAtStart = cpuUsage();
-  let samples = 0;
-  let nextSave = 0;
-  let isRecording = false;
+/** Counts arrays and their lines, and saves as it goes. Returns the step to take at exit. */
+function startCounting(save: Save): () => void {
+  const [recorder, usageRecorder] = [new Recorder(), new UsageRecorder()];
+  let [samples, nextSave] = [0, 0];
+  let [isRecording, hasTimer] = [false, false];
 
   /** Ignores what the runtime allocates for `work`. */
   function unobserved(work: () => void): void {
@@ -47,29 +34,52 @@ function start({ mode, output }: Settings): void {
     }
   }
 
-  function save(): void {
-    const { user, system } = cpuUsage(cpuAtStart);
-    const findings: Findings = { ...recorder.counts(), cpuMs: (user + system) / 1000 };
-    // The process may be killed at any moment, and must not leave half a file.
-    writeFileSync(`${output}.new`, JSON.stringify(findings));
-    renameSync(`${output}.new`, output);
-    nextSave = now() + SAVE_INTERVAL_MS;
+  function saveProgress(): void {
+    save(recorder.counts());
+    nextSave = now() + SAVE_DELAY_MS;
   }
 
-  const count: Observer = (bytes) =>
+  observeAllocations((array, bytes) =>
     unobserved(() => {
-      if (recorder.record(bytes) && (++samples <= EARLY_SAVES || now() >= nextSave)) save();
-    });
+      usageRecorder.recordArray(array, bytes);
+      if (recorder.record(bytes) && (++samples <= EARLY_SAVES || now() >= nextSave)) saveProgress();
+      if (hasTimer) return;
+      hasTimer = true;
+      setTimeout(() => {
+        hasTimer = false;
+        unobserved(saveProgress);
+      }, SAVE_DELAY_MS).unref();
+    }), (array) => usageRecorder.recordView(array));
+  return () => unobserved(() => save({ ...recorder.counts(), usage: usageRecorder.usage() }));
+}
 
-  process.on("exit", () => unobserved(save));
-  if (mode === "count") {
-    process.on("SIGINT", () => {
-      unobserved(save);
-      // A script that has its own handler gets to shut down in its own way.
-      if (process.listenerCount("SIGINT") === 1) process.exit(130);
+/** Only adds up the arrays, which shows how much work the run has done. */
+function startTiming(save: Save, { mode, usage }: Settings): () => void {
+  const totals = { arrays: 0, bytes: 0 };
+  const repeat = mode === "double" ? repeater(usage) : undefined;
+  if (mode !== "plain") {
+    observeAllocations((array, bytes, length, allocateAgain) => {
+      totals.arrays++;
+      totals.bytes += bytes;
+      repeat?.(array, bytes, length, allocateAgain);
     });
   }
-  observeAllocations({ count, single(): void {}, double: repeat }[mode]);
+  return () => save(totals);
+}
+
+function start(settings: Settings): void {
+  const { mode, output } = settings;
+  const cpuAtStart = cpuUsage();
+  const save: Save = (counts) => {
+    const { user, system } = cpuUsage(cpuAtStart);
+    // The process may be killed at any moment, and must not leave half a file.
+    writeFileSync(`${output}.new`, JSON.stringify({ ...counts, cpuMs: (user + system) / 1000 }));
+    renameSync(`${output}.new`, output);
+  };
+  const finish = mode === "count" ? startCounting(save) : startTiming(save, settings);
+  // `Deno.exit` does not emit "exit".
+  if ("Deno" in globalThis) addEventListener("unload", finish);
+  else process.on("exit", finish);
 }
 
 // Workers and child processes may preload this too. They do not find the variable, and do nothing.

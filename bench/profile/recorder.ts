@@ -1,5 +1,5 @@
 import { captureStack, locationsIn } from "./stack.ts";
-import type { Counts, Location, Site } from "./types.ts";
+import { type Counts, type Location, type Site, SIZE_CLASSES, sizeClassOf } from "./types.ts";
 
 /** This many arrays of each size class all have their stack taken. Later ones are sampled. */
 const EXACT_ARRAYS = 1000;
@@ -27,7 +27,7 @@ interface SizeClass extends Amount {
  */
 export class Recorder {
   readonly #classes: SizeClass[] = Array.from(
-    { length: 33 },
+    { length: SIZE_CLASSES },
     () => ({ arrays: 0, bytes: 0, origins: new Map() }),
   );
   /** Our own random numbers, since the script may have seeded `Math.random`. */
@@ -35,7 +35,7 @@ export class Recorder {
 
   /** Returns whether it took a sample. */
   record(bytes: number): boolean {
-    const sizeClass = this.#classes[32 - Math.clz32(Math.min(bytes, 2 ** 31))];
+    const sizeClass = this.#classes[sizeClassOf(bytes)];
     sizeClass.bytes += bytes;
     const weight = Math.max(1, ++sizeClass.arrays / EXACT_ARRAYS);
     this.#seed = Math.imul(this.#seed, 1664525) + 1013904223 | 0;
@@ -47,7 +47,7 @@ export class Recorder {
     return true;
   }
 
-  counts(): Counts {
+  counts(): Omit<Counts, "usage"> {
     // Smallest size first, which `siteOf` relies on.
     const origins = this.#classes.flatMap(scaledOrigins);
     const ofScript = origins.filter(({ locations }) => locations !== "runtime");

@@ -2,7 +2,7 @@ import { relative } from "node:path";
 import process from "node:process";
 import { formatValue, markdownTable, NAMES } from "../report.ts";
 import type { Runtime } from "../types.ts";
-import { adviceFor, assess } from "./advice.ts";
+import { adviceFor, adviceForLine, assess } from "./advice.ts";
 import type { Location, Profile } from "./types.ts";
 
 const MAX_LINES = 10;
@@ -12,20 +12,21 @@ const formatLocation = ({ file, line }: Location): string =>
   `${relative(process.cwd(), file)}:${line}`;
 
 export function renderProfile(runtime: Runtime, version: string, profile: Profile): string {
-  const { arrays, bytes, sites } = profile;
-  const assessment = assess(profile);
+  const { arrays, bytes, sites, usage } = profile;
+  const assessment = assess(profile, runtime);
   const { share } = assessment;
   const totals = `${NAMES[runtime]} ${version}: ${formatCount(arrays)} ` +
     `${arrays === 1 ? "array" : "arrays"}, ${formatValue(bytes, "bytes")}` +
-    (share === null ? "" : `, about ${Math.round(100 * share)}% of the CPU time`);
+    (share === null || arrays === 0 ? "" : `, about ${Math.round(100 * share)}% of the CPU time`);
   const table = markdownTable([
-    ["Line", "Arrays", "Bytes", "Typical size", "Main caller"],
+    ["Line", "Arrays", "Bytes", "Typical size", "Main caller", "Advice"],
     ...sites.slice(0, MAX_LINES).map((site) => [
       formatLocation(site),
       formatCount(site.arrays),
       formatValue(site.bytes, "bytes"),
       formatValue(site.typicalSize, "bytes"),
       site.caller === undefined ? "" : formatLocation(site.caller),
+      adviceForLine(site, usage, runtime),
     ]),
   ]);
   return [
@@ -37,8 +38,10 @@ export function renderProfile(runtime: Runtime, version: string, profile: Profil
 }
 
 export function profileAsJson(runtime: Runtime, profile: Profile): object {
-  const { arrays, bytes, sites } = profile;
-  const assessment = assess(profile);
+  const { arrays, bytes, sites, usage } = profile;
+  const assessment = assess(profile, runtime);
   const advice = adviceFor(assessment, NAMES[runtime]);
-  return { arrays, bytes, share: assessment.share, advice, sites };
+  const { share, verdict } = assessment;
+  const advised = sites.map((site) => ({ ...site, advice: adviceForLine(site, usage, runtime) }));
+  return { arrays, bytes, share, verdict, advice, sites: advised };
 }

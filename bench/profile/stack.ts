@@ -19,6 +19,10 @@ export function captureStack(): string {
   return stack;
 }
 
+/** Deno writes a path into a stack's URL as it is, without escaping `%`, `#` or `?`. */
+const pathOf = (url: string): string =>
+  fileURLToPath("Deno" in globalThis ? url.replace(/[%#?]/g, encodeURIComponent) : url);
+
 /**
  * Returns the script's lines on a stack, innermost first, or "runtime" if the runtime's own code
  * has allocated.
@@ -29,7 +33,7 @@ export function locationsIn(stack: string): Location[] | "runtime" {
     const match = /^\s*at .*? \((.+):(\d+):\d+\)$/.exec(frame) ??
       /^\s*at (?:async )?(.+):(\d+)(?::\d+)$/.exec(frame);
     if (match === null) continue;
-    const file = match[1].startsWith("file:") ? fileURLToPath(match[1]) : match[1];
+    const file = match[1].startsWith("file:") ? pathOf(match[1]) : match[1];
     if (locations.length === 0 && /^(node|ext|bun|internal):/.test(file)) return "runtime";
     if (isAbsolute(file) && dirname(file) !== OWN_FOLDER) locations.push({ file, line: +match[2] });
   }

@@ -14,7 +14,7 @@ import type { Memory, Program } from "./memory.ts";
 const MESSAGES = 20;
 
 /** Lists of log records as JSON, of about 2 to 4 KB. */
-function messages(): Uint8Array[] {
+export function messages(): Uint8Array[] {
   const { records } = readLog(undefined, 20 * MESSAGES);
   return Array.from({ length: MESSAGES }, (_, i) => {
     const list = records.slice(20 * i, 20 * i + 8 + i % 8);
@@ -23,7 +23,11 @@ function messages(): Uint8Array[] {
 }
 
 /** Converts the `new` that is assigned to each of these variables or properties. */
-function convertArrays(source: string, names: string, method: string = "allocArray"): string {
+export function convertArrays(
+  source: string,
+  names: string,
+  method: string = "allocArray",
+): string {
   return names.split(/\s+/).reduce((text, name) => {
     const assignment = `\\b${name} = (?:/\\* @__PURE__ \\*/ |st\\.\\w \\|\\| )?`;
     const pattern = new RegExp(`(${assignment})new (\\w+Array|[ui]\\d+)\\(`, "g");

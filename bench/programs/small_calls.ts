@@ -73,8 +73,3 @@ export function changingLengths({ scope, floats }: Memory): Program {
   }
   return { run, operations: CALLS };
 }
-
-/** Allocates nothing, so there is nothing to convert. */
-export function noArrays(): Program {
-  return summing((i) => Math.imul(i, 0x9e3779b1) >>> 24);
-}

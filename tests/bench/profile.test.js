@@ -2,30 +2,12 @@
 
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { existsSync, readFileSync, realpathSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import process from "node:process";
 import { currentRuntime } from "../../bench/runtimes.ts";
 import { until } from "../support/helpers.js";
-import { commandFor, inTemporaryFolder } from "../support/process.js";
+import { isRunning, withTool } from "../support/bench_tool.js";
 
-/** Writes `files` to a folder, and calls `work` with a function that starts the tool there. */
-const withFiles = (files, work) =>
-  inTemporaryFolder((temporary) => {
-    const folder = realpathSync(temporary);
-    for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text);
-    return work((...args) => {
-      const [program, ...rest] = commandFor("bench/cli.ts", ["profile", ...args]);
-      const child = spawn(program, rest, { cwd: folder, env: { ...process.env, NO_COLOR: "1" } });
-      const output = { stdout: "", stderr: "" };
-      for (const name in output) child[name].on("data", (text) => output[name] += text);
-      const ended = once(child, "close").then(([code]) => ({ code, ...output }));
-      return { child, output, ended };
-    }, folder);
-  });
-
+const withFiles = (files, work) => withTool("profile", files, work);
 const HERE = ["--runtime", currentRuntime, "--runs", "1"];
 
 /** Profiles the first of `files`, which must succeed. */
@@ -60,12 +42,15 @@ buffer.slice(60), new ArrayBuffer(1, { maxByteLength: 9 }); // 2 5
 bytes.subarray(1), new Float64Array(buffer, 8, 2), new DataView(buffer);
 new Uint8Array(new SharedArrayBuffer(8)), new TextEncoder().encode("text");
 Buffer.alloc(100); // 1 100
+Buffer.allocUnsafe(10), Buffer.allocUnsafeSlow(20), Buffer.allocUnsafe(90_000); // 3 90030
+Buffer.concat([Buffer.from("abc"), Buffer.from(bytes), Buffer.from(buffer, 0, 1)]); // 3 39
 console.log(bytes);
 `;
 
 const UNCHANGED_BEHAVIOUR = `
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import process from "node:process";
 import { inspect } from "node:util";
 class Vector extends Float32Array { tag = "v"; }
 const [bytes, vector] = [Uint8Array.of(1, 2), new Vector(2)];
@@ -86,6 +71,15 @@ assert.deepEqual(structuredClone({ bytes }), { bytes });
 assert.match(inspect(bytes), /^Uint8Array\\(2\\) \\[ 1, 2 \\]$/);
 assert.throws(() => Uint8Array(1), TypeError);
 assert.throws(() => new Uint8Array(-1), RangeError);
+const [floats, growing] = [Float64Array.of(1, 2, 3, 4).subarray(1), new ArrayBuffer(2, { maxByteLength: 9 })];
+for (const range of [[], [1], [0, 2], [-2], [1, -1], [2, 1], [1, 9], [0.5, "2"], [1, null]]) {
+  assert.deepEqual([...floats.subarray(...range)], [2, 3, 4].slice(...range));
+}
+const tracking = new Uint8Array(growing).subarray(1);
+growing.resize(5);
+assert(tracking.length === 4 && vector.subarray(1) instanceof Vector);
+assert(Buffer.from("YWI=", "base64").subarray(1).toString() === "b");
+assert.equal(process.listenerCount("SIGINT"), 0);
 let reads = 0;
 new Uint8Array([{ valueOf: () => ++reads }]);
 assert.equal(reads, 1);
@@ -118,7 +112,7 @@ describe("pool-bench profile", () => {
 
   it("leaves the script's behaviour as it is", async () => {
     const { sites } = await profileOf({ "same.mjs": UNCHANGED_BEHAVIOUR });
-    assertEquals(sites.find(({ bytes }) => bytes === 246).line, 29);
+    assertEquals(sites.find(({ bytes }) => bytes === 246).line, 39);
   });
 
   it("finds a few large arrays among many small ones, and keeps exact totals", async () => {
@@ -153,7 +147,8 @@ describe("pool-bench profile", () => {
       const lines = stdout.trim().split(/\n+/).map((line) => line.replace(/ +/g, " "));
       assertEquals([code, lines.length, lines[0]], [0, 6, "from the script"]);
       assert(/^\w+ [\d.]+: 4 arrays, 1.02 KiB, about \d+% of the CPU time$/.test(lines[1]), stdout);
-      assertEquals(lines[4], "| helper.mjs:1 | 4 | 1.02 KiB | 16 B | main.mjs:3 |");
+      const advice = currentRuntime === "deno" ? "try Scratch" : "too small to gain";
+      assertEquals(lines[4], `| helper.mjs:1 | 4 | 1.02 KiB | 16 B | main.mjs:3 | ${advice} |`);
       assert(/too short|unlikely/.test(lines[5]), stdout);
       assert(/^main.mjs will run up to 3 times[^]*counting[^]*timing 1 of 1/.test(stderr), stderr);
     }));
@@ -178,7 +173,40 @@ describe("pool-bench profile", () => {
       "other.mjs": "new Uint8Array(7);",
     });
     assertEquals([profile.arrays, profile.share, profile.sites], [0, 0, []]);
-    assert(advice.includes("unlikely to help"), advice);
+    assert(/saw no arrays.*other threads/.test(advice), advice);
+  });
+
+  it("does not call small arrays too small if they get views", async () => {
+    const { sites } = await profileOf({
+      "views.mjs": `for (let i = 0; i < 9; i++) new Uint8Array(32).subarray(1);
+        for (let i = 0; i < 2; i++) new Uint8Array(2 ** 20);`,
+    });
+    assertEquals(sites.map(({ advice }) => advice).sort(), [
+      "try Scratch",
+      "try Scratch and allocUnsafe",
+    ]);
+  });
+
+  it("notices that the runs of a script did different amounts of work", async () => {
+    const { advice } = await profileOf({
+      "varying.mjs": `import fs from "node:fs";
+        fs.appendFileSync("runs", "x");
+        for (let i = 1000 * fs.statSync("runs").size; i > 0; i--) new Uint8Array(8);`,
+    });
+    assert(advice.includes("different amounts of work"), advice);
+  });
+
+  it("finds the lines in a folder with an odd name, and in a source map", async () => {
+    const map = { version: 3, sources: ["source.ts"], names: [], mappings: "AAIA" };
+    const { sites } = await profileOf({
+      "p%41#x/main.mjs": 'import "../built/out.mjs";\nnew Uint8Array(9), globalThis.Deno?.exit(0);',
+      "built/out.mjs": `new Uint8Array(1);\n//# sourceMappingURL=out.mjs.map`,
+      "built/out.mjs.map": JSON.stringify(map),
+    });
+    const lines = sites.map(({ file, line }) => `${file}:${line}`).sort();
+    assertEquals(lines[1], "p%41#x/main.mjs:2");
+    // Bun only reads the source maps of its own bundles.
+    if (currentRuntime !== "bun") assertEquals(lines[0], "built/source.ts:5");
   });
 
   it("explains bad arguments and failing scripts", () =>
@@ -208,15 +236,13 @@ describe("pool-bench profile", () => {
       }
     }));
 
-  const isRunning = (pid) =>
-    existsSync(`/proc/${pid}`) && !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, "utf8"));
   const NEVER_ENDING = {
     "a server": 'createServer().listen(0, "127.0.0.1");',
     "a server that ignores it": 'process.on("SIGINT", () => {}); setInterval(() => {}, 99);',
     "a busy loop": "for (const end = Date.now() + 120_000; Date.now() < end;);",
   };
   for (const [name, ending] of Object.entries(NEVER_ENDING)) {
-    it(`reports the counts of ${name} at Ctrl-C, and leaves no process behind`, () =>
+    it(`reports the counts of ${name} when it is interrupted, and leaves no process behind`, () =>
       withFiles({
         "server.mjs": `import { spawn } from "node:child_process";
           import { createServer } from "node:net";
@@ -229,7 +255,7 @@ describe("pool-bench profile", () => {
       }, async (start) => {
         const { child, output, ended } = start(...HERE, "--json", "server.mjs");
         await until(() => /ready \d+ \d+\n/.test(output.stderr));
-        process.kill(child.pid, "SIGINT");
+        process.kill(child.pid, name === "a server" ? "SIGQUIT" : "SIGINT");
         const { code, stdout, stderr } = await ended;
         const { arrays, share, sites } = JSON.parse(stdout)[currentRuntime];
         // A busy script cannot save its latest counts.

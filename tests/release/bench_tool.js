@@ -18,6 +18,32 @@ describe("The packed benchmark tool", () => {
     assert.match(String(stderr), /Cannot profile a.mts on Deno/);
   });
 
+  it("compares two scripts on all three runtimes", () => {
+    const folder = newFolder("compare", {
+      "a.js": "console.log(2);",
+      "b.mts": "console.log(1 + 1 as number);",
+    });
+    const args = ["pool-bench", "compare", "--json", "--runs=1", "a.js", "b.mts"];
+    const { stdout } = run(folder, "bunx", "--package", tool(), ...args);
+    const same = Object.entries(JSON.parse(stdout)).map((
+      [name, { sameOutput }],
+    ) => [name, sameOutput]);
+    assert.deepEqual(same, [["deno", true], ["bun", true], ["node", true]]);
+  });
+
+  it("installs no package that a script lacks", () => {
+    const cwd = newFolder("missing-package", {
+      "a.mjs": 'import "reusify";',
+      "b.mjs": 'import "npm:left-pad@1.0.1";',
+    });
+    for (const [runtime, script] of [["bun", "a.mjs"], ["deno", "b.mjs"]]) {
+      const args = ["pool-bench", "profile", "--runtime", runtime, script];
+      const { status, stderr } = spawnSync("npx", ["--yes", "--package", tool(), ...args], { cwd });
+      assert.equal(status, 1);
+      assert.match(String(stderr), /Cannot find package|cached-only/);
+    }
+  });
+
   for (const launcher of [["npx", "--yes"], ["bunx"]]) {
     it(`runs by ${launcher[0]} on all three runtimes`, () => {
       const args = ["pool-bench", "--quick", "--filter", "bytes-16k", "--json"];
