@@ -3,7 +3,7 @@
 import process from "node:process";
 import { parseArgs } from "node:util";
 import { BufferPool, defaultBytePool, PoolError } from "../mod.ts";
-import { JsonEncoder } from "../src/json/mod.ts";
+import { JsonEncoder } from "../src/extras/json/mod.ts";
 import { type LogRecord, parseLine, RECORD_SHAPE, sampleLog } from "./apache_log.ts";
 import { type Input, lineBatches, openFile } from "./log_input.ts";
 

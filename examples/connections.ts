@@ -2,8 +2,8 @@
 
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
-import { ConnectionPool } from "../src/connections/mod.ts";
-import { BufferedReader } from "../src/streams/mod.ts";
+import { ConnectionPool } from "../src/extras/connections/mod.ts";
+import { BufferedReader } from "../src/extras/streams/mod.ts";
 import { startEchoServer } from "./echo_server.ts";
 
 const server = await startEchoServer();

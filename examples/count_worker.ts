@@ -1,5 +1,5 @@
-import { SharedBytePool } from "../src/shared/mod.ts";
-import { serve } from "../src/workers/mod.ts";
+import { SharedBytePool } from "../src/extras/shared/mod.ts";
+import { serve } from "../src/extras/workers/mod.ts";
 import { nextMessage, port } from "./worker_port.ts";
 
 const pool = SharedBytePool.attach(await nextMessage());

@@ -10,7 +10,7 @@ import type { AddressInfo } from "node:net";
 import { extname, join, sep } from "node:path";
 import process from "node:process";
 import { PoolError } from "../mod.ts";
-import { copy } from "../src/streams/mod.ts";
+import { copy } from "../src/extras/streams/mod.ts";
 
 /** Each read goes through another thread, so large ones cost less for each byte. */
 const CHUNK_SIZE = 512 * 1024;

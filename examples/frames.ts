@@ -7,9 +7,9 @@
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import { defaultBufferPool, defaultBytePool } from "../mod.ts";
-import { BinaryReader, BinaryWriter } from "../src/binary/mod.ts";
-import { ConnectionPool } from "../src/connections/mod.ts";
-import { BufferedReader } from "../src/streams/mod.ts";
+import { BinaryReader, BinaryWriter } from "../src/extras/binary/mod.ts";
+import { ConnectionPool } from "../src/extras/connections/mod.ts";
+import { BufferedReader } from "../src/extras/streams/mod.ts";
 
 /** With `lend`, a frame is only valid until the next step of its loop. */
 const FRAMES = { maxLength: 4096, lend: true };

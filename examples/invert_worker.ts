@@ -1,4 +1,4 @@
-import { serve } from "../src/workers/mod.ts";
+import { serve } from "../src/extras/workers/mod.ts";
 import { port } from "./worker_port.ts";
 
 serve((image: Uint8Array) => {

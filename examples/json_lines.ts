@@ -1,7 +1,7 @@
 // Streams any number of rows as JSON lines, in constant memory.
 
 import { defaultBufferPool } from "../mod.ts";
-import type { JsonEncoder, JsonRecord, JsonShape } from "../src/json/mod.ts";
+import type { JsonEncoder, JsonRecord, JsonShape } from "../src/extras/json/mod.ts";
 
 /** The next page is fetched only when the client has room for it, and none once it has left. */
 export function jsonLines<S extends JsonShape>(

@@ -4,7 +4,7 @@ import { Buffer as NodeBuffer, isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
 import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
-import { BufferedReader } from "../src/streams/mod.ts";
+import { BufferedReader } from "../src/extras/streams/mod.ts";
 
 export type Input = Uint8Array | AsyncIterable<Uint8Array>;
 

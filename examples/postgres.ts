@@ -6,9 +6,9 @@ import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import process from "node:process";
 import { defaultBufferPool, PoolError } from "../mod.ts";
-import { BinaryReader, BinaryWriter } from "../src/binary/mod.ts";
-import { ConnectionPool } from "../src/connections/mod.ts";
-import { BufferedReader } from "../src/streams/mod.ts";
+import { BinaryReader, BinaryWriter } from "../src/extras/binary/mod.ts";
+import { ConnectionPool } from "../src/extras/connections/mod.ts";
+import { BufferedReader } from "../src/extras/streams/mod.ts";
 
 export type Row = Record<string, string | null>;
 

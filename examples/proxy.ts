@@ -10,7 +10,7 @@ import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import process from "node:process";
 import type { Reader, Writer } from "../mod.ts";
-import { copy } from "../src/streams/mod.ts";
+import { copy } from "../src/extras/streams/mod.ts";
 
 /** The shape of Deno's own sockets, for a program that has no types of Deno. */
 export interface DenoConn extends Reader, Writer {

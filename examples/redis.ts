@@ -6,8 +6,8 @@ import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import process from "node:process";
 import { defaultBufferPool, PoolError, utf8Length } from "../mod.ts";
-import { ConnectionPool } from "../src/connections/mod.ts";
-import { BufferedReader } from "../src/streams/mod.ts";
+import { ConnectionPool } from "../src/extras/connections/mod.ts";
+import { BufferedReader } from "../src/extras/streams/mod.ts";
 
 /** An integer is a bigint only where a number cannot hold it. */
 export type Reply = string | number | bigint | Error | null | Reply[];

@@ -8,9 +8,9 @@
 import * as fs from "node:fs";
 import process from "node:process";
 import { Arena, type Buffer, PoolError, PoolRegistry } from "../mod.ts";
-import { HeaderPool } from "../src/headers/mod.ts";
-import { JsonEncoder } from "../src/json/mod.ts";
-import { LogWriter } from "../src/log/mod.ts";
+import { HeaderPool } from "../src/extras/headers/mod.ts";
+import { JsonEncoder } from "../src/extras/json/mod.ts";
+import { LogWriter } from "../src/extras/log/mod.ts";
 import { type LogRecord, RECORD_SHAPE } from "./apache_log.ts";
 import { jsonLines } from "./json_lines.ts";
 import { type Handler, listen } from "./listen.ts";

@@ -6,8 +6,8 @@
 import { closeSync, openSync, readSync } from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { SharedBytePool } from "../src/shared/mod.ts";
-import { WorkerPool } from "../src/workers/mod.ts";
+import { SharedBytePool } from "../src/extras/shared/mod.ts";
+import { WorkerPool } from "../src/extras/workers/mod.ts";
 
 const PIECE = 16 * 1024;
 const LANES = 128;

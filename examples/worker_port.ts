@@ -1,6 +1,6 @@
 // What a worker's script needs in order to run on Node too, whose threads have no Web worker scope.
 
-import type { Port } from "../src/workers/mod.ts";
+import type { Port } from "../src/extras/workers/mod.ts";
 
 /** Node's `parentPort`, or else the global scope. A browser would refuse an import of `node:`. */
 export const port: Port & EventTarget = "postMessage" in globalThis

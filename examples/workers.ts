@@ -1,7 +1,7 @@
 // Sends pooled arrays to threads and takes them back, without copying a byte.
 
 import { BytePool } from "../mod.ts";
-import { WorkerPool } from "../src/workers/mod.ts";
+import { WorkerPool } from "../src/extras/workers/mod.ts";
 
 type Bytes = Uint8Array<ArrayBuffer>;
 

@@ -19,7 +19,9 @@ const { values, positionals: names } = parseArgs({
 if (values["whole-runs"]) process.env.WHOLE_RUNS = "1";
 const files = readdirSync(join(root, "tests"), { withFileTypes: true })
   .filter((entry) => entry.isDirectory() && entry.name !== "node_modules")
-  .flatMap(({ name }) => readdirSync(join(root, "tests", name)).map((file) => `${name}/${file}`))
+  .flatMap(({ name }) =>
+    readdirSync(join(root, "tests", name), { recursive: true }).map((file) => `${name}/${file}`)
+  )
   .filter((file) => file.endsWith(".test.js"))
   .filter((file) => names.length === 0 || names.some((name) => file.includes(name)))
   .map((file) => `./tests/${file}`);

@@ -1,4 +1,4 @@
-// `npm run wasm`: assembles src/json/simd.wat into the module beside it. With --check it only
+// `npm run wasm`: assembles src/extras/json/simd.wat into the module beside it. With --check it only
 // fails if that module is out of date.
 
 import { readFileSync, writeFileSync } from "node:fs";
@@ -11,12 +11,12 @@ install("tools/assembler");
 const wabt = await createRequire(join(root, "tools/assembler/package.json"))("wabt")();
 const assembled = wabt.parseWat(
   "simd.wat",
-  readFileSync(join(root, "src/json/simd.wat"), "utf8"),
+  readFileSync(join(root, "src/extras/json/simd.wat"), "utf8"),
 );
 assembled.validate();
 const base64 = btoa(String.fromCharCode(...assembled.toBinary({}).buffer));
 
-const path = join(root, "src/json/simd_binary.ts");
+const path = join(root, "src/extras/json/simd_binary.ts");
 const text = `// Written by \`npm run wasm\` from simd.wat, which is the file to read and to change.
 
 export const SIMD_BINARY: string =
@@ -25,6 +25,6 @@ export const SIMD_BINARY: string =
 if (!process.argv.includes("--check")) {
   writeFileSync(path, text);
 } else if (readFileSync(path, "utf8") !== text) {
-  console.error("src/json/simd_binary.ts is out of date: run `npm run wasm`");
+  console.error("src/extras/json/simd_binary.ts is out of date: run `npm run wasm`");
   process.exitCode = 1;
 }

@@ -2,8 +2,8 @@ import { BinaryReader as BufReader, BinaryWriter as BufWriter } from "@bufbuild/
 import { Buffer as NodeBuffer } from "node:buffer";
 import protobuf from "protobufjs";
 import { Buffer } from "../../mod.ts";
-import { BinaryReader, BinaryWriter } from "../../src/binary/mod.ts";
-import { BufferedReader, type FramesOptions } from "../../src/streams/mod.ts";
+import { BinaryReader, BinaryWriter } from "../../src/extras/binary/mod.ts";
+import { BufferedReader, type FramesOptions } from "../../src/extras/streams/mod.ts";
 import { US } from "../catalog.ts";
 import { emit, race, type Run } from "../timing.ts";
 import type { Figures, Job, Tables } from "../types.ts";

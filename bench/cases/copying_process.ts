@@ -9,7 +9,7 @@ import process from "node:process";
 import { pipeline } from "node:stream/promises";
 import { startProxy } from "../../examples/proxy.ts";
 import type { Reader, Writer } from "../../mod.ts";
-import { copy } from "../../src/streams/mod.ts";
+import { copy } from "../../src/extras/streams/mod.ts";
 
 interface DenoConn extends Reader, Writer {
   readable: ReadableStream<Uint8Array>;

@@ -4,7 +4,7 @@ import fastJson from "fast-json-stringify";
 import { Buffer as NodeBuffer } from "node:buffer";
 import { type LogRecord, RECORD_SHAPE } from "../../examples/apache_log.ts";
 import { defaultBufferPool } from "../../mod.ts";
-import { JsonEncoder, type JsonKind, type JsonShape } from "../../src/json/mod.ts";
+import { JsonEncoder, type JsonKind, type JsonShape } from "../../src/extras/json/mod.ts";
 import { tableForEach } from "../tables.ts";
 import { emit, race, type Run } from "../timing.ts";
 import type { Job, Tables } from "../types.ts";

@@ -2,7 +2,7 @@
 
 import { RECORD_SHAPE } from "../../examples/apache_log.ts";
 import { defaultBufferPool } from "../../mod.ts";
-import { JsonEncoder, type JsonShape } from "../../src/json/mod.ts";
+import { JsonEncoder, type JsonShape } from "../../src/extras/json/mod.ts";
 import { BATCH_ROWS, US } from "../catalog.ts";
 import { currentRuntime, runJob } from "../runtimes.ts";
 import { withPrefix } from "../tables.ts";

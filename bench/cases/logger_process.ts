@@ -5,7 +5,7 @@ import * as fs from "node:fs";
 import process from "node:process";
 import { setImmediate } from "node:timers/promises";
 import type { LogRecord } from "../../examples/apache_log.ts";
-import type { LogWriter } from "../../src/log/mod.ts";
+import type { LogWriter } from "../../src/extras/log/mod.ts";
 import { isoTimeOf } from "./iso_time.ts";
 
 export interface Plan {
@@ -23,7 +23,7 @@ const plan: Plan = JSON.parse(process.argv[2]);
 const records: LogRecord[] = JSON.parse(fs.readFileSync(process.argv[3], "utf8"));
 
 async function openWriter(): Promise<LogWriter> {
-  const { LogWriter } = await import("../../src/log/mod.ts");
+  const { LogWriter } = await import("../../src/extras/log/mod.ts");
   return new LogWriter({ fs, process, flushOn: plan.flushOn });
 }
 

@@ -1,7 +1,7 @@
 import { Worker as NodeWorker } from "node:worker_threads";
 import { BytePool } from "../../mod.ts";
-import { SharedBytePool } from "../../src/shared/mod.ts";
-import { WorkerPool } from "../../src/workers/mod.ts";
+import { SharedBytePool } from "../../src/extras/shared/mod.ts";
+import { WorkerPool } from "../../src/extras/workers/mod.ts";
 import { US } from "../catalog.ts";
 import { currentRuntime, moduleUrl } from "../runtimes.ts";
 import { emit, race, type Run } from "../timing.ts";

@@ -1,6 +1,6 @@
 import { nextMessage, port } from "../../examples/worker_port.ts";
-import { SharedBytePool } from "../../src/shared/mod.ts";
-import { serve } from "../../src/workers/mod.ts";
+import { SharedBytePool } from "../../src/extras/shared/mod.ts";
+import { serve } from "../../src/extras/workers/mod.ts";
 import sumOfEnds from "./shared_task.ts";
 
 export type Input = number | { bytes: Uint8Array<ArrayBuffer>; comesBack: boolean };

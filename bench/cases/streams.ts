@@ -1,7 +1,7 @@
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
-import { BufferedReader, BufferedWriter } from "../../src/streams/mod.ts";
-import { HeaderPool } from "../../src/headers/mod.ts";
+import { BufferedReader, BufferedWriter } from "../../src/extras/streams/mod.ts";
+import { HeaderPool } from "../../src/extras/headers/mod.ts";
 import { US } from "../catalog.ts";
 import { emit, race } from "../timing.ts";
 import { KiB, MiB, readLog } from "../workload.ts";

@@ -3,7 +3,7 @@
 
 import { PbfWriter } from "pbf";
 import { BufferPool, BytePool } from "../../mod.ts";
-import { BinaryWriter } from "../../src/binary/mod.ts";
+import { BinaryWriter } from "../../src/extras/binary/mod.ts";
 import { TILE_SIZES } from "../catalog.ts";
 import { tableForEach, withPrefix } from "../tables.ts";
 import { emit, race } from "../timing.ts";

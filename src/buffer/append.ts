@@ -5,9 +5,9 @@ import { checkBytes, checkInteger, checkType, invalid, invalidNumber } from "../
 import { MAX_FLOAT32_LENGTH, writeFloat32 } from "../format/float32.ts";
 import { MAX_SCANNED_TEXT, tryQuote } from "../format/json.ts";
 import type { CompiledLayout, TimeFields } from "../format/layout_compiler.ts";
-import { scratch, scratchView } from "../format/scratch.ts";
 import { encoder, tryEncode, utf8Length, writeUtf8 } from "../format/text.ts";
 import { writeTime } from "../format/time.ts";
+import { workArea, workView } from "../format/work_area.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
 
 /** The most code units that go through `JSON.stringify` at once. */
@@ -75,12 +75,12 @@ function appendTextGrowing(queue: ByteQueue, text: string): void {
 
 /** Appends the first character of a string, and returns its length in UTF-16 code units. */
 function appendFirstCharacter(queue: ByteQueue, [character]: string): number {
-  appendFromScratch(queue, scratch.subarray(0, writeUtf8(scratch, 0, character)));
+  appendFromWorkArea(queue, workArea.subarray(0, writeUtf8(workArea, 0, character)));
   return character.length;
 }
 
-/** Appends bytes from scratch memory, and then zeroes them there in case the pool wipes. */
-export function appendFromScratch(queue: ByteQueue, bytes: Uint8Array): void {
+/** Appends bytes from the work area, and then zeroes them there in case the pool wipes. */
+export function appendFromWorkArea(queue: ByteQueue, bytes: Uint8Array): void {
   try {
     queue.append([bytes], bytes.length);
   } finally {
@@ -93,7 +93,7 @@ export function appendJsonText(queue: ByteQueue, text: string): void {
   let end = -1;
   if (text.length <= MAX_SCANNED_TEXT) {
     end = tryQuote(queue.dataView, queue.end, queue.data.length, text);
-    if (queue.settings.storage.wipe) scratch.fill(0);
+    if (queue.settings.storage.wipe) workArea.fill(0);
   }
   if (end >= 0) queue.end = end;
   else if (text.length <= JSON_PIECE) appendText(queue, JSON.stringify(text));
@@ -134,7 +134,7 @@ export function appendFloat32(queue: ByteQueue, value: number): void {
   if (queue.end + MAX_FLOAT32_LENGTH <= queue.data.length) {
     queue.end = writeFloat32(queue.dataView, queue.end, value);
   } else {
-    appendFromScratch(queue, scratch.subarray(0, writeFloat32(scratchView, 0, value)));
+    appendFromWorkArea(queue, workArea.subarray(0, writeFloat32(workView, 0, value)));
   }
 }
 
@@ -147,8 +147,8 @@ export function appendTimeFields(
     queue.end = writeTime(queue.dataView, queue.end, fields, compiled);
     return;
   }
-  const out = compiled.maxLength <= scratch.length
-    ? scratchView
+  const out = compiled.maxLength <= workArea.length
+    ? workView
     : new DataView(new ArrayBuffer(compiled.maxLength));
-  appendFromScratch(queue, new Uint8Array(out.buffer, 0, writeTime(out, 0, fields, compiled)));
+  appendFromWorkArea(queue, new Uint8Array(out.buffer, 0, writeTime(out, 0, fields, compiled)));
 }

@@ -1,8 +1,8 @@
 import { checkOptions, checkType, invalid } from "../common/check.ts";
 import { BASE64, type Base64Options, type Radix } from "../format/radix.ts";
-import { scratch } from "../format/scratch.ts";
+import { workArea } from "../format/work_area.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
-import { appendFromScratch, appendText } from "./append.ts";
+import { appendFromWorkArea, appendText } from "./append.ts";
 
 const OPTIONS = ["alphabet", "omitPadding"];
 /** Between these sizes the runtime's own method is faster, and its string is not too long. */
@@ -34,9 +34,9 @@ export function appendInRadix(
     return;
   }
   queue.checkLimit(queue.length + length);
-  const text = length <= scratch.length ? scratch.subarray(0, length) : new Uint8Array(length);
+  const text = length <= workArea.length ? workArea.subarray(0, length) : new Uint8Array(length);
   radix.write(text, 0, bytes);
-  appendFromScratch(queue, text);
+  appendFromWorkArea(queue, text);
 }
 
 /**

@@ -1,8 +1,8 @@
 import { asBytes, isBinary } from "../bytes/array_buffer.ts";
 import { invalid, isBytes } from "../common/check.ts";
-import { scratch, scratchView } from "../format/scratch.ts";
 import { encodeLiterals, hasText, type Literal, tryWriteTemplate } from "../format/template.ts";
 import { encoder } from "../format/text.ts";
+import { workArea, workView } from "../format/work_area.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
 
 const ACTION = "append template";
@@ -40,15 +40,15 @@ export function appendAnyTemplate(
 ): void {
   const literals = literalsOf(strings, values.length);
   if (tryAppendTemplate(queue, strings, values)) return;
-  const length = tryWriteTemplate(scratch, scratchView, 0, literals, values);
+  const length = tryWriteTemplate(workArea, workView, 0, literals, values);
   try {
-    if (length >= 0) queue.append([scratch.subarray(0, length)], length);
+    if (length >= 0) queue.append([workArea.subarray(0, length)], length);
     else appendPieces(queue, strings, literals, values);
   } catch (error) {
     queue.noteFailedAppend();
     throw error;
   } finally {
-    if (queue.settings.storage.wipe) scratch.fill(0);
+    if (queue.settings.storage.wipe) workArea.fill(0);
   }
 }
 

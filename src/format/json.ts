@@ -1,12 +1,12 @@
 // Strings as `JSON.stringify` quotes them, in UTF-8.
 
-import { scratch, scratchView } from "./scratch.ts";
 import { encoder } from "./text.ts";
+import { workArea, workView } from "./work_area.ts";
 
 export const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 
-/** The longest string whose UTF-8 and one word of padding surely fit the scratch space. */
+/** The longest string whose UTF-8 and one word of padding surely fit the work area. */
 export const MAX_SCANNED_TEXT = 680;
 /** The most bytes that one code unit becomes, as in `\u0000`. */
 export const MAX_ESCAPE_LENGTH = 6;
@@ -34,12 +34,12 @@ export function tryQuoteAscii(out: Uint8Array, at: number, text: string, length:
 }
 
 /**
- * Quotes a string of up to `MAX_SCANNED_TEXT` code units, using the scratch space. Returns the
+ * Quotes a string of up to `MAX_SCANNED_TEXT` code units, using the work area. Returns the
  * position after the closing quote, or -1 if the string has a lone surrogate or does not fit below
  * `limit`.
  */
 export function tryQuote(out: DataView, start: number, limit: number, text: string): number {
-  const at = tryEscapeText(out, start + 1, limit - 1, text, SCRATCH_AREA);
+  const at = tryEscapeText(out, start + 1, limit - 1, text, WORK_TEXT_AREA);
   if (at < 0) return -1;
   out.setUint8(start, QUOTE);
   out.setUint8(at, QUOTE);
@@ -61,9 +61,9 @@ export interface TextArea {
   readonly escapeAscii: ((start: number, length: number, at: number) => number) | undefined;
 }
 
-const SCRATCH_AREA: TextArea = {
-  bytes: scratch,
-  dataView: scratchView,
+const WORK_TEXT_AREA: TextArea = {
+  bytes: workArea,
+  dataView: workView,
   start: 0,
   escapeAscii: undefined,
 };

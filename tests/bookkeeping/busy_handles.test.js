@@ -2,8 +2,8 @@ import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { inspect } from "node:util";
 import { Buffer } from "../../mod.ts";
-import { BinaryWriter } from "../../src/binary/mod.ts";
-import { BufferedReader, BufferedWriter, RingBuffer } from "../../src/streams/mod.ts";
+import { BinaryWriter } from "../../src/extras/binary/mod.ts";
+import { BufferedReader, BufferedWriter, RingBuffer } from "../../src/extras/streams/mod.ts";
 import { never } from "../support/helpers.js";
 
 describe("A busy handle in console.log", () => {

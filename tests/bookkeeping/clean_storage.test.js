@@ -6,9 +6,9 @@ import { describe, it } from "@std/testing/bdd";
 import { Buffer as NodeBuffer } from "node:buffer";
 import { Writable } from "node:stream";
 import { Arena, Buffer, BufferPool, BytePool } from "../../mod.ts";
-import { BinaryWriter } from "../../src/binary/mod.ts";
-import { appendJson } from "../../src/json/mod.ts";
-import { BufferedReader, BufferedWriter, copy, RingBuffer } from "../../src/streams/mod.ts";
+import { BinaryWriter } from "../../src/extras/binary/mod.ts";
+import { appendJson } from "../../src/extras/json/mod.ts";
+import { BufferedReader, BufferedWriter, copy, RingBuffer } from "../../src/extras/streams/mod.ts";
 import { assertBytes, concat, KiB, longRun, MiB, seededRandom, times } from "../support/helpers.js";
 
 /** It fills idle storage and whatever a test is about to remove, and occurs in no content. */

@@ -1,9 +1,9 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { BufferPool, BytePool, Pool, PoolRegistry } from "../../mod.ts";
-import { ConnectionPool } from "../../src/connections/mod.ts";
-import { HeaderPool } from "../../src/headers/mod.ts";
-import { WorkerPool } from "../../src/workers/mod.ts";
+import { ConnectionPool } from "../../src/extras/connections/mod.ts";
+import { HeaderPool } from "../../src/extras/headers/mod.ts";
+import { WorkerPool } from "../../src/extras/workers/mod.ts";
 import { assertCode, times } from "../support/helpers.js";
 import { outputOf } from "../support/process.js";
 

@@ -8,7 +8,7 @@ import { EventEmitter, once } from "node:events";
 import { createServer } from "node:http";
 import { runInNewContext } from "node:vm";
 import { BufferPool, BytePool, Pool, Scratch } from "../../mod.ts";
-import { ConnectionPool } from "../../src/connections/mod.ts";
+import { ConnectionPool } from "../../src/extras/connections/mod.ts";
 import { assertOwned, bytesOf, detach, MiB, times } from "../support/helpers.js";
 import { withDebug } from "../support/scratch.js";
 

@@ -2,8 +2,8 @@ import { assert, assertEquals, assertStrictEquals, assertThrows } from "@std/ass
 import { describe, it } from "@std/testing/bdd";
 import { closeSync, openSync, readFileSync, readSync } from "node:fs";
 import { Buffer, BufferPool, BytePool } from "../../mod.ts";
-import { BinaryReader, BinaryWriter } from "../../src/binary/mod.ts";
-import { appendJson } from "../../src/json/mod.ts";
+import { BinaryReader, BinaryWriter } from "../../src/extras/binary/mod.ts";
+import { appendJson } from "../../src/extras/json/mod.ts";
 import {
   assertBytes,
   assertCode,

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { Buffer as NodeBuffer } from "node:buffer";
 import { runInNewContext } from "node:vm";
 import { Buffer, BytePool } from "../../mod.ts";
-import { BinaryWriter } from "../../src/binary/mod.ts";
+import { BinaryWriter } from "../../src/extras/binary/mod.ts";
 import {
   ARRAY_TYPES,
   assertBytes,

@@ -4,9 +4,9 @@ import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { deepStrictEqual, notDeepStrictEqual } from "node:assert";
 import { Buffer, TimeLayout } from "../../mod.ts";
-import { BinaryWriter } from "../../src/binary/mod.ts";
-import { HeaderList } from "../../src/headers/mod.ts";
-import { BufferedWriter, copy } from "../../src/streams/mod.ts";
+import { BinaryWriter } from "../../src/extras/binary/mod.ts";
+import { HeaderList } from "../../src/extras/headers/mod.ts";
+import { BufferedWriter, copy } from "../../src/extras/streams/mod.ts";
 import { assertCode, assertRejectsCode, detach, encode, pattern } from "../support/helpers.js";
 
 const bufferOf = (content) => new Buffer().set(content);

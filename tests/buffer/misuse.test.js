@@ -6,10 +6,10 @@ import { deepStrictEqual } from "node:assert";
 import { Buffer as NodeBuffer } from "node:buffer";
 import { inspect } from "node:util";
 import { Buffer, BytePool } from "../../mod.ts";
-import { BinaryWriter } from "../../src/binary/mod.ts";
-import { appendJson } from "../../src/json/mod.ts";
-import { JsonEncoder } from "../../src/json/mod.ts";
-import { RingBuffer } from "../../src/streams/mod.ts";
+import { BinaryWriter } from "../../src/extras/binary/mod.ts";
+import { appendJson } from "../../src/extras/json/mod.ts";
+import { JsonEncoder } from "../../src/extras/json/mod.ts";
+import { RingBuffer } from "../../src/extras/streams/mod.ts";
 import {
   assertBytes,
   assertCode,

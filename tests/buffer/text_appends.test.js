@@ -6,7 +6,7 @@ import fc from "fast-check";
 import { Buffer as NodeBuffer } from "node:buffer";
 import { runInNewContext } from "node:vm";
 import { Buffer, BytePool, utf8Length } from "../../mod.ts";
-import { scratch } from "../../src/format/scratch.ts";
+import { workArea } from "../../src/format/work_area.ts";
 import {
   assertBytes,
   assertCode,
@@ -344,7 +344,7 @@ describe("A pool that wipes", () => {
     }
   });
 
-  it("leaves nothing of these appends in scratch memory, also when they fail", () => {
+  it("leaves nothing of these appends in work area memory, also when they fail", () => {
     const bytes = new BytePool({ wipe: true });
     const appends = [
       (b) => b.appendTemplate`token=${"secret"}`,
@@ -355,13 +355,13 @@ describe("A pool that wipes", () => {
     for (const append of appends) {
       for (const maxCapacity of [2, 1000]) {
         using buffer = new Buffer({ bytes, maxCapacity });
-        scratch.fill(0);
+        workArea.fill(0);
         try {
           append(buffer);
         } catch {
           assertEquals(buffer.length, 0);
         }
-        assert(scratch.every((byte) => byte === 0), `${append}`);
+        assert(workArea.every((byte) => byte === 0), `${append}`);
       }
     }
   });

@@ -4,7 +4,7 @@ import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import process from "node:process";
 import { Buffer } from "../../mod.ts";
-import { JsonEncoder } from "../../src/json/mod.ts";
+import { JsonEncoder } from "../../src/extras/json/mod.ts";
 import { compareAppends, compareJson } from "../support/engine_comparisons.js";
 import { runScript } from "../support/process.js";
 

@@ -1,7 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Arena, Buffer, BufferPool, BytePool, Pool } from "../../mod.ts";
-import { BufferedReader, RingBuffer } from "../../src/streams/mod.ts";
+import { BufferedReader, RingBuffer } from "../../src/extras/streams/mod.ts";
 import {
   assertCode,
   assertRejectsCode,

@@ -4,7 +4,7 @@ import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Writable } from "node:stream";
 import { Buffer, BytePool } from "../../mod.ts";
-import { BufferedWriter, copy } from "../../src/streams/mod.ts";
+import { BufferedWriter, copy } from "../../src/extras/streams/mod.ts";
 import {
   assertRejectsCode,
   assertRejectsWith,

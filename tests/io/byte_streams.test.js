@@ -1,7 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Buffer } from "../../mod.ts";
-import { BufferedReader } from "../../src/streams/mod.ts";
+import { BufferedReader } from "../../src/extras/streams/mod.ts";
 import {
   assertBytes,
   assertRejectsCode,

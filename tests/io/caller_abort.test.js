@@ -3,7 +3,7 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Buffer } from "../../mod.ts";
-import { BufferedReader, copy } from "../../src/streams/mod.ts";
+import { BufferedReader, copy } from "../../src/extras/streams/mod.ts";
 import { assertRejectsCode, assertRejectsWith, encode } from "../support/helpers.js";
 
 const failure = new Error("The source has failed");

@@ -6,7 +6,7 @@ import { existsSync } from "node:fs";
 import { Readable } from "node:stream";
 import { setImmediate } from "node:timers/promises";
 import { Buffer, BytePool } from "../../mod.ts";
-import { BufferedWriter, copy } from "../../src/streams/mod.ts";
+import { BufferedWriter, copy } from "../../src/extras/streams/mod.ts";
 import {
   assertBreaksOff,
   assertSame,

@@ -4,7 +4,7 @@ import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Writable } from "node:stream";
 import { Buffer } from "../../mod.ts";
-import { BufferedReader, copy } from "../../src/streams/mod.ts";
+import { BufferedReader, copy } from "../../src/extras/streams/mod.ts";
 import {
   assertBreaksOff,
   assertSame,

@@ -5,7 +5,7 @@ import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
 import { PassThrough } from "node:stream";
 import { Buffer } from "../../mod.ts";
-import { BufferedReader, BufferedWriter, copy, RingBuffer } from "../../src/streams/mod.ts";
+import { BufferedReader, BufferedWriter, copy, RingBuffer } from "../../src/extras/streams/mod.ts";
 import {
   assertBytes,
   assertCode,

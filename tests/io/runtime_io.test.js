@@ -12,7 +12,7 @@ import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { PassThrough, Writable } from "node:stream";
 import { Buffer, BytePool } from "../../mod.ts";
-import { BufferedReader, BufferedWriter, copy } from "../../src/streams/mod.ts";
+import { BufferedReader, BufferedWriter, copy } from "../../src/extras/streams/mod.ts";
 import {
   assertBytes,
   assertRejectsCode,

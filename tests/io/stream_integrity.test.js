@@ -9,7 +9,7 @@ import { Duplex, PassThrough, Readable, Writable } from "node:stream";
 import userland from "readable-stream";
 import streamx from "streamx";
 import { Buffer } from "../../mod.ts";
-import { BufferedReader, BufferedWriter, copy } from "../../src/streams/mod.ts";
+import { BufferedReader, BufferedWriter, copy } from "../../src/extras/streams/mod.ts";
 import {
   assertBytes,
   assertRejectsWith,

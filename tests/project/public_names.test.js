@@ -5,14 +5,14 @@ import { describe, it } from "@std/testing/bdd";
 import { readFileSync } from "node:fs";
 import { inspect } from "node:util";
 import * as core from "../../mod.ts";
-import * as binary from "../../src/binary/mod.ts";
-import * as connections from "../../src/connections/mod.ts";
-import * as headers from "../../src/headers/mod.ts";
-import * as json from "../../src/json/mod.ts";
-import * as log from "../../src/log/mod.ts";
-import * as shared from "../../src/shared/mod.ts";
-import * as streams from "../../src/streams/mod.ts";
-import * as workers from "../../src/workers/mod.ts";
+import * as binary from "../../src/extras/binary/mod.ts";
+import * as connections from "../../src/extras/connections/mod.ts";
+import * as headers from "../../src/extras/headers/mod.ts";
+import * as json from "../../src/extras/json/mod.ts";
+import * as log from "../../src/extras/log/mod.ts";
+import * as shared from "../../src/extras/shared/mod.ts";
+import * as streams from "../../src/extras/streams/mod.ts";
+import * as workers from "../../src/extras/workers/mod.ts";
 import { projectPath } from "../support/process.js";
 
 const ENTRY_POINTS = {

@@ -7,16 +7,18 @@ import { projectPath } from "../support/process.js";
 /** From the bottom up. A folder may use only those in an earlier layer. */
 const LAYERS = [
   "common",
-  "bookkeeping format waiting",
+  "bookkeeping format",
   "bytes object_pool",
   "queue scratch",
   "io",
   "buffer",
-  "registry.ts json binary streams headers shared connections workers",
-  "log",
+  "registry.ts",
+  "extras/framing extras/waiting",
+  "extras/json extras/binary extras/streams extras/headers extras/shared extras/connections extras/workers",
+  "extras/log",
 ].map((layer) => layer.split(" "));
 
-const folderOf = (path) => path.split("/")[0];
+const folderOf = (path) => /^(extras\/)?[^/]+/.exec(path)[0];
 const layerOf = (path) => LAYERS.findIndex((layer) => layer.includes(folderOf(path)));
 
 const imports = new Map(
@@ -39,6 +41,11 @@ describe("The source", () => {
       );
       assertEquals([path, wrong], [path, []]);
     }
+  });
+
+  it("has every folder in a layer, and no extra in the main entry point", () => {
+    assertEquals([...imports.keys()].filter((path) => layerOf(path) < 0), []);
+    assert(!readFileSync(projectPath("mod.ts"), "utf8").includes("/extras/"));
   });
 
   it("has no cycle of imports, not even of types", () => {

@@ -3,7 +3,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Buffer, BytePool } from "../../mod.ts";
-import { BinaryWriter } from "../../src/binary/mod.ts";
+import { BinaryWriter } from "../../src/extras/binary/mod.ts";
 import { assertBytes, KiB, MiB, pattern } from "../support/helpers.js";
 
 const zeros = (size) => new Uint8Array(size);

@@ -4,7 +4,7 @@ import { existsSync } from "node:fs";
 import { open, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { Buffer, BufferPool, BytePool } from "../../mod.ts";
-import { BinaryReader, BinaryWriter } from "../../src/binary/mod.ts";
+import { BinaryReader, BinaryWriter } from "../../src/extras/binary/mod.ts";
 import {
   assertBytes,
   assertCode,

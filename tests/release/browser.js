@@ -195,7 +195,7 @@ it("The built modules work in Chromium", async (test) => {
     import { port } from ${JSON.stringify(join(freshClone(), "examples/worker_port.ts"))};
     serve((n) => -n, { port });`);
   const negated = await page.evaluate(async (script) => {
-    const { WorkerPool } = await import("/dist/src/workers/mod.js");
+    const { WorkerPool } = await import("/dist/src/extras/workers/mod.js");
     const url = URL.createObjectURL(new Blob([script], { type: "text/javascript" }));
     const workers = new WorkerPool({ spawn: () => new Worker(url, { type: "module" }) });
     return await workers.run(5, { signal: AbortSignal.timeout(20_000) }).finally(() =>

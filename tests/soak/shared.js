@@ -1,8 +1,8 @@
 // Four threads pass 100 million loans of one SharedBytePool to one another.
 
 import process from "node:process";
-import { SharedBytePool } from "../../src/shared/mod.ts";
-import { WorkerPool } from "../../src/workers/mod.ts";
+import { SharedBytePool } from "../../src/extras/shared/mod.ts";
+import { WorkerPool } from "../../src/extras/workers/mod.ts";
 import { emptyMailboxes, newMailboxes, SMALL_GRANULES } from "../support/shared_traffic.js";
 import { spawnFixture } from "../support/threads.js";
 

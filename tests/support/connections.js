@@ -1,4 +1,4 @@
-import { ConnectionPool } from "../../src/connections/mod.ts";
+import { ConnectionPool } from "../../src/extras/connections/mod.ts";
 
 /** A pool of plain objects, and the log of what it opened and closed. */
 export function fakePool(options = {}) {

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
-import { ConnectionPool } from "../../src/connections/mod.ts";
-import { BufferedReader } from "../../src/streams/mod.ts";
+import { ConnectionPool } from "../../src/extras/connections/mod.ts";
+import { BufferedReader } from "../../src/extras/streams/mod.ts";
 
 /** A pool of sockets to loopback, whose hosts are port numbers. */
 export function socketPool(options, onConnect = () => {}) {

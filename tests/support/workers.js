@@ -1,4 +1,4 @@
-import { WorkerPool } from "../../src/workers/mod.ts";
+import { WorkerPool } from "../../src/extras/workers/mod.ts";
 import { times, until } from "./helpers.js";
 import { spawnFixture } from "./threads.js";
 

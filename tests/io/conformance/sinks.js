@@ -16,7 +16,7 @@ import { createWriteStream, readFileSync, writeFileSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { createServer } from "node:net";
 import { createGunzip, createGzip } from "node:zlib";
-import { RingBuffer } from "../../../src/streams/mod.ts";
+import { RingBuffer } from "../../../src/extras/streams/mod.ts";
 import { until } from "../../support/helpers.js";
 import { closing, peerError } from "./cell.js";
 import {

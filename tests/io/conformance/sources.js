@@ -14,7 +14,7 @@ import { open } from "node:fs/promises";
 import { createServer } from "node:net";
 import { createGunzip, createGzip } from "node:zlib";
 import { Buffer } from "../../../mod.ts";
-import { BufferedReader, RingBuffer } from "../../../src/streams/mod.ts";
+import { BufferedReader, RingBuffer } from "../../../src/extras/streams/mod.ts";
 import { sources } from "../../support/io.js";
 import { closing, peerError } from "./cell.js";
 import {

@@ -1,6 +1,0 @@
-/**
- * Scratch space for formatting a value whose length is not known yet. No user code runs while it is
- * in use.
- */
-export const scratch: Uint8Array<ArrayBuffer> = /* @__PURE__ */ new Uint8Array(2048);
-export const scratchView: DataView = /* @__PURE__ */ new DataView(scratch.buffer);
