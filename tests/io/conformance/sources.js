@@ -110,6 +110,8 @@ export const SOURCES = {
     const closed = next(child, "close");
     defer(() => (child.stdin.destroy(), child.stdout.destroy(), child.kill(), closed));
     const leave = () => child.kill();
+    // On Bun it is no duplex, and so is ended like any other iterable.
+    const nextRead = Bun ? undefined : "continues";
     return {
       source: child.stdout,
       ...sentBy(child.stdin),
