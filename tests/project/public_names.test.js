@@ -1,4 +1,4 @@
-// Programs depend on every name here. Add to these lists, and never remove from them.
+// Programs depend on these names, so removing one needs an upgrade step in the changelog.
 
 import { assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";

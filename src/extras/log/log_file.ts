@@ -130,7 +130,7 @@ function openPath({ fs, process, mkdir }: Destination, path: string | URL): numb
     return open();
   } catch (error) {
     if (!mkdir || (error as { code?: string }).code !== "ENOENT") throw error;
-    fs.mkdirSync!(folderOf(path, process), { recursive: true });
+    fs.mkdirSync(folderOf(path, process), { recursive: true });
     return open();
   }
 }

@@ -60,9 +60,7 @@ function destinationOf({ fs, process, path, fd, mkdir = false }: LogWriterOption
   if (!hasMethod(process, "prependListener")) {
     throw invalid(ACTION, "process", "the module node:process", process);
   }
-  if (checkType(ACTION, "mkdir", mkdir, "boolean") && !hasMethod(fs, "mkdirSync")) {
-    throw invalid(ACTION, "fs", "one with mkdirSync, as mkdir is set", fs);
-  }
+  checkType(ACTION, "mkdir", mkdir, "boolean");
   if (fd !== undefined) checkInteger(ACTION, "fd", fd);
   if (fd !== undefined && path !== undefined) {
     throw new TypeError(`Cannot ${ACTION}: fd cannot be combined with path`);

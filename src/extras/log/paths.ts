@@ -5,7 +5,7 @@ import type { LogProcess } from "./runtime.ts";
 /** Makes a path absolute, so that `reopen` finds the same file after a `chdir`. */
 export function absolute(path: string | URL, process: LogProcess): string | URL {
   const root = process.platform === "win32" ? /^([a-z]:|[\\/])/i : /^\//;
-  if (typeof path !== "string" || root.test(path) || process.cwd === undefined) return path;
+  if (typeof path !== "string" || root.test(path)) return path;
   try {
     return `${process.cwd()}/${path}`;
   } catch {

@@ -10,18 +10,18 @@ export interface LogFs {
   fstatSync(fd: number): { size: number; isFile(): boolean };
   /** Closes a descriptor. */
   closeSync(fd: number): void;
-  /** Creates a folder. Only `mkdir` needs it. */
-  mkdirSync?(path: string | URL, options: { recursive: true }): unknown;
+  /** Creates a folder. */
+  mkdirSync(path: string | URL, options: { recursive: true }): unknown;
 }
 
 /** What a `LogWriter` uses of `node:process`. */
 export interface LogProcess {
   /** The runtime's versions, used to recognise Deno. */
   readonly versions: object;
-  /** The operating system. Default: Linux. */
-  readonly platform?: string;
+  /** The operating system. */
+  readonly platform: string;
   /** Returns the working directory, against which a relative `path` is resolved. */
-  cwd?(): string;
+  cwd(): string;
   /** Schedules a call without keeping the event loop alive. */
   nextTick(callback: () => void): unknown;
   /** Adds a listener in front of the existing ones. */
@@ -40,6 +40,6 @@ export function isExiting(process: LogProcess): boolean {
   return "_exiting" in process && process._exiting === true;
 }
 
-export function isLinux({ platform = "linux" }: LogProcess): boolean {
+export function isLinux({ platform }: LogProcess): boolean {
   return platform === "linux";
 }
