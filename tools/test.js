@@ -29,12 +29,19 @@ if (files.length === 0) throw new Error(`No test file matches ${names.join(" or 
 
 const commands = {
   deno: (report) => [
-    ...["test", "-A", "--import-map=tests/import_map.json"],
+    // `npm run lint` checks the types.
+    ...["test", "-A", "--no-check", "--import-map=tests/import_map.json"],
     ...["--reporter=dot", `--junit-path=${report}`],
   ],
   bun: (report) => ["test", "--dots", "--reporter=junit", `--reporter-outfile=${report}`],
   node: (report) => [
-    ...["--test", "--test-reporter=spec", "--test-reporter-destination=stdout"],
+    // One process for all files, as on Bun, so that the source is loaded only once.
+    ...[
+      "--test",
+      "--test-isolation=none",
+      "--test-reporter=spec",
+      "--test-reporter-destination=stdout",
+    ],
     ...["--test-reporter=junit", `--test-reporter-destination=${report}`],
   ],
 };

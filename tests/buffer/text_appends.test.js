@@ -80,7 +80,7 @@ describe("appendTemplate", () => {
           concat(pieces),
         );
       }),
-      longRun(1000),
+      1000,
     );
   });
 
@@ -172,7 +172,7 @@ describe("appendFixed", () => {
       fc.property(numbers, fc.oneof(fc.nat(10), fc.nat(100)), (value, digits) => {
         assertAtEveryDistance((b) => b.appendFixed(value, digits), encode(value.toFixed(digits)));
       }),
-      longRun(1000),
+      1000,
     );
   });
 
@@ -263,7 +263,7 @@ describe("appendHex and appendBase64", () => {
       fc.property(fc.constantFrom(...RADIXES), anySize, ([append, expect], bytes) => {
         assertAtEveryDistance((buffer) => append(buffer, bytes), encode(expect(bytes)));
       }),
-      longRun(1000),
+      1000,
     );
   });
 

@@ -7,7 +7,17 @@ export function assert(condition, message) {
   ok(condition, message ?? "Expected a truthy value");
 }
 
+/** Most comparisons are of primitives or lists of them, for which node:assert is slow. */
+const isPlainlySame = (a, b) =>
+  Object.is(a, b) ||
+  (isList(a) && isList(b) && a.length === b.length &&
+    a.every((item, i) => isPlainlySame(item, b[i])));
+const isList = (value) =>
+  Array.isArray(value) && Object.getPrototypeOf(value) === Array.prototype &&
+  Reflect.ownKeys(value).length === value.length + 1 && !value.includes(undefined);
+
 export function assertEquals(actual, expected, message) {
+  if (isPlainlySame(actual, expected)) return;
   deepStrictEqual(actual, expected, ...optional(message));
   assertHiddenPartsEqual(actual, expected, new Set());
 }

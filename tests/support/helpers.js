@@ -42,11 +42,15 @@ export const sleep = (ms = 0) => new Promise((resolve) => setTimeout(resolve, ms
 export const never = () => new Promise(() => {});
 export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 
-/** The longest random runs are done whole by the soak test, and else in their first fifth. */
-export const longRun = (count) => process.env.WHOLE_RUNS ? count : Math.ceil(count / 5);
+/** Whether this is the soak test, which does the long runs whole. */
+export const isSoak = Boolean(process.env.WHOLE_RUNS);
 
-/** Checks a property with a fixed seed. */
-export const check = (property, numRuns = 200) => fc.assert(property, { seed: 20260101, numRuns });
+/** How many steps of a long random run to take: all in the soak test, and else the first tenth. */
+export const longRun = (count) => isSoak ? count : Math.ceil(count / 10);
+
+/** Checks a property with a fixed seed. Beyond its first 25 runs, it counts as a long run. */
+export const check = (property, runs = 200) =>
+  fc.assert(property, { seed: 20260101, numRuns: Math.max(Math.min(runs, 25), longRun(runs)) });
 
 /** Bytes that differ by position and seed, so that a shifted or foreign run shows. */
 export function pattern(length, seed = 0) {

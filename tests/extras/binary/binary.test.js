@@ -13,7 +13,6 @@ import {
   decode,
   encode,
   itOnEachPool,
-  longRun,
   MiB,
   pattern,
   times,
@@ -302,7 +301,7 @@ describe("BinaryReader", () => {
             outcomes(content, 0xff, calls, NodeBuffer.from),
           ),
       ),
-      longRun(3000),
+      3000,
     );
   });
 

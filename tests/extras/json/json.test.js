@@ -5,15 +5,7 @@ import { Buffer as NodeBuffer } from "node:buffer";
 import { runInNewContext } from "node:vm";
 import { Buffer, BytePool } from "../../../mod.ts";
 import { appendJson, JsonEncoder } from "../../../src/extras/json/mod.ts";
-import {
-  assertCode,
-  check,
-  encode,
-  itOnEachPool,
-  longRun,
-  MiB,
-  times,
-} from "../../support/helpers.js";
+import { assertCode, check, encode, itOnEachPool, MiB, times } from "../../support/helpers.js";
 import { outputOf } from "../../support/process.js";
 
 const cause = new Error("from a getter");
@@ -126,7 +118,7 @@ describe("JsonEncoder", () => {
         const expected = records.map((record) => JSON.stringify(project(shape, record)));
         assertEncodes(shape, records, expected, { bytes });
       }),
-      longRun(150),
+      150,
     );
   });
 

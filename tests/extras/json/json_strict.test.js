@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { runInNewContext } from "node:vm";
 import { Buffer } from "../../../mod.ts";
 import { JsonEncoder } from "../../../src/extras/json/mod.ts";
-import { check, times } from "../../support/helpers.js";
+import { check, longRun, times } from "../../support/helpers.js";
 
 const MARKER = "s3cr3t";
 
@@ -99,7 +99,7 @@ describe("A JsonEncoder", () => {
       }),
       1000,
     );
-    assert(Object.values(seen).every((count) => count > 100), JSON.stringify(seen));
+    assert(Object.values(seen).every((count) => count > longRun(100)), JSON.stringify(seen));
   });
 
   it("applies the shape to what a record's own toJSON gives", () => {

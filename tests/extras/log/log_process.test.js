@@ -7,7 +7,7 @@ import { once } from "node:events";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import { sleep, times, until } from "../../support/helpers.js";
+import { isSoak, sleep, times, until } from "../../support/helpers.js";
 import { commandFor, inTemporaryFolder, projectPath } from "../../support/process.js";
 
 const COUNT = 5000;
@@ -78,10 +78,16 @@ const KILLS = { SIGTERM: "SIGTERM", SIGKILL: "SIGKILL" };
 const inMode = (flushOn, command) => flushOn ? ["env", `FLUSH_ON=${flushOn}`, ...command] : command;
 
 describe("A process with a LogWriter", () => {
-  const assertAllArrive = (flushOn, scenario, expected, count) =>
+  let turn = 0;
+  /** The soak test tries every sink after every ending. Otherwise the sinks take turns. */
+  function nextSinks() {
+    const all = Object.entries(SINKS);
+    return isSoak ? all : [all[turn++ % all.length]];
+  }
+  const assertAllArrive = (flushOn, scenario, expected, sinks, count) =>
     inTemporaryFolder((folder) =>
       Promise.all(
-        Object.entries(SINKS).map(async ([name, runWith], index) => {
+        sinks.map(async ([name, runWith], index) => {
           const commandTo = (...path) => inMode(flushOn, program(scenario, ...path));
           const { status, stdout } = await runWith(commandTo, join(folder, `log${index}`));
           assertEquals([name, status], [name, expected]);
@@ -95,12 +101,13 @@ describe("A process with a LogWriter", () => {
     for (const [scenario, status] of Object.entries({ ...STATUSES, ...!flushOn && KILLS })) {
       // Bun does not tell of a listener's removal, so this handler's signal acts as a kill there.
       if (flushOn && scenario === "politeHandler" && "Bun" in globalThis) continue;
-      it(`has each line once in every sink, and its usual status, after "${scenario}" with "${mode}"`, () =>
-        assertAllArrive(flushOn, scenario, status));
+      const sinks = nextSinks();
+      it(`has each line once, and its usual status, after "${scenario}" with "${mode}"`, () =>
+        assertAllArrive(flushOn, scenario, status, sinks));
     }
 
     it(`writes lines that are longer than a pipe's buffer, with "${mode}"`, () =>
-      assertAllArrive(flushOn, "long", 0, 10));
+      assertAllArrive(flushOn, "long", 0, Object.entries(SINKS), 10));
 
     it(`waits for a reader that sleeps, and holds no backlog, with "${mode}"`, async () => {
       const { output, ended, readSlowly } = start(inMode(flushOn, program("slow")));

@@ -14,7 +14,6 @@ import {
   encode,
   itOnEachPool,
   KiB,
-  longRun,
   MiB,
   pattern,
   sleep,
@@ -154,7 +153,7 @@ describe("BufferedReader", () => {
           assertBytes(concat(tail), rest);
         },
       ),
-      longRun(300),
+      300,
     );
   });
 

@@ -13,7 +13,6 @@ import {
   concat,
   encode,
   itOnEachPool,
-  longRun,
   MiB,
   never,
   pattern,
@@ -70,7 +69,7 @@ describe("The frames of a BufferedReader", () => {
           assertEquals(read, messages);
         },
       ),
-      longRun(300),
+      300,
     );
   });
 

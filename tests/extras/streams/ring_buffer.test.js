@@ -13,7 +13,6 @@ import {
   concat,
   encode,
   itOnEachPool,
-  longRun,
   pattern,
   sleep,
 } from "../../support/helpers.js";
@@ -41,7 +40,7 @@ describe("RingBuffer", () => {
           assertEquals([ring.length, bytes.stats().inUse], [held.length, Math.min(held.length, 1)]);
         });
       }),
-      longRun(200),
+      200,
     );
   });
 

@@ -117,7 +117,7 @@ export const SOURCES = {
       ...sentBy(child.stdin),
       leave,
       cannotTell: "leave",
-      nextRead: "continues",
+      nextRead,
     };
   },
   gzip(defer) {
