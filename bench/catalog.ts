@@ -342,6 +342,7 @@ export const CATALOG: Entry[] = [
     table("A loop over 256 floats inside Pool use", "ns"),
   ),
   entry("pool-many", "borrowing", "manyOut", table("Pool get/put with 4096 items out", "ns")),
+  entry("search", "search", "compare", table("A short search on a grid of 65 536 cells", "ns")),
   entry("game", "game", "compare", {
     time: table("A game with 8000 short-lived entities, per frame", "ns"),
     slowest: table("Its 99.9th percentile", "ns"),

@@ -186,6 +186,7 @@ export const SECTIONS: Record<string, Choice[]> = {
     ],
   ],
   "Pool": [
+    ["A search with a large state", "search", "time", NEW_OBJECTS],
     ["A game's mean frame", "game", "time", NEW_OBJECTS],
     ["A game's slowest frames", "game", "slowest", NEW_OBJECTS],
     ["A game's mean frame", "game", "time", rivals("reusify", "reusify")],
