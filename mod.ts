@@ -77,7 +77,7 @@
  * @module
  */
 
-export { Buffer } from "./src/buffer/buffer.ts";
+export { Buffer, type Bytes } from "./src/buffer/buffer.ts";
 export type { BufferOptions } from "./src/buffer/settings.ts";
 export type { ReadFromOptions } from "./src/buffer/buffer_io.ts";
 export { BufferPool, type BufferPoolStats, defaultBufferPool } from "./src/buffer/buffer_pool.ts";

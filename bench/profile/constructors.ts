@@ -38,7 +38,12 @@ export function observeAllocations(observe: Observer, observeView?: ViewObserver
   const repeats = { alloc, allocUnsafe, allocUnsafeSlow, from: allocUnsafe, concat: allocUnsafe };
   for (const [name, allocateAgain] of Object.entries(repeats)) {
     const original = Reflect.get(NodeBuffer, name);
-    function wrapper(this: unknown, first: unknown, second: unknown, third: unknown): Uint8Array {
+    const wrapper = function (
+      this: unknown,
+      first: unknown,
+      second: unknown,
+      third: unknown,
+    ): Uint8Array {
       if (isInBufferCall) return original.call(this, first, second, third);
       isInBufferCall = true;
       try {
@@ -48,7 +53,7 @@ export function observeAllocations(observe: Observer, observeView?: ViewObserver
       } finally {
         isInBufferCall = false;
       }
-    }
+    };
     Reflect.set(NodeBuffer, name, Object.defineProperty(wrapper, "name", { value: name }));
   }
   Object.setPrototypeOf(NodeBuffer, Uint8Array);

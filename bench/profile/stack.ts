@@ -1,5 +1,6 @@
-import { dirname, isAbsolute } from "node:path";
-import { fileURLToPath } from "node:url";
+import { dirname, isAbsolute, join } from "node:path";
+import process from "node:process";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import type { Location } from "./types.ts";
 
 /** Enough for our own frames, a few built-in ones, and two of the script's. */
@@ -19,9 +20,19 @@ export function captureStack(): string {
   return stack;
 }
 
-/** Deno writes a path into a stack's URL as it is, without escaping `%`, `#` or `?`. */
-const pathOf = (url: string): string =>
-  fileURLToPath("Deno" in globalThis ? url.replace(/[%#?]/g, encodeURIComponent) : url);
+const START_FOLDER = process.cwd();
+const START_DEPTH = pathToFileURL(START_FOLDER).href.split("/").length;
+
+/** In a stack's URL, Deno only escapes the part that is the working directory. */
+function pathOf(url: string): string {
+  if (!("Deno" in globalThis)) return fileURLToPath(url);
+  const parts = url.split("/");
+  const head = parts.slice(0, START_DEPTH).join("/");
+  const isInside = new URL(head).href === pathToFileURL(START_FOLDER).href;
+  return isInside
+    ? join(START_FOLDER, ...parts.slice(START_DEPTH))
+    : fileURLToPath(url.replace(/[%#?]/g, encodeURIComponent));
+}
 
 /**
  * Returns the script's lines on a stack, innermost first, or "runtime" if the runtime's own code

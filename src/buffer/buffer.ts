@@ -58,7 +58,7 @@ import {
 import { type BufferOptions, BufferSettings } from "./settings.ts";
 
 /** Any typed array, a `DataView`, an `ArrayBuffer`, or a `Buffer`, which is left unchanged. */
-type Bytes = ArrayBufferView | ArrayBuffer | Buffer;
+export type Bytes = ArrayBufferView | ArrayBuffer | Buffer;
 
 /**
  * The queue of a buffer that is freed or busy. It has no room, so every fast path fails and the

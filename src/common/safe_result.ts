@@ -21,7 +21,7 @@ export function copyReleasedViews(result: object, isReleased: (value: object) =>
   let copies: Map<object, object> | undefined;
 
   function visit(value: unknown): unknown {
-    if (typeof value !== "object" || value === null) return value;
+    if (typeof value !== "object" || !value) return value;
     if (!ArrayBuffer.isView(value)) {
       if (isReleased(value)) throw unsafeResult("a pooled array's buffer", "the array");
       holders.add(value);
@@ -57,12 +57,13 @@ function visitProperty(holder: object, key: PropertyKey, visit: Visitor): void {
 
 function visitEntries(holder: Map<unknown, unknown> | Set<unknown>, visit: Visitor): void {
   let hasCopy = false;
-  const entries = Array.from(holder.entries(), (entry) =>
+  const entries = [...holder.entries()].map((entry) =>
     entry.map((value) => {
       const safe = visit(value);
       hasCopy ||= !Object.is(safe, value);
       return safe;
-    }));
+    })
+  );
   if (!hasCopy) return;
   // Only a refill can replace a key and keep the order.
   holder.clear();

@@ -60,6 +60,6 @@ export class DebugAllocator implements Allocator {
 }
 
 /** Leaves out our own frames. The pools' `call_site.ts` is too large for a bundle of this size. */
-function callersIn({ stack = "" }: Error): string {
-  return stack.replace(/^(Error|.*\/src\/scratch\/.*)\n/gm, "");
+function callersIn({ stack }: Error): string | undefined {
+  return stack?.replace(/^(Error|.*\/src\/scratch\/.*)\n/gm, "");
 }

@@ -1,3 +1,5 @@
+import { isObject } from "../common/check.ts";
+
 /** The options of a `Scratch`. */
 export interface ScratchOptions {
   /**
@@ -7,17 +9,17 @@ export interface ScratchOptions {
   maxSize?: number;
 }
 
-const CREATE = "create scratch";
-
 /** Checks the options. The shared checks would add a fifth to a bundle that only has `Scratch`. */
 export function maxSizeOf(options: ScratchOptions): number {
-  if (Object(options) !== options) throw invalid(CREATE, "options must be an object", options);
+  if (!isObject(options)) throw invalid("create scratch", "options must be an object", options);
   for (const name in options) {
-    if (name !== "maxSize") throw invalid(CREATE, "an option must be one of maxSize", name);
+    if (name !== "maxSize") {
+      throw invalid("create scratch", "an option must be one of maxSize", name);
+    }
   }
   const { maxSize = 16 * 2 ** 20 } = options;
   if (maxSize === Infinity || isCount(maxSize)) return maxSize;
-  throw invalidCount(CREATE, "maxSize", maxSize);
+  throw invalidCount("create scratch", "maxSize", maxSize);
 }
 
 export function isCount(value: unknown): value is number {

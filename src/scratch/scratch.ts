@@ -223,7 +223,7 @@ export class Scratch {
     let values = argument as Uint8Array | number[];
     if (Array.isArray(argument)) {
       // Like the constructor, read the whole list before any `valueOf` runs.
-      values = Array.from(argument);
+      values = [...argument];
     } else if (!builtInProperty(argument, Symbol.toStringTag)) {
       // Only a typed array is copied directly. The constructor interprets any other argument, and
       // makes a view if that is an `ArrayBuffer`.
@@ -262,7 +262,7 @@ export class Scratch {
 }
 
 function checkWork(work: unknown): void {
-  if (typeof work !== "function") throw new TypeError("Cannot run work: it must be a function");
+  if (typeof work !== "function") throw new TypeError("Cannot run scope: work must be a function");
 }
 
 /** Reads a property as every typed array inherits it, whatever `value` overrides. */

@@ -13,6 +13,6 @@ export function spareRegions(isZeroed: boolean): Region[] {
   const kept = lists[+isZeroed]?.deref();
   if (kept) return kept;
   const list: Region[] = [];
-  lists[+isZeroed] = typeof WeakRef === "function" ? new WeakRef(list) : { deref: () => list };
+  lists[+isZeroed] = globalThis.WeakRef ? new WeakRef(list) : { deref: () => list };
   return list;
 }

@@ -86,7 +86,7 @@ export class StackAllocator implements Allocator {
     }
     // Nothing has changed so far. If the stack overflowed above, an outer scope does the zeroing.
     this.offset = offset;
-    latest.start = Math.min(latest.start, offset);
+    if (latest.start > offset) latest.start = offset;
     if (offset === FIRST_OFFSET && latest.outgrown) this.#returnToSmall();
     return damage;
   }
@@ -95,7 +95,8 @@ export class StackAllocator implements Allocator {
     const isLarge = end > MAX_KEPT_SIZE;
     let region = isLarge ? spareRegions(this.#isZeroed).pop() : undefined;
     if (!region?.fits(end)) {
-      const size = 2 ** Math.ceil(Math.log2(Math.max(end, MIN_REGION_SIZE)));
+      let size = MIN_REGION_SIZE;
+      while (size < end) size *= 2;
       try {
         region = new Region(Math.min(size, this.#maxSize));
       } catch {

@@ -19,7 +19,6 @@ import {
   longRun,
   MiB,
   pattern,
-  withoutTransfer,
 } from "../support/helpers.js";
 
 /** Each step acts on the buffer and returns what the content must be afterwards. */

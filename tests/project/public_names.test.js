@@ -21,7 +21,7 @@ const ENTRY_POINTS = {
     values: `Arena Buffer BufferPool BytePool Pool PoolError PoolRegistry Scratch TimeLayout
       defaultBufferPool defaultBytePool utf8Length`,
     types:
-      `ArenaOptions Base64Options BufferOptions BufferPoolStats BytePoolLimits BytePoolOptions BytePoolStats DebugOptions
+      `ArenaOptions Base64Options BufferOptions BufferPoolStats BytePoolLimits BytePoolOptions BytePoolStats Bytes DebugOptions
       Lease LendOptions LoanInfo PoolErrorCode PoolLimits PoolOptions PoolRegistryOptions PoolStats Reader
       ReadFromOptions RetainingPool ScratchOptions Sink SizeClassOptions SizeClassStats Source StorageOptions SyncWriter Time
       TypedArrayConstructor WaitOptions Writer`,
