@@ -9,6 +9,10 @@ import { checkEqual, digestOf, emit, median } from "./timing.ts";
 import { runInTurns } from "./turns.ts";
 import type { Job, Sample, Tables } from "./types.ts";
 
+/** About half as many as the rounds, but enough for a median where the rounds allow that. */
+export const processesFor = ({ rounds }: Job): number =>
+  Math.min(rounds, Math.max(3, Math.ceil(rounds / 2)));
+
 /** Samples one contender after another, and gives the median of each figure, by contender. */
 export function raceSamples(
   contenders: string[],
@@ -27,7 +31,7 @@ export function raceInProcesses(
   job: Job,
   run: string,
   contenders: string[],
-  rounds: number = Math.ceil(job.rounds / 2),
+  rounds: number = processesFor(job),
 ): Promise<Tables> {
   const jobs = contenders.map((contender) => ({ ...job, run, contender }));
   return mediansOf(contenders, rounds, () => runInTurns<Sample>(jobs));

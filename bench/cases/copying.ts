@@ -6,7 +6,7 @@ import { writeFileSync } from "node:fs";
 import { type AddressInfo, connect, createServer } from "node:net";
 import { join } from "node:path";
 import { US } from "../catalog.ts";
-import { inScratchFolder, raceSamples } from "../isolated.ts";
+import { inScratchFolder, processesFor, raceSamples } from "../isolated.ts";
 import { currentRuntime, moduleUrl, outputOf, startScript } from "../runtimes.ts";
 import type { Job, Sample, Tables } from "../types.ts";
 import { MiB } from "../workload.ts";
@@ -60,7 +60,7 @@ function raceWays(
   const names = Object.keys(ways).filter((name) => ways[name]);
   return raceSamples(
     names,
-    Math.ceil(job.rounds / 2),
+    processesFor(job),
     (name) => measure(ways[name] as string, origin),
   );
 }

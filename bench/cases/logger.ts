@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout } from "node:timers/promises";
 import { US } from "../catalog.ts";
-import { inScratchFolder, raceSamples, timeProgram } from "../isolated.ts";
+import { inScratchFolder, processesFor, raceSamples, timeProgram } from "../isolated.ts";
 import { currentRuntime, moduleUrl, startScript } from "../runtimes.ts";
 import type { Figures, Job, Tables } from "../types.ts";
 import { tableForEach, withPrefix } from "../tables.ts";
@@ -29,7 +29,7 @@ function raceLoggers(
     const [records, log] = [saveRecords(job, folder), join(folder, "log.jsonl")];
     const { time } = await raceSamples(
       Object.keys(ways),
-      Math.ceil(job.rounds / 2),
+      processesFor(job),
       (name) => timeProgram(SCRIPT, [JSON.stringify({ ...traffic, ...ways[name] }), records], log),
     );
     return time;

@@ -75,7 +75,7 @@ export async function underLoad({ contender, input, roundMs }: Job): Promise<Sam
 }
 
 export const compare = (job: Job): Promise<Tables> =>
-  raceInProcesses(job, "underLoad", [US, "unpooled"], Math.ceil(job.rounds / 2));
+  raceInProcesses(job, "underLoad", [US, "unpooled"]);
 
 /** The server's processor time for one export of 5000 rows. */
 export async function exporting({ contender, input, roundMs }: Job): Promise<Sample> {
