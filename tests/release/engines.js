@@ -24,7 +24,8 @@ const COMPILERS = {
     swc.transformSync(code, { jsc: { parser: { syntax: "typescript" }, target: "es2022" } }).code,
 };
 
-const urlOf = (name) => `/dist${name.replace("@x/pool", "").replace(/^\//, "/src/")}/mod.js`;
+const { exports } = JSON.parse(await readFile(new URL("../../package.json", import.meta.url)));
+const urlOf = (name) => exports[name.replace("@x/pool", ".")].default.slice(1);
 
 /** The library stays out of each, so that the browsers load the built modules as they are. */
 async function compileScripts() {
@@ -66,6 +67,8 @@ async function servePage() {
     const body = url.startsWith("/dist/")
       ? await readFile(join(npmProject(), "node_modules/@x/pool", url)).catch(() => undefined)
       : scripts[url];
+    // A page that lacks a module never runs, so it could not report this itself.
+    if (!body && url.startsWith("/dist/")) server.emit("results", { missing: url });
     const type = url === "/" ? "text/html" : "text/javascript";
     response.writeHead(body ? 200 : 404, { "Content-Type": type }).end(body);
   });
@@ -147,7 +150,11 @@ for (const [name, commandFor] of Object.entries(COMMANDS)) {
       takenForArray: "TypeError",
       transfer: { isMoved: true, taken: 65_536, adopted: [true, 0, 1] },
       everyEntryPoint: true,
-      debugMode: { callers: ["borrowBytes", "returnBytes", "returnAgain"], lengths: [0, 0] },
+      debugMode: {
+        callers: ["borrowBytes", "returnBytes", "returnAgain"],
+        uses: ["released", "released"],
+      },
+      results: { key: [7, 7, 7], isNodeSearched: false },
       streams: { lineCount: 5000, areSame: true },
       worker: [[3, 2, 1], "TypeError"],
     });
