@@ -25,8 +25,9 @@ import { type Base64Options, HEXADECIMAL } from "../format/radix.ts";
 import { decodeAll, isExactDecoding } from "../format/text.ts";
 import { splitTime, type Time } from "../format/time.ts";
 import { TimeLayout } from "../format/time_layout.ts";
+import { backlogs } from "../io/backlog.ts";
 import type { LendOptions } from "../io/sink_writer.ts";
-import { ownBuffers } from "../io/source_adapter.ts";
+import { ownBuffers, type SourceAdapter } from "../io/source_adapter.ts";
 import type { Sink, Source } from "../io/source_and_sink.ts";
 import { ByteQueue } from "../queue/byte_queue.ts";
 import {
@@ -44,6 +45,7 @@ import { appendInRadix, base64For } from "./append_radix.ts";
 import { appendAnyTemplate, tryAppendTemplate } from "./append_template.ts";
 import { APPEND_WITH, commitRoom, lendRoom } from "./append_with.ts";
 import { BufferIo, type ReadFromOptions } from "./buffer_io.ts";
+import { bufferSourceAdapter } from "./buffer_source.ts";
 import {
   tryAppendArray,
   tryAppendAscii,
@@ -129,12 +131,13 @@ export class Buffer {
     refuseIndexing(this, "Buffer of @x/pool", "bytes() or toBytes()");
     checkedQueue = (buffer) => buffer.#checkedQueue();
     uncheckedQueue = (buffer) => buffer.#queue;
-    ownBuffers.checkComplete = (source) => void (isBuffer(source) && source.#completeQueue());
+    ownBuffers.adapt = (source, sink) => isBuffer(source) && source.#asSourceAdapter(sink);
     // `Blob` and `Response` convert what they do not know to a string, which would corrupt bytes.
     Object.defineProperty(this.prototype, Symbol.toPrimitive, {
       value(this: Buffer): string {
-        const text = decodeAll(contentOf(this));
-        if (isExactDecoding(text, contentOf(this))) return text;
+        const bytes = contentOf(this);
+        const text = decodeAll(bytes);
+        if (isExactDecoding(text, bytes)) return text;
         throw new TypeError(
           "Cannot convert buffer to a string: it is not UTF-8, so pass take() or toBytes()",
         );
@@ -409,9 +412,10 @@ export class Buffer {
    */
   truncate(length: number): this {
     const queue = this.#queueToShorten();
-    if (checkInteger("truncate buffer", "length", length, 0, queue.length) === queue.length) {
-      return this;
+    if (checkInteger("truncate buffer", "length", length, 0, queue.length) === 0) {
+      return this.reset();
     }
+    if (length === queue.length) return this;
     queue.truncate(length);
     queue.endViews();
     return this;
@@ -626,8 +630,20 @@ export class Buffer {
   #empty(): ByteQueue {
     const queue = this.#queueToShorten();
     queue.truncate(0);
-    if (this.#io !== undefined) this.#io.interruption = undefined;
+    if (this.#io !== undefined) this.#forgetTransfers(this.#io);
     return queue;
+  }
+
+  /** Bytes that a reader or a sink still holds belong to the old content, and must not come back. */
+  #forgetTransfers(io: BufferIo): void {
+    io.interruption = undefined;
+    io.generation++;
+    backlogs.delete(this);
+  }
+
+  #asSourceAdapter(sink: object | undefined): SourceAdapter {
+    const io = this.#ioFor(this.#completeQueue());
+    return bufferSourceAdapter(this, io, () => this.#completeQueue(), sink);
   }
 
   #queueToShorten(): ByteQueue {

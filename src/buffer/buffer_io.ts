@@ -22,17 +22,26 @@ export interface ReadFromOptions extends WaitOptions {
  */
 const READ_SIZE = 16 * 1024;
 
+/** A write that was still running when its call failed. Its bytes are at the start of the buffer. */
+interface Interruption {
+  /** Only a retry on this sink skips the bytes that it took. Undefined if every reader does. */
+  readonly sink: object | undefined;
+  readonly version: number;
+  readonly settled: Promise<unknown>;
+  /** Once settled, the number of bytes that the sink took. */
+  count: number;
+}
+
 /**
  * Implements a buffer's `readFrom` and `writeTo`. A pending call owns the queue until it settles.
  */
 export class BufferIo {
   readonly queue: ByteQueue;
   pending: IoOperation | undefined;
-  /**
-   * The last `writeTo` that failed or was aborted, so that a retry on the same sink does not send
-   * bytes twice.
-   */
-  interruption: { sink: Sink; lateByteCount: Promise<number>; version: number } | undefined;
+  /** The last write that was cut off, so that a retry does not send bytes twice. */
+  interruption: Interruption | undefined;
+  /** How often the user has reset the buffer. */
+  generation: number = 0;
   readonly #setBusy: (isBusy: boolean) => void;
 
   constructor(queue: ByteQueue, setBusy: (isBusy: boolean) => void) {
@@ -60,22 +69,46 @@ export class BufferIo {
   async writeTo(sink: Sink, options: WaitOptions & LendOptions | undefined): Promise<number> {
     const signal = signalOf("write to sink", options, ["lend", "signal"]);
     const sinkWriter = new SinkWriter(sink, options);
-    if (this.interruption?.sink !== sink) this.interruption = undefined;
     this.queue.endViews();
     const work = async (): Promise<number> => {
-      const taken = this.interruption === undefined ? 0 : await this.#takenSinceInterruption();
+      const interruption = this.interruptionFor(sink);
+      if (interruption !== undefined) await interruption.settled;
       if (sinkWriter.isClosed) return 0;
+      const taken = this.skipLateBytes(sink);
       this.interruption = undefined;
-      if (taken > 0) this.queue.consume(taken);
       return taken + await sinkWriter.send(this.queue, signal, true);
     };
     try {
       return await this.#run(sinkWriter, work, signal);
     } catch (error) {
-      const { lateByteCount } = sinkWriter;
-      if (lateByteCount) this.interruption ??= { sink, lateByteCount, version: this.queue.version };
+      this.noteInterruption(sinkWriter.lateByteCount, sink);
       throw error;
     }
+  }
+
+  noteInterruption(lateByteCount: Promise<number> | undefined, sink?: Sink): void {
+    if (lateByteCount === undefined) return;
+    const settled = lateByteCount.then((count) => interruption.count = count);
+    const interruption: Interruption = { sink, version: this.queue.version, settled, count: 0 };
+    this.interruption = interruption;
+  }
+
+  interruptionFor(sink: object | undefined): Interruption | undefined {
+    return (this.interruption?.sink ?? sink) === sink ? this.interruption : undefined;
+  }
+
+  /** Removes the bytes that an interrupted write, which has settled, delivered. Returns their count. */
+  skipLateBytes(sink: object | undefined): number {
+    const { count, version } = this.interruptionFor(sink) ?? {};
+    if (!count) return 0;
+    if (this.queue.isStale(version!)) {
+      const reason =
+        "the buffer was read after a failed write, so it cannot be known which bytes the sink has";
+      throw new PoolError("closed", `Cannot write to sink: ${reason}`);
+    }
+    this.interruption = undefined;
+    this.queue.consume(count);
+    return count;
   }
 
   /** Makes the buffer usable again, and returns the operation that was pending, if any. */
@@ -106,18 +139,5 @@ export class BufferIo {
       queue.settings = settings;
       this.endPending();
     }
-  }
-
-  /**
-   * Waits for the interrupted write to settle, and resolves to the number of bytes that the sink
-   * accepted from it.
-   */
-  async #takenSinceInterruption(): Promise<number> {
-    const { lateByteCount, version } = this.interruption!;
-    const count = await lateByteCount;
-    if (count === 0 || !this.queue.isStale(version)) return count;
-    const reason =
-      "the buffer was read after a failed write, so it cannot be known which bytes the sink has";
-    throw new PoolError("closed", `Cannot write to sink: ${reason}`);
   }
 }

@@ -5,9 +5,9 @@ import { PoolError } from "../common/pool_error.ts";
 import { isNodeReadable, needsEvents, nodeEventAdapter } from "./node_source_adapter.ts";
 import { checkCount, MAX_EMPTY_CALLS, stalledError } from "./progress.ts";
 import {
-  abortableReaders,
   type ChunkSourceAdapter,
   ownBuffers,
+  ownSourceAdapters,
   READ_ACTION,
   type ReadIntoSourceAdapter,
   type SourceAdapter,
@@ -23,9 +23,16 @@ import {
 /** Whether an error is the abort of the call that is reading, and so no failure of the source. */
 type IsCallerAbort = (error: unknown) => boolean;
 
-export function adaptSource(source: Source, isCallerAbort: IsCallerAbort): SourceAdapter {
+/** `sink` is where the bytes will go, if that is known. */
+export function adaptSource(
+  source: Source,
+  isCallerAbort: IsCallerAbort,
+  sink?: object,
+): SourceAdapter {
   refuseReaderOrWriter(READ_ACTION, source);
   if (isBytes(source)) return arrayAdapter(source);
+  const own = ownSourceAdapters.get(source)?.() ?? ownBuffers.adapt?.(source, sink);
+  if (own) return own;
   if (hasMethod(source, "getReader")) return webStreamAdapter(() => source as ReadableStream, true);
   if (needsEvents(source)) return nodeEventAdapter(source);
   // This test comes first, because Node's streams also have a `read`, which means something else.
@@ -33,7 +40,6 @@ export function adaptSource(source: Source, isCallerAbort: IsCallerAbort): Sourc
     return iteratorAdapter(source as AsyncIterable<never>, isCallerAbort);
   }
   if (hasMethod(source, "read")) return readMethodAdapter(source as never, isCallerAbort);
-  if (isOwnBuffer(source)) return bufferAdapter(source);
   if (hasMethod(source, "stream") && hasMethod(source, "slice")) {
     return webStreamAdapter(() => (source as Blob).stream(), false);
   }
@@ -146,44 +152,10 @@ function arrayAdapter(bytes: Uint8Array): ChunkSourceAdapter {
   };
 }
 
-interface OwnBuffer {
-  readonly length: number;
-  readSync(target: Uint8Array): number | null;
-  grow(size: number): unknown;
-  take(): Uint8Array;
-  appendBytes(...arrays: Uint8Array[]): unknown;
-}
-
-export function isOwnBuffer(source: unknown): source is OwnBuffer {
-  return hasMethod(source, "readSync") && hasMethod(source, "take");
-}
-
-function bufferAdapter(buffer: OwnBuffer): ReadIntoSourceAdapter {
-  ownBuffers.checkComplete?.(buffer);
-  return {
-    isRewindable: false,
-    read: (target) => Promise.resolve(buffer.readSync(target) ?? 0),
-    hasMore: () => Promise.resolve(buffer.length > 0),
-    unread(bytes) {
-      try {
-        buffer.grow(bytes.length);
-        buffer.appendBytes(bytes, buffer.take());
-        return true;
-      } catch {
-        // The buffer was freed or has become full meanwhile.
-        return false;
-      }
-    },
-    release() {},
-  };
-}
-
 function readMethodAdapter(source: {
   read(target: Uint8Array, ...more: unknown[]): Promise<unknown>;
 }, isCallerAbort: IsCallerAbort): ReadIntoSourceAdapter {
-  const hasMore = abortableReaders.get(source);
-  const controller = hasMore && new AbortController();
-  const isUsers = controller === undefined && !isTrustedWithStorage(source);
+  const isUsers = !isTrustedWithStorage(source);
   const readOnce = isFileHandle(source)
     ? async (target: Uint8Array) =>
       (await source.read(target, 0, target.length, null) as { bytesRead: number }).bytesRead || null
@@ -196,27 +168,15 @@ function readMethodAdapter(source: {
     isRewindable: isUsers || hasMethod(source, "seek"),
     async read(target) {
       const size = target.length;
+      const read = (): Promise<unknown> => readOnce(target);
       for (let empty = 0; !isReleased; empty++) {
         if (empty === MAX_EMPTY_CALLS) throw stalledError(READ_ACTION, "source");
-        // Our own sources remember their failures themselves, and can be aborted without losing
-        // bytes.
-        const count = await (controller === undefined
-          ? readAfterFailure(
-            source,
-            () => readOnce(target),
-            (n) => n === null,
-            onError,
-          )
-          : source.read(target, { signal: controller.signal }));
+        const count = await readAfterFailure(source, read, (n) => n === null, onError);
         if (count === null) break;
         if (checkCount(READ_ACTION, count, size) > 0) return count as number;
       }
       return 0;
     },
-    hasMore: hasMore && (() => hasMore(controller!.signal)),
-    release() {
-      isReleased = true;
-      controller?.abort();
-    },
+    release: () => isReleased = true,
   };
 }

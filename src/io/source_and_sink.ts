@@ -35,7 +35,7 @@ export interface SyncWriter {
  * object then depends on its kind:
  *
  * - A `ReadableStream`, a socket or other duplex, a server's request, a `FileHandle` and the library's
- *   own sources continue with those bytes.
+ *   own sources continue with those bytes, unless you have reset a `Buffer` or `RingBuffer`.
  * - A `Deno.FsFile` or your own `Reader` rejects with `"closed"`, because it may have been rewound.
  * - Any other async iterable has been ended, and rejects with `"closed"`.
  * - A `Uint8Array` or `Blob` starts from its beginning.
@@ -80,6 +80,10 @@ export function hasMethod(value: unknown, name: PropertyKey): boolean {
   return typeof (value as Record<PropertyKey, unknown> | undefined)?.[name] === "function";
 }
 
+export function isOwnBuffer(value: unknown): boolean {
+  return hasMethod(value, "appendJsonString");
+}
+
 export function isFileHandle(value: unknown): boolean {
   return hasMethod(value, "appendFile") && hasMethod(value, "readv");
 }
@@ -92,7 +96,7 @@ export function isTrustedWithStorage(value: unknown): boolean {
   const isDenos = hasMethod(value, "isTerminal") ||
     (hasMethod(value, "closeWrite") && hasMethod(value, "unref"));
   const isBuns = hasMethod(value, "writer") && hasMethod(value, "slice");
-  return isDenos || isBuns || isFileHandle(value) || hasMethod(value, "appendJsonString");
+  return isDenos || isBuns || isFileHandle(value) || isOwnBuffer(value);
 }
 
 /**

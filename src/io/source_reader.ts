@@ -3,7 +3,7 @@ import { isAbortOf } from "../common/abort.ts";
 import { checkBytes } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
-import { adaptSource, isOwnBuffer } from "./adapt_source.ts";
+import { adaptSource } from "./adapt_source.ts";
 import { type Backlog, backlogs, rewindableError, takeBacklog } from "./backlog.ts";
 import { isNodeReadable } from "./node_source_adapter.ts";
 import { StreamWatch } from "./node_stream.ts";
@@ -34,6 +34,8 @@ export class SourceReader {
   readonly #yielder = new EventLoopYielder();
   /** Undefined until the first call. */
   #backlog: Backlog | undefined;
+  /** The source's `generation` at the latest call. */
+  #generation: unknown;
   /** The number of bytes that this reader has added to its queue. */
   #delivered: number = 0;
   /** Whether the source has ended or failed, and so has no more to lose. */
@@ -50,9 +52,9 @@ export class SourceReader {
   /**
    * `readSize` is how much room to add to a full queue, for a source that reads into our storage.
    */
-  constructor(source: Source, readSize: number) {
+  constructor(source: Source, readSize: number, sink?: object) {
     this.#source = source;
-    this.#adapter = adaptSource(source, (error) => isAbortOf(this.signal, error));
+    this.#adapter = adaptSource(source, (error) => isAbortOf(this.signal, error), sink);
     this.#readSize = readSize;
   }
 
@@ -81,8 +83,8 @@ export class SourceReader {
    * chunk. Without a queue, it only waits until the backlog has a chunk.
    */
   async #fill(queue: ByteQueue | undefined, max: number): Promise<number> {
-    const { chunks, pending } = this.#takeBacklog();
-    const wait = pending ?? this.#yielder.yieldIfDue();
+    const { chunks } = this.#takeBacklog();
+    const wait = this.#whenReady() ?? this.#yielder.yieldIfDue();
     if (wait !== undefined) await wait;
     const adapter = this.#adapter;
     for (let empty = 0; chunks.length === 0 && !this.#isClosed && !this.#isFinished; empty++) {
@@ -121,8 +123,8 @@ export class SourceReader {
    * the backlog.
    */
   async hasMore(): Promise<boolean> {
-    const { chunks, pending } = this.#takeBacklog();
-    if (pending !== undefined) await pending;
+    const { chunks } = this.#takeBacklog();
+    await this.#whenReady();
     const adapter = this.#adapter;
     if (chunks.length > 0 || this.#isClosed) return chunks.length > 0;
     if ("next" in adapter) {
@@ -154,9 +156,12 @@ export class SourceReader {
       if (!this.#isFinished || unusedCount > 0) adapter.release(false);
       return;
     }
-    const canStartAgain = "read" in adapter && (adapter.isRewindable || isOwnBuffer(this.#source));
+    if (this.#generation !== adapter.generation?.()) return adapter.release(false);
+    const canStartAgain = "read" in adapter && (adapter.isRewindable || "takeBack" in adapter);
     if (!canStartAgain && this.#delivered > unusedCount) partlyUsed.add(this.#source);
-    this.#saveUnused(backlog, unusedCount > 0 ? unused!.copy() : undefined, lateByteCount);
+    const bytes = unusedCount > 0 ? unused!.copy() : undefined;
+    const isBack = bytes && backlog.chunks.length === 0 && adapter.takeBack?.(bytes, lateByteCount);
+    this.#saveUnused(backlog, isBack ? undefined : bytes, lateByteCount);
     const { chunks, pending } = backlog;
     while (pending === undefined && chunks.length > 0 && adapter.unread?.(chunks.at(-1)!)) {
       chunks.pop();
@@ -166,7 +171,12 @@ export class SourceReader {
   }
 
   #takeBacklog(): Backlog {
+    this.#generation = this.#adapter.generation?.();
     return this.#backlog ??= takeBacklog(this.#source);
+  }
+
+  #whenReady(): Promise<unknown> | undefined {
+    return this.#backlog!.pending ?? this.#adapter.whenReady?.();
   }
 
   #saveUnused(backlog: Backlog, unused?: Uint8Array, lateByteCount?: Promise<number>): void {
@@ -217,7 +227,9 @@ export class SourceReader {
       let count: number;
       try {
         this.#isReading = true;
-        count = await adapter.read(target);
+        const result = adapter.read(target);
+        // Bytes that have left a `Buffer` must be in the queue before any other code runs.
+        count = typeof result === "number" ? result : await result;
       } finally {
         this.#isReading = false;
       }

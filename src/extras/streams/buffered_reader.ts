@@ -8,7 +8,7 @@ import { freedError } from "../../common/lease.ts";
 import { PoolError } from "../../common/pool_error.ts";
 import { setUpClass } from "../../common/set_up_class.ts";
 import { checkNoBacklog, hasBacklog } from "../../io/backlog.ts";
-import { abortableReaders } from "../../io/source_adapter.ts";
+import { abortableAdapter, ownSourceAdapters } from "../../io/source_adapter.ts";
 import type { Source } from "../../io/source_and_sink.ts";
 import { SourceReader } from "../../io/source_reader.ts";
 import { ByteQueue } from "../../queue/byte_queue.ts";
@@ -102,7 +102,9 @@ export class BufferedReader {
     );
     this.#sourceReader = new SourceReader(source, settings.initialSize);
     this.#sourceReader.watch();
-    abortableReaders.set(this, async (signal) => await this.peek(1, { signal }) !== null);
+    const hasMore = async (signal: AbortSignal): Promise<boolean> =>
+      await this.peek(1, { signal }) !== null;
+    ownSourceAdapters.set(this, () => abortableAdapter(this, hasMore));
   }
 
   /**

@@ -2,10 +2,9 @@ import { storageOf, type StorageOptions } from "../../bytes/byte_pool.ts";
 import { signalOf, type WaitOptions } from "../../common/abort.ts";
 import { checkInteger, checkLimit } from "../../common/check.ts";
 import type { Timer } from "../../common/timer.ts";
-import { isOwnBuffer } from "../../io/adapt_source.ts";
 import { IoOperation } from "../../io/io_operation.ts";
 import { type LendOptions, SinkWriter } from "../../io/sink_writer.ts";
-import type { Sink, Source } from "../../io/source_and_sink.ts";
+import { isOwnBuffer, type Sink, type Source } from "../../io/source_and_sink.ts";
 import { readUpTo, SourceReader } from "../../io/source_reader.ts";
 import { ByteQueue } from "../../queue/byte_queue.ts";
 
@@ -67,7 +66,7 @@ export async function copy(source: Source, sink: Sink, options: CopyOptions = {}
     resizable: false,
     callSite: storage.callSite(),
   });
-  const sourceReader = new SourceReader(source, size);
+  const sourceReader = new SourceReader(source, size, sink);
   const sinkWriter = new SinkWriter(sink, options);
 
   let gone: { reason: unknown; isFailure: boolean } | undefined;

@@ -9,7 +9,11 @@ import { PoolError } from "../../common/pool_error.ts";
 import { setUpClass } from "../../common/set_up_class.ts";
 import { backlogs, checkNoBacklog, hasBacklog } from "../../io/backlog.ts";
 import { ownSinkAdapters, type SinkAdapter } from "../../io/sink_adapter.ts";
-import { abortableReaders } from "../../io/source_adapter.ts";
+import {
+  abortableAdapter,
+  ownSourceAdapters,
+  type SourceAdapter,
+} from "../../io/source_adapter.ts";
 import { type Attempt, NOT_YET, OrderedCalls, promiseOf } from "../waiting/ordered_calls.ts";
 import { Ring } from "./ring.ts";
 
@@ -71,15 +75,7 @@ export class RingBuffer {
     checkOptions(action, options, ["bytes"]);
     checkInteger(action, "capacity", capacity, 1);
     this.#ring = new Ring(storageOf(action, options.bytes), capacity);
-    abortableReaders.set(
-      this,
-      async (signal) =>
-        await this.#runInOrder(
-          this.#readers,
-          signal,
-          () => this.#ring.length > 0 || this.#endOr(NOT_YET),
-        ) !== null,
-    );
+    ownSourceAdapters.set(this, () => this.#asSourceAdapter());
     ownSinkAdapters.set(this, () => this.#asSinkAdapter());
   }
 
@@ -239,6 +235,13 @@ export class RingBuffer {
    */
   free(): void {
     this.#replaceState(undefined, () => freedError("ring buffer"));
+  }
+
+  #asSourceAdapter(): SourceAdapter {
+    const attempt: Attempt<true | null> = () => this.#ring.length > 0 || this.#endOr(NOT_YET);
+    const hasMore = async (signal: AbortSignal): Promise<boolean> =>
+      await this.#runInOrder(this.#readers, signal, attempt) !== null;
+    return { ...abortableAdapter(this, hasMore), generation: () => this.#state };
   }
 
   #asSinkAdapter(): SinkAdapter {
