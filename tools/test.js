@@ -27,14 +27,18 @@ const files = readdirSync(join(root, "tests"), { withFileTypes: true })
   .map((file) => `./tests/${file}`);
 if (files.length === 0) throw new Error(`No test file matches ${names.join(" or ")}`);
 
+/** The tests make much short-lived garbage, which these settings collect with less CPU time. */
+const V8_FLAGS = ["--min-semi-space-size=32", "--single-threaded-gc"];
+
 const commands = {
   deno: (report) => [
     // `npm run lint` checks the types.
     ...["test", "-A", "--no-check", "--import-map=tests/import_map.json"],
-    ...["--reporter=dot", `--junit-path=${report}`],
+    ...[`--v8-flags=${V8_FLAGS}`, "--reporter=dot", `--junit-path=${report}`],
   ],
   bun: (report) => ["test", "--dots", "--reporter=junit", `--reporter-outfile=${report}`],
   node: (report) => [
+    ...V8_FLAGS,
     // One process for all files, as on Bun, so that the source is loaded only once.
     ...[
       "--test",

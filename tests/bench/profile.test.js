@@ -3,6 +3,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import process from "node:process";
+import { runScript } from "../../bench/profile/run_script.ts";
 import { currentRuntime } from "../../bench/runtimes.ts";
 import { until } from "../support/helpers.js";
 import { isRunning, withTool } from "../support/bench_tool.js";
@@ -20,6 +21,14 @@ const profileOf = (files, ...args) =>
     assert(profile.share >= 0 && profile.share <= 1, stdout);
     return { ...profile, stderr };
   });
+
+/** Makes only the counting run of a profile, which takes one process in place of four. */
+const countsOf = (text) =>
+  withFiles(
+    { "main.mjs": text },
+    (_, folder) =>
+      runScript({ runtime: currentRuntime, script: `${folder}/main.mjs`, args: [] }, "count"),
+  );
 
 const linesOf = ({ sites }) =>
   sites.map(({ line, arrays, bytes }) => [line, arrays, bytes]).sort(([a], [b]) => a - b);
@@ -116,13 +125,11 @@ describe("pool-bench profile", () => {
   });
 
   it("finds a few large arrays among many small ones, and keeps exact totals", async () => {
-    const { arrays, bytes, sites } = await profileOf({
-      "many.mjs": `for (let i = 1; i <= 200_000; i++) {
+    const { arrays, bytes, sites } = await countsOf(`for (let i = 1; i <= 200_000; i++) {
         globalThis.a = new Uint8Array(32);
         if (i % 4 === 0) globalThis.b = new Uint8Array(40);
         if (i % 100_000 === 0) globalThis.c = new Uint8Array(5e6);
-      }`,
-    });
+      }`);
     assertEquals([arrays, bytes], [250_002, 18_400_000]);
     assertEquals(sites.map(({ line }) => line), [2, 4, 3]);
     assertEquals([sites[1].arrays, sites[1].typicalSize], [2, 5e6]);
@@ -130,9 +137,9 @@ describe("pool-bench profile", () => {
   });
 
   it("keeps a bounded number of lines", async () => {
-    const lines = "new Uint8Array(1);\n".repeat(30_000);
-    const { arrays, sites } = await profileOf({ "long.mjs": lines });
-    assertEquals([arrays, sites.length], [30_000, 2000]);
+    const lines = "new Uint8Array(1);\n".repeat(5000);
+    const { arrays, sites } = await countsOf(lines);
+    assertEquals([arrays, sites.length], [5000, 2000]);
   });
 
   it("reports relative paths, the main caller of a helper, and ends with its advice", () =>

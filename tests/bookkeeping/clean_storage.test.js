@@ -81,7 +81,7 @@ function changeAtRandom(bytes, seed) {
 describe("The ArrayBuffer behind an array", () => {
   it("from a Buffer is clean after any changes", () => {
     const bytes = markedPool();
-    for (let seed = 1; seed <= longRun(600); seed++) changeAtRandom(bytes, seed);
+    for (let seed = 1; seed <= longRun(600, 24); seed++) changeAtRandom(bytes, seed);
   });
 
   it("from a Buffer shows no earlier JSON record", () => {

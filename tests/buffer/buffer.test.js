@@ -16,6 +16,7 @@ import {
   encode,
   itOnEachPool,
   KiB,
+  LARGEST_CLASS,
   longRun,
   MiB,
   pattern,
@@ -169,17 +170,31 @@ describe("Buffer", () => {
       poolOptions,
       startLength: MiB - 20,
       maxSteps: 25,
-      runs: longRun(30),
+      runs: longRun(30, 3),
     });
-    const maxCapacity = fc.constantFrom(2 ** 30, Infinity, 17 * MiB + 1);
-    const model = { size, maxCapacity, poolOptions, startLength: 16 * MiB - 20, maxSteps: 10 };
-    checkModel({ ...model, runs: longRun(30) });
+    checkModel({
+      size,
+      maxCapacity: fc.constantFrom(2 ** 30, Infinity, LARGEST_CLASS + MiB + 1),
+      poolOptions: poolOptions.map((pool) =>
+        pool.sizes ? pool : { ...pool, maxSize: LARGEST_CLASS }
+      ),
+      startLength: LARGEST_CLASS - 20,
+      maxSteps: 10,
+      runs: longRun(30, 3),
+    });
   });
 
   it("equals it where it grows in place", () => {
     const size = fc.oneof(fc.nat(40), fc.nat(100 * KiB), fc.nat(2 * MiB));
     const maxCapacity = fc.constantFrom(2 ** 30, MiB + 1, 4 * MiB, Infinity);
-    const model = { size, maxCapacity, poolOptions, resizable: true, maxSteps: 25, runs: 25 };
+    const model = {
+      size,
+      maxCapacity,
+      poolOptions,
+      resizable: true,
+      maxSteps: 25,
+      runs: longRun(25, 8),
+    };
     checkModel(model);
     checkModel({ ...model, startLength: MiB - 20 });
   });
@@ -195,7 +210,7 @@ describe("Buffer", () => {
   });
 
   itOnEachPool("fills large storage to exactly maxCapacity", (bytes) => {
-    const content = pattern(17 * MiB);
+    const content = pattern(LARGEST_CLASS + MiB);
     using buffer = new Buffer({ bytes, maxCapacity: content.length + 3 });
     buffer.appendBytes(content).appendString("é\n");
     assertCode(() => buffer.appendByte(0), "limit");
@@ -203,13 +218,13 @@ describe("Buffer", () => {
     buffer.trimNewline().reset().appendBytes(content, encode("é\n"));
     assertCode(() => buffer.appendString("a"), "limit");
     assertBytes(buffer.trimNewline().take(), concat([content, encode("é")]));
-  });
+  }, LARGEST_CLASS);
 
   itOnEachPool("appends and decodes text in large storage", (bytes) => {
-    const text = "0123456789é€😀".repeat(1.2e6);
+    const text = "0123456789é€😀".repeat(LARGEST_CLASS / 14);
     using buffer = new Buffer({ bytes }).appendString(text).appendInt(42).appendString("é");
     assert(buffer.toString() === `${text}42é`);
-  });
+  }, LARGEST_CLASS);
 
   itOnEachPool("does not pile up the room of grow", (bytes) => {
     using buffer = new Buffer({ bytes, maxCapacity: 4 * MiB }).appendBytes(pattern(MiB));

@@ -12,6 +12,7 @@ import {
   concat,
   encode,
   itOnEachPool,
+  LARGEST_CLASS,
   MiB,
   never,
   pattern,
@@ -54,7 +55,7 @@ describe("Buffer.readFrom and writeTo", () => {
   );
 
   itOnEachPool("carry more than the largest class", async (bytes) => {
-    const data = pattern(18 * MiB);
+    const data = pattern(LARGEST_CLASS + 2 * MiB);
     for (const resizable of [false, true]) {
       for (const from of [sources.reader, sources.stream]) {
         using buffer = new Buffer({ bytes, resizable });
@@ -64,7 +65,7 @@ describe("Buffer.readFrom and writeTo", () => {
         assertBytes(received(), data);
       }
     }
-  });
+  }, LARGEST_CLASS);
 
   it("let a reader fill the buffer's own storage", async () => {
     using buffer = new Buffer();

@@ -8,6 +8,7 @@ import {
   bytesOf,
   check,
   detach,
+  isFilled,
   itOnEachPool,
   KiB,
   LENDERS,
@@ -237,7 +238,7 @@ describe("BytePool", () => {
           if (step.startsWith("get")) {
             const view = lenderOn(pool)[step](n);
             assertEquals([view.length, view.byteOffset], [n, 0]);
-            if (step === "get" || wipe) assert(bytesOf(view).every((byte) => byte === 0));
+            if (step === "get" || wipe) assert(isFilled(view, 0));
             bytesOf(view).fill(stamp);
             loans.push({ view, stamp: stamp & 0xff });
           } else if (step === "trim") {
@@ -246,7 +247,7 @@ describe("BytePool", () => {
             pool.configure({ maxIdleBytes: budget = 3 * n });
           } else if (loans.length > 0) {
             const [{ view, stamp }] = loans.splice(n % loans.length, 1);
-            assert(bytesOf(view).every((byte) => byte === stamp));
+            assert(isFilled(view, stamp));
             if (step === "detach") detach(view.buffer);
             pool[step === "drop" ? "drop" : "put"](view);
           }

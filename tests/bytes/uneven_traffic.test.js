@@ -8,6 +8,7 @@ import {
   check,
   itOnEachPool,
   KiB,
+  longRun,
   MiB,
   pattern,
   seededRandom,
@@ -129,7 +130,12 @@ describe("Open buffers", () => {
 
 describe("A Buffer", () => {
   it("copies a constant amount for each byte as a full queue, and keeps its limit", () => {
-    for (const [size, isViewed] of [[64 * KiB], [MiB], [MiB + 5], [20 * MiB], [3 * MiB, true]]) {
+    for (
+      const [size, isViewed] of [[64 * KiB], [MiB], [MiB + 5], [longRun(20, 4) * MiB], [
+        3 * MiB,
+        true,
+      ]]
+    ) {
       const data = pattern(3 * size + KiB);
       using queue = new Buffer({ maxCapacity: size }).appendBytes(data.subarray(0, size));
       const read = new Uint8Array(data.length);
@@ -205,7 +211,7 @@ describe("A Buffer", () => {
   it("says so when its content is too long for a string", () => {
     const size = "Bun" in globalThis ? 2 ** 31 + 8 : 2 ** 29 + 8;
     using buffer = new Buffer({ maxCapacity: size, initialSize: size });
-    while (buffer.length < size) buffer.appendBytes(filler.subarray(0, size - buffer.length));
+    buffer.appendWith(size, () => size);
     assertCode(() => buffer.toString(), "limit", "string");
   });
 

@@ -92,17 +92,23 @@ describe("The access log example", () => {
     const folder = projectPath("tests/data/access-logs");
     const names = readdirSync(folder).filter((name) => name.includes(".log"));
     assertEquals(names.length, 13);
-    for (const name of names) {
-      const encoding = { "latin1.log": "latin1", "utf16.log": "utf-16" }[name];
-      if (encoding !== undefined) {
-        const { code, stdout, stderr } = await runScript(SCRIPT, [join(folder, name)]);
-        assertEquals([code, stdout, stderr.includes("not UTF-8")], [1, "", true]);
-      }
-      const options = encoding === undefined ? [] : ["--encoding", encoding];
-      const { code, stdout } = await runScript(SCRIPT, [...options, join(folder, name)]);
-      const expected = readFileSync(join(folder, name.replace(/\..*/, ".expected.jsonl")), "utf8");
-      assertEquals([name, code, stdout], [name, 0, expected]);
+    const read = (name) => readFileSync(join(folder, name));
+    const expectedOf = (name) => String(read(name.replace(/\..*/, ".expected.jsonl")));
+    const apart = { "latin1.log": "latin1", "utf16.log": "utf-16", "gzip.log.gz": "utf-8" };
+    for (const [name, encoding] of Object.entries(apart)) {
+      const { code, stdout } = await runScript(SCRIPT, [
+        "--encoding",
+        encoding,
+        join(folder, name),
+      ]);
+      assertEquals([name, code, stdout], [name, 0, expectedOf(name)]);
+      if (encoding === "utf-8") continue;
+      const plain = await runScript(SCRIPT, [join(folder, name)]);
+      assertEquals([plain.code, plain.stdout, plain.stderr.includes("not UTF-8")], [1, "", true]);
     }
+    const others = names.filter((name) => !(name in apart));
+    const { code, stdout } = await convert(concat(others.map(read)));
+    assertEquals([code, stdout], [0, others.map(expectedOf).join("")]);
   });
 });
 

@@ -6,7 +6,7 @@ import { once } from "node:events";
 import { mkdir, symlink, writeFile } from "node:fs/promises";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
-import { assertBytes, MiB, pattern, sleep, times, until } from "../support/helpers.js";
+import { assertBytes, longRun, MiB, pattern, sleep, times, until } from "../support/helpers.js";
 import { commandFor, firstLine, inTemporaryFolder, startScript } from "../support/process.js";
 
 const files = [0, 1, 300_001, 2 * MiB, 9 * MiB].map(pattern);
@@ -51,10 +51,10 @@ async function get(port, path, manner) {
 }
 
 describe("The file server and the proxy", () => {
-  it("give 64 clients at once the right bytes, some slow and some cut off", async () => {
+  it("give many clients at once the right bytes, some slow and some cut off", async () => {
     const loans = await withServers(async (ports) => {
       for (const port of Object.values(ports)) {
-        await Promise.all(times(64, async (n) => {
+        await Promise.all(times(longRun(64, 15), async (n) => {
           const manner = ["fast", "slow", "cut"][n % 3];
           const { status, body } = await get(port, encodeURI(`/é ${n % 5}?q`), manner);
           assertEquals(status, 200);

@@ -7,7 +7,7 @@ import { createServer } from "node:net";
 import { Redis } from "../../examples/redis.ts";
 import { PoolError } from "../../mod.ts";
 import { listening } from "../io/conformance/network.js";
-import { assertRejectsCode, sleep, times, withCleanup } from "../support/helpers.js";
+import { assertRejectsCode, longRun, sleep, times, withCleanup } from "../support/helpers.js";
 
 const REPLIES = {
   NESTED: "*3\r\n:1\r\n$-1\r\n*1\r\n+OK\r\n",
@@ -42,7 +42,7 @@ const withRedis = (work, timeout = 60_000, onSocket = answer) =>
 describe("The Redis example", () => {
   it("gives each of many callers its own exact reply", () =>
     withRedis(async (redis) => {
-      const texts = times(3000, (n) => `\ufeffé\r\n${n}`.repeat(n % 5));
+      const texts = times(longRun(3000, 500), (n) => `\ufeffé\r\n${n}`.repeat(n % 5));
       assertEquals(await Promise.all(texts.map((text) => redis.command("ECHO", text))), texts);
       const refusal = await redis.command("WRONG");
       assertEquals([refusal instanceof Error, refusal.message], [true, "ERR unknown"]);

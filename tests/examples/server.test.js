@@ -54,10 +54,10 @@ const isRefused = (url) =>
     .then(async (response) => (await response.bytes(), response.status === 503), () => true);
 
 describe("The server example", () => {
-  it("answers thousands of requests rightly, 64 at a time, while some are cut off", () =>
+  it("answers many requests rightly, 64 at a time, while some are cut off", () =>
     withServer(async (url, output) => {
       const random = seededRandom(7);
-      const count = longRun(20_000);
+      const count = longRun(20_000, 400);
       const answered = count - count / 100;
       let next = 0;
       await Promise.all(times(64, async () => {

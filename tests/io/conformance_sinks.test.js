@@ -22,6 +22,7 @@ import {
   assertRejectsWith,
   concat,
   freedByUsing,
+  longRun,
   MiB,
   never,
   pattern,
@@ -30,7 +31,8 @@ import {
 import { cut, sources } from "../support/io.js";
 
 const cause = new Error("from the caller");
-const data = pattern(600_003);
+/** Longer than one chunk of `copy`. */
+const data = pattern(longRun(600_003, 270_003));
 /** More than the system's buffers hold, so that it cannot all be sent to an end that has stopped. */
 const flood = new Uint8Array(8 * MiB);
 for (let at = 0; at < flood.length; at += 65_536) {

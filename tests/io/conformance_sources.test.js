@@ -19,13 +19,15 @@ import {
   assertRejectsCode,
   assertRejectsWith,
   concat,
+  longRun,
   pattern,
   sleep,
   until,
 } from "../support/helpers.js";
 
 const cause = new Error("from the caller");
-const data = pattern(600_003);
+/** Longer than one chunk of `copy`. */
+const data = pattern(longRun(600_003, 270_003));
 const [head, rest] = [data.subarray(0, 3), data.subarray(3)];
 
 /** The buffer that `readFrom` fills for a list of chunks, which gets its content only at the end. */
@@ -190,7 +192,7 @@ const LEFTOVERS = {
 const OTHER_EVENTS = {
   async "gets reads that overlap"({ source, send, end }, bytes) {
     using reader = new BufferedReader(source, { bytes });
-    const reads = [3, 600_000].map((size) => reader.readExactly(size));
+    const reads = [head.length, rest.length].map((size) => reader.readExactly(size));
     send?.(data);
     const [first, second, last] = await Promise.all([...reads, reader.readByte(), end?.()]);
     assertSame([first, second], data);

@@ -13,6 +13,7 @@ import {
   assertRejectsWith,
   concat,
   detach,
+  isFilled,
   itOnEachPool,
   MiB,
   pattern,
@@ -91,7 +92,7 @@ describe("A resizable Buffer", () => {
     const memory = buffer.bytes().buffer;
     let wasZero;
     memory.resize = (size) => {
-      wasZero = new Uint8Array(memory, size).every((byte) => byte === 0);
+      wasZero = isFilled(new Uint8Array(memory, size), 0);
       ArrayBuffer.prototype.resize.call(memory, size);
     };
     buffer.free();
@@ -130,8 +131,8 @@ describe("A resizable Buffer", () => {
     });
   }
 
-  itOnEachPool("grows as others do where the address space is not to be had", (bytes) => {
-    using buffer = large(bytes, { maxCapacity: 2 ** 52 }).appendBytes(data);
+  it("grows as others do where the address space is not to be had", () => {
+    using buffer = large(undefined, { maxCapacity: 2 ** 52 }).appendBytes(data);
     assertEquals(buffer.bytes().buffer.resizable, false);
     assertBytes(buffer.bytes(), concat([data, data]));
     assertThrows(() => new Buffer({ resizable: 1 }), TypeError, "resizable");

@@ -53,7 +53,7 @@ const ARGUMENTS = [
 
 describe("Scratch.allocArray", () => {
   it("acts as plain allocation in random nested scopes, in both modes", () => {
-    for (let seed = 1; seed <= longRun(600); seed++) runScratchModel(Scratch, seed);
+    for (let seed = 1; seed <= longRun(600, 24); seed++) runScratchModel(Scratch, seed);
   });
 
   itInBothModes("gives the elements and errors of new, for any argument", (scratch) => {

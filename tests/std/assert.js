@@ -49,8 +49,12 @@ export async function assertRejects(call, kind, text) {
 function checkError(error, kind, text) {
   // @std/assert would skip the check of any other class, or of a text without a class.
   ok(kind === Error || kind?.prototype instanceof Error || (kind ?? text) === undefined);
-  ok(kind === undefined || error instanceof kind, `Expected a ${kind?.name}: ${error?.stack}`);
-  ok(text === undefined || error.message.includes(text), `Expected "${text}" in ${error?.stack}`);
+  if (kind !== undefined && !(error instanceof kind)) {
+    fail(`Expected a ${kind.name}: ${error?.stack}`);
+  }
+  if (text !== undefined && !error.message.includes(text)) {
+    fail(`Expected "${text}" in ${error.stack}`);
+  }
   return error;
 }
 

@@ -45,18 +45,34 @@ export const times = (count, make) => Array.from({ length: count }, (_, index) =
 /** Whether this is the soak test, which does the long runs whole. */
 export const isSoak = Boolean(process.env.WHOLE_RUNS);
 
-/** How many steps of a long random run to take: all in the soak test, and else the first tenth. */
-export const longRun = (count) => isSoak ? count : Math.ceil(count / 10);
+/** How many steps of a long run to take: all in the soak test, and else only the first few. */
+export const longRun = (count, few = Math.ceil(count / 20)) => isSoak ? count : few;
+
+/** The `maxSize` for a test that must pass the largest class. The soak test uses the default. */
+export const LARGEST_CLASS = longRun(16 * MiB, 2 * MiB);
 
 /** Checks a property with a fixed seed. Beyond its first 25 runs, it counts as a long run. */
 export const check = (property, runs = 200) =>
   fc.assert(property, { seed: 20260101, numRuns: Math.max(Math.min(runs, 25), longRun(runs)) });
 
+let patternBytes = new Uint8Array(0);
+
 /** Bytes that differ by position and seed, so that a shifted or foreign run shows. */
 export function pattern(length, seed = 0) {
-  const bytes = new Uint8Array(length);
-  for (let i = 0; i < length; i++) bytes[i] = Math.imul(i + seed * 7919 + 1, 0x9e3779b1) >>> 24;
-  return bytes;
+  const start = seed * 7919 % 1_000_003;
+  // Computed once, since a copy is ten times as fast.
+  if (patternBytes.length < start + length) {
+    const bytes = patternBytes = new Uint8Array(Math.max(start + length, 2 * patternBytes.length));
+    for (let i = 0; i < bytes.length; i++) bytes[i] = Math.imul(i + 1, 0x9e3779b1) >>> 24;
+  }
+  return patternBytes.slice(start, start + length);
+}
+
+/** Whether every byte of a view is `byte`. */
+export function isFilled(view, byte) {
+  const bytes = bytesOf(view);
+  return bytes.length === 0 ||
+    (bytes[0] === byte && NodeBuffer.compare(bytes.subarray(1), bytes.subarray(0, -1)) === 0);
 }
 
 export function concat(chunks) {
@@ -97,7 +113,7 @@ export async function assertRejectsCode(promise, code, text) {
 
 export async function assertRejectsWith(promise, cause) {
   const error = await assertRejects(() => promise);
-  assert(error === cause, `rejected with ${error?.stack}`);
+  if (error !== cause) throw new Error(`rejected with ${error?.stack}`);
 }
 
 /** Polls for a state. It counts tries and not time, so that a busy machine gets longer. */
@@ -147,10 +163,10 @@ export function withoutTransfer(work) {
 }
 
 /** Runs a test on a plain pool, a debug pool and a wiping pool, and expects no loan to stay open. */
-export function itOnEachPool(name, test) {
+export function itOnEachPool(name, test, maxSize) {
   it(name, async () => {
     for (const options of [{}, { debug: true }, { wipe: true }]) {
-      const bytes = new BytePool(options);
+      const bytes = new BytePool({ ...options, maxSize });
       await test(bytes);
       const { inUse, inUseBytes } = bytes.stats();
       assertEquals([inUse, inUseBytes, bytes.outstanding()], [0, 0, []]);

@@ -18,7 +18,13 @@ const HOLDERS = [
 const MAX_SIZES = [undefined, 3001, 100_000, 0, undefined, 300];
 
 const bytesOf = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
-const isFilled = (view, byte) => bytesOf(view).every((value) => value === byte);
+
+/** A loop is several times as fast as `every`. */
+function isWithin(bytes, min, max) {
+  for (let i = 0; i < bytes.length; i++) if (bytes[i] < min || bytes[i] > max) return false;
+  return true;
+}
+const isFilled = (view, byte) => isWithin(bytesOf(view), byte, byte);
 
 /** The seed also chooses `maxSize` and debug mode. */
 export function runScratchModel(Scratch, seed) {
@@ -65,7 +71,10 @@ function runPass(scratch, isDebug, maxSize, seed) {
     const plain = bytesOf(new type(argument));
     expect(array.constructor === type && array.byteLength === plain.length, "it is like `new`");
     if (!isUnsafe) {
-      expect(bytesOf(array).every((byte, i) => byte === plain[i]), "it has the elements of `new`");
+      const isSame = argument === length
+        ? isFilled(array, 0)
+        : bytesOf(array).every((byte, i) => byte === plain[i]);
+      expect(isSame, "it has the elements of `new`");
       expect(!seen.has(array), "it is a new object");
       seen.add(array);
     }
@@ -83,7 +92,7 @@ function runPass(scratch, isDebug, maxSize, seed) {
     bytesOf(array).fill(byte);
     if (isPooled && !isUnsafe) {
       const behind = new Uint8Array(array.buffer).subarray(8, array.byteOffset + 2000);
-      expect(behind.every((byte) => byte < 128), "its buffer shows no unsafe array");
+      expect(isWithin(behind, 0, 127), "its buffer shows no unsafe array");
     }
     (isPooled ? live : kept).push({ array, byte, isUnsafe });
   }

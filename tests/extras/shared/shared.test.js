@@ -124,12 +124,12 @@ describe("SharedBytePool", () => {
     assertEquals(roomForOthers(), MiB);
   });
 
-  it("keeps a stale id dead while its storage is lent five million times", () => {
+  it("keeps a stale id dead while its storage is lent again and again", () => {
     const pool = new SharedBytePool({ capacity: 64 });
     const stale = pool.get(1);
     const { byteOffset } = pool.view(stale);
     pool.put(stale);
-    for (let i = 1; i <= 5e6; i++) {
+    for (let i = 1; i <= longRun(5e6); i++) {
       const id = pool.getUnsafe(1);
       // Each power of two is where a shorter counter would have come round.
       if ((i & (i - 1)) === 0 || i % 100_000 === 0) {
@@ -224,7 +224,7 @@ describe("A SharedBytePool on real threads", () => {
     const mailboxes = newMailboxes();
     const random = seededRandom(3);
     const counts = new Int32Array(new SharedArrayBuffer(8));
-    for (let round = 0; round < 10; round++) {
+    for (let round = 0; round < longRun(10, 2); round++) {
       const controller = new AbortController();
       const { signal } = controller;
       const doomed = times(

@@ -10,7 +10,7 @@ import { poolOf } from "../../support/workers.js";
 const keepBusy = () =>
   new Promise((resolve) => {
     setImmediate(() => {
-      for (const end = Date.now() + 400; Date.now() < end;);
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400);
       resolve();
     });
   });

@@ -159,7 +159,7 @@ describe("WorkerPool", () => {
     await abort(["exit"], ["exit"]);
     const first = await pool.run(["id"]);
     assertEquals(pool.seen.spawns, 1);
-    await abort(["spin", 500], ["exit"], ["exit"]);
+    await abort(["block", 500], ["exit"], ["exit"]);
     assert(await pool.run(["id"]) !== first);
     assertEquals(pool.seen, { spawns: 2, errors: [] });
   });

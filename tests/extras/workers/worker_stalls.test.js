@@ -137,7 +137,7 @@ describe("A WorkerPool with maxBatch", () => {
   });
 
   it("spreads long tasks over all workers, also when they follow short ones", async () => {
-    for (const name of ["spin", "sleep"]) {
+    for (const name of ["block", "sleep"]) {
       await using pool = await batchingPool();
       const long = (n) => n >= 2 && n < 14;
       const results = await Promise.all(times(64, (n) => pool.run(long(n) ? [name, 40] : ["id"])));
@@ -191,7 +191,7 @@ describe("A WorkerPool with maxBatch", () => {
   });
 
   it("runs no task twice after a crash or a timeout, and runs those that had not started", async () => {
-    for (const [name, argument] of [["exit"], ["crash"], ["spin", 900]]) {
+    for (const [name, argument] of [["exit"], ["crash"], ["block", 900]]) {
       await using pool = await batchingPool({ capacity: 1, taskTimeout: 400 });
       const runs = new Int32Array(new SharedArrayBuffer(4 * 40));
       const outcomes = await Promise.allSettled(
@@ -200,8 +200,8 @@ describe("A WorkerPool with maxBatch", () => {
           (n) => pool.run(["count", [runs, n, ...n === 6 ? [name, argument] : ["echo", n]]]),
         ),
       );
-      // Deno lets the old thread spin to its end, and it must not go on with its batch then.
-      if (name === "spin") await sleep(600);
+      // Deno lets the old thread run to its end, and it must not go on with its batch then.
+      if (name === "block") await sleep(600);
       assertEquals([...runs], times(40, () => 1));
       assertEquals(outcomes.slice(6).map(({ value }) => value), [
         undefined,

@@ -1,14 +1,18 @@
-import { assert, assertEquals, assertRejects } from "@std/assert";
+import { assertEquals, assertRejects } from "@std/assert";
 import { existsSync, readdirSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
 import { BytePool } from "../../../mod.ts";
-import { assertBytes, concat, until } from "../../support/helpers.js";
+import { assertBytes, until } from "../../support/helpers.js";
 import { inTemporaryFolder } from "../../support/process.js";
 
 const EVENTS = ["error", "close", "finish", "readable", "end", "drain"];
 const SETTLE_TIME = 30_000;
 
-export const assertSame = (chunks, expected) => assertBytes(concat(chunks), expected);
+export function assertSame(chunks, expected) {
+  let at = 0;
+  for (const chunk of chunks) assertBytes(chunk, expected.subarray(at, at += chunk.length));
+  assertEquals(at, expected.length);
+}
 
 /** Gives a function that lists the listeners that were added to a stream since, and are there still. */
 function watchListeners(stream) {
@@ -16,8 +20,9 @@ function watchListeners(stream) {
   const { on } = stream;
   if (on === undefined) return () => [];
   stream.on = function (type, listener) {
-    const [, caller] = new Error().stack.split("\n").filter((line) => /:\d/.test(line));
-    if (EVENTS.includes(type) && caller?.includes("/src/io/")) added.push([type, listener]);
+    const frames = EVENTS.includes(type) ? new Error().stack.split("\n") : [];
+    const [, caller] = frames.filter((line) => /:\d/.test(line));
+    if (caller?.includes("/src/io/")) added.push([type, listener]);
     return on.call(this, type, listener);
   };
   return () =>
@@ -45,33 +50,38 @@ async function assertSoonEmpty(what, list) {
  * test runner sees to it that nothing is uncaught.
  */
 export function runCell(name, openEndpoint, event, { pool = { debug: true }, content } = {}) {
+  const run = (path) => runEvent(name, (defer) => openEndpoint(defer, path, content), event, pool);
+  if (!openEndpoint.needsFile) return run();
   return inTemporaryFolder(async (folder) => {
-    const deferred = [];
-    const bytes = new BytePool(pool);
-    const endpoint = await openEndpoint(
-      (step) => deferred.unshift(step),
-      join(folder, "file"),
-      content,
-    );
-    const ours = endpoint.sink ?? endpoint.source;
-    const listeners = watchListeners(ours);
-    let timer;
-    try {
-      const late = new Promise((_, reject) => {
-        timer = setTimeout(() => reject(new Error("a call never settled")), SETTLE_TIME);
-      });
-      await Promise.race([event(endpoint, bytes), late]);
-      assertEquals([Boolean(ours.locked), bytes.stats().inUse], [false, 0]);
-      await assertSoonEmpty("listeners", listeners);
-    } catch (error) {
-      throw new Error(`${name}: ${error.message}`, { cause: error });
-    } finally {
-      clearTimeout(timer);
-      ours.on?.("error", () => {});
-      for (const step of deferred) await step();
-    }
+    await run(join(folder, "file"));
     await assertSoonEmpty("open files", () => openFilesIn(folder));
   });
+}
+
+/** Marks a row that gets the path of a file of its own. */
+export const withFile = (openEndpoint) => Object.assign(openEndpoint, { needsFile: true });
+
+async function runEvent(name, openEndpoint, event, pool) {
+  const deferred = [];
+  const bytes = new BytePool(pool);
+  const endpoint = await openEndpoint((step) => deferred.unshift(step));
+  const ours = endpoint.sink ?? endpoint.source;
+  const listeners = watchListeners(ours);
+  let timer;
+  try {
+    const late = new Promise((_, reject) => {
+      timer = setTimeout(() => reject(new Error("a call never settled")), SETTLE_TIME);
+    });
+    await Promise.race([event(endpoint, bytes), late]);
+    assertEquals([Boolean(ours.locked), bytes.stats().inUse], [false, 0]);
+    await assertSoonEmpty("listeners", listeners);
+  } catch (error) {
+    throw new Error(`${name}: ${error.message}`, { cause: error });
+  } finally {
+    clearTimeout(timer);
+    ours.on?.("error", () => {});
+    for (const step of deferred) await step();
+  }
 }
 
 /** The error with which the test's other end fails. */
@@ -85,7 +95,7 @@ const BREAK_CODES = [
 
 export async function assertBreaksOff(call) {
   const error = await assertRejects(call, Error);
-  assert(error === peerError || BREAK_CODES.includes(error.code), `${error.code}: ${error.stack}`);
+  if (error !== peerError && !BREAK_CODES.includes(error.code)) throw error;
 }
 
 /** Whether a Node stream or an HTTP message has learned that its other end is gone. */

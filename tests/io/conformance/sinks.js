@@ -18,7 +18,7 @@ import { createServer } from "node:net";
 import { createGunzip, createGzip } from "node:zlib";
 import { RingBuffer } from "../../../src/extras/streams/mod.ts";
 import { until } from "../../support/helpers.js";
-import { closing, peerError } from "./cell.js";
+import { closing, peerError, withFile } from "./cell.js";
 import {
   expressExchange,
   http1Exchange,
@@ -51,7 +51,7 @@ export const FILE_SINKS = {
 
 const fileRow = (openIt) => async (defer, path) => {
   // None of this may be left.
-  writeFileSync(path, new Uint8Array(4e6));
+  writeFileSync(path, new Uint8Array(700_000));
   const [sink, close] = await openIt(path);
   defer(close);
   const finish = () => sink.pending && !sink.writableEnded && next(sink, "open");
@@ -92,7 +92,9 @@ async function nativeSocket(defer, connect) {
 }
 
 export const SINKS = {
-  ...Object.fromEntries(Object.entries(FILE_SINKS).map(([name, open]) => [name, fileRow(open)])),
+  ...Object.fromEntries(
+    Object.entries(FILE_SINKS).map(([name, open]) => [name, withFile(fileRow(open))]),
+  ),
   // A socket that nobody reads learns of an orderly close only by writing.
   TCP: async (defer) => ({ ...socketRow(await tcpPair(defer)), isSilent: "leave" }),
   async TLS(defer) {

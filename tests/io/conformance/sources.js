@@ -16,7 +16,7 @@ import { createGunzip, createGzip } from "node:zlib";
 import { Buffer } from "../../../mod.ts";
 import { BufferedReader, RingBuffer } from "../../../src/extras/streams/mod.ts";
 import { sources } from "../../support/io.js";
-import { closing, peerError } from "./cell.js";
+import { closing, peerError, withFile } from "./cell.js";
 import {
   denoTlsPair,
   http1Exchange,
@@ -72,7 +72,9 @@ async function http2Upload(defer, event) {
 
 export const SOURCES = {
   ...Object.fromEntries(
-    Object.entries(FILE_SOURCES).map(([name, open]) => [name, fileRow(open, NEXT_READ[name])]),
+    Object.entries(FILE_SOURCES).map((
+      [name, open],
+    ) => [name, withFile(fileRow(open, NEXT_READ[name]))]),
   ),
   Uint8Array: (_defer, _path, content) => ({ source: content, isFile: true, nextRead: "restarts" }),
   Buffer(defer, _path, content) {
