@@ -2,12 +2,11 @@ import type { PoolStats } from "./bookkeeping/idle_store.ts";
 import { bufferOptionsOf, BufferPool } from "./buffer/buffer_pool.ts";
 import type { BufferOptions } from "./buffer/settings.ts";
 import { BytePool, type BytePoolStats, storageOf } from "./bytes/byte_pool.ts";
-import { resolveSizes } from "./bytes/size_classes.ts";
 import type { BytePoolOptions } from "./bytes/options.ts";
+import { resolveSizes } from "./bytes/size_classes.ts";
 import { checkLimit, checkOptions, checkType, invalid, show } from "./common/check.ts";
-import { showAs } from "./common/inspect.ts";
 import { PoolError } from "./common/pool_error.ts";
-import { setUpClass } from "./common/set_up_class.ts";
+import { describeClass } from "./common/set_up_class.ts";
 
 /** The options of a {@linkcode PoolRegistry}. */
 export interface PoolRegistryOptions {
@@ -53,8 +52,8 @@ export class PoolRegistry<
   readonly #pools = new Map<string, AnyPool>();
   readonly #maxTags: number;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    showAs(this, "PoolRegistry", (registry) => ({ tags: registry.#pools.size }));
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "PoolRegistry", {
+    inspect: (registry) => ({ tags: registry.#pools.size }),
   });
 
   /** Creates an empty registry. */

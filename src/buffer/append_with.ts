@@ -1,9 +1,8 @@
 // The two halves of `Buffer.appendWith`, before and after the user's function.
 
-import { isDetached } from "../bytes/array_buffer.ts";
 import { detachedError } from "../bytes/block.ts";
 import { DEBUG_FILLER } from "../bytes/debug_mode.ts";
-import { invalidNumber, isThenable } from "../common/check.ts";
+import { invalidNumber, isDetached, isThenable } from "../common/check.ts";
 import type { ByteQueue } from "../queue/byte_queue.ts";
 
 export const APPEND_WITH = "append with a function";

@@ -9,15 +9,14 @@ import {
   invalid,
   invalidNumber,
   isLocalBytes,
+  preview,
 } from "../common/check.ts";
 import { contentProxyMaker } from "../common/content_proxy.ts";
-import { supportUsing } from "../common/dispose.ts";
 import { refuseIndexing } from "../common/index_guard.ts";
-import { preview, showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { copyReleasedViews } from "../common/safe_result.ts";
-import { setUpClass } from "../common/set_up_class.ts";
+import { describeClass, setUpClass } from "../common/set_up_class.ts";
 import type { UseLender } from "../common/use_loan.ts";
 import { formatFloat } from "../format/float.ts";
 import { compileLayout } from "../format/layout_compiler.ts";
@@ -83,6 +82,8 @@ export let checkedQueue: (buffer: Buffer) => ByteQueue;
  * just has no room.
  */
 export let uncheckedQueue: (buffer: Buffer) => ByteQueue;
+/** Lends the content to the library's own code, which needs no clean storage. */
+export let contentOf: (buffer: Buffer) => Uint8Array;
 /** How `BufferPool.use` ends its loan. */
 export let bufferLender: UseLender<Buffer>;
 
@@ -125,12 +126,20 @@ export class Buffer {
   protected readonly compared: object = contentProxyOf(this);
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose", function (): void {
-      this.free();
+    describeClass(this, "Buffer", {
+      dispose: (buffer) => buffer.free(),
+      inspect: (buffer) => {
+        const queue = buffer.#queueEvenIfBusy();
+        const { length, capacity, settings } = queue;
+        // Enough bytes for a preview of any text.
+        const text = settings.storage.wipe ? undefined : preview(decodeAll(queue.front(128)));
+        return { length, capacity, preview: text };
+      },
     });
     refuseIndexing(this, "Buffer of @x/pool", "bytes() or toBytes()");
     checkedQueue = (buffer) => buffer.#checkedQueue();
     uncheckedQueue = (buffer) => buffer.#queue;
+    contentOf = (buffer) => buffer.#completeQueue().view();
     ownBuffers.adapt = (source, sink) => isBuffer(source) && source.#asSourceAdapter(sink);
     // `Blob` and `Response` convert what they do not know to a string, which would corrupt bytes.
     Object.defineProperty(this.prototype, Symbol.toPrimitive, {
@@ -158,13 +167,6 @@ export class Buffer {
           : result;
       },
     };
-    showAs(this, "Buffer", (buffer) => {
-      const queue = buffer.#queueEvenIfBusy();
-      const { length, capacity, settings } = queue;
-      // Enough bytes for a preview of any text.
-      const text = settings.storage.wipe ? undefined : preview(decodeAll(queue.front(128)));
-      return { length, capacity, preview: text };
-    });
   });
 
   /**
@@ -716,13 +718,6 @@ function unwrap<T>(value: T | Buffer): T | Uint8Array {
 
 function bytesOf(action: string, bytes: Bytes): Uint8Array {
   return asBytes(action, unwrap(bytes));
-}
-
-/** Lends the content to the library's own code, which needs no clean storage. */
-export function contentOf(buffer: Buffer): Uint8Array {
-  const queue = checkedQueue(buffer);
-  queue.checkComplete();
-  return queue.view();
 }
 
 export function checkBuffer(action: string, buffer: Buffer): Buffer {

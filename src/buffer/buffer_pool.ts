@@ -1,8 +1,7 @@
 import type { PoolStats } from "../bookkeeping/idle_store.ts";
 import { type BytePool, defaultBytePool } from "../bytes/byte_pool.ts";
 import { checkType, invalid } from "../common/check.ts";
-import { showAs } from "../common/inspect.ts";
-import { setUpClass } from "../common/set_up_class.ts";
+import { describeClass, setUpClass } from "../common/set_up_class.ts";
 import { useLoan } from "../common/use_loan.ts";
 import { Buffer, bufferLender } from "./buffer.ts";
 import { Calibrator } from "./calibrator.ts";
@@ -47,15 +46,17 @@ export class BufferPool {
   #inUseAtReset: number = 0;
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
+    describeClass(this, "BufferPool", {
+      inspect: (pool) => {
+        const { inUse, initialSize } = pool.stats();
+        return { inUse, initialSize };
+      },
+    });
     bufferOptionsOf = (pool) => ({
       bytes: pool.#bytes,
       maxCapacity: pool.#settings.maxCapacity,
       resizable: pool.#settings.resizable,
       initialSize: pool.#calibrator === undefined ? pool.#settings.initialSize : undefined,
-    });
-    showAs(this, "BufferPool", (pool) => {
-      const { inUse, initialSize } = pool.stats();
-      return { inUse, initialSize };
     });
   });
 

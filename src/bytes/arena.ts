@@ -1,9 +1,7 @@
 import { checkInteger, checkLimit, checkOptions } from "../common/check.ts";
-import { supportUsing } from "../common/dispose.ts";
-import { showAs } from "../common/inspect.ts";
 import { freedError } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { setUpClass } from "../common/set_up_class.ts";
+import { describeClass } from "../common/set_up_class.ts";
 import type { Block } from "./block.ts";
 import { storageOf, type StorageOptions } from "./byte_pool.ts";
 import type { Storage } from "./storage.ts";
@@ -61,14 +59,12 @@ export class Arena {
   #offset: number = 0;
   #isFreed: boolean = false;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose", function (): void {
-      this.free();
-    });
-    showAs(this, "Arena", (arena) => {
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "Arena", {
+    dispose: (arena) => arena.free(),
+    inspect: (arena) => {
       arena.#checkNotFreed();
       return { blocks: arena.#blocks.length };
-    });
+    },
   });
 
   /**

@@ -33,16 +33,6 @@ export function tryMove(buffer: ArrayBuffer): ArrayBuffer | undefined {
   }
 }
 
-/** Tells a detached array from an empty one, also on a runtime without `buffer.detached`. */
-export function isDetached(bytes: Uint8Array): boolean {
-  try {
-    bytes.at(0);
-    return false;
-  } catch {
-    return true;
-  }
-}
-
 /** True for an `ArrayBuffer` of any realm, and false for a shared one. */
 export function isArrayBuffer(value: unknown): value is ArrayBuffer {
   return Object.prototype.toString.call(value) === "[object ArrayBuffer]";
@@ -72,8 +62,8 @@ export function asBytes(action: string, data: ArrayBufferView | ArrayBuffer): Ui
     // A typed array that has lost its bytes looks empty, but its methods throw.
     (view as Partial<Uint8Array>).at?.(0);
     return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
-  } catch (cause) {
-    throw detachedArgumentError(action, "bytes", cause);
+  } catch {
+    throw detachedArgumentError(action, "bytes");
   }
 }
 

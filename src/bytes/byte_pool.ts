@@ -6,11 +6,10 @@ import {
   type LoanInfo,
 } from "../bookkeeping/loan_tracker.ts";
 import { checkInteger, checkOptions, checkType, invalid } from "../common/check.ts";
-import { showAs } from "../common/inspect.ts";
 import { type Lease, type Lender, SimpleLease } from "../common/lease.ts";
 import { PoolError } from "../common/pool_error.ts";
 import { copyReleasedViews } from "../common/safe_result.ts";
-import { setUpClass } from "../common/set_up_class.ts";
+import { describeClass, setUpClass } from "../common/set_up_class.ts";
 import { type UseLender, useLoan } from "../common/use_loan.ts";
 import { bufferOf, isArrayBuffer, tryMove } from "./array_buffer.ts";
 import { Block, blockOfBuffer, blockOfView } from "./block.ts";
@@ -81,11 +80,13 @@ export class BytePool {
   };
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    storageIn = (pool) => #storage in pool ? pool.#storage : undefined;
-    showAs(this, "BytePool", (pool) => {
-      const { idle, inUse, idleBytes, inUseBytes } = pool.stats();
-      return { idle, inUse, idleBytes, inUseBytes };
+    describeClass(this, "BytePool", {
+      inspect: (pool) => {
+        const { idle, inUse, idleBytes, inUseBytes } = pool.stats();
+        return { idle, inUse, idleBytes, inUseBytes };
+      },
     });
+    storageIn = (pool) => #storage in pool ? pool.#storage : undefined;
   });
 
   /**

@@ -1,7 +1,8 @@
 // What debug mode does to an array that is released.
 
+import { isDetached } from "../common/check.ts";
 import { PoolError } from "../common/pool_error.ts";
-import { isDetached, tryMove } from "./array_buffer.ts";
+import { tryMove } from "./array_buffer.ts";
 
 /** Fills an array that is not promised to be zeros, so that no test comes to rely on that. */
 export const DEBUG_FILLER = 0xdb;

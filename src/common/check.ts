@@ -1,10 +1,14 @@
 // Argument checks. Every message reads "Cannot <action>: <name> must be <what>: received <value>".
 
 import { isIndexGuarded } from "./index_guard.ts";
-import { preview } from "./inspect.ts";
 
 /** Longer delays overflow `setTimeout` and would fire at once. */
 export const MAX_DELAY = 0x7fffffff;
+
+/** The start of a text, short enough for a log. */
+export function preview(text: string): string {
+  return text.length > 40 ? `${text.slice(0, 40)}…` : text;
+}
 
 /** Shows a value in a message without running any of its code. */
 export function show(value: unknown): string {
@@ -139,18 +143,20 @@ export function isLocalBytes(value: unknown): value is Uint8Array {
 
 export function checkBytes(action: string, name: string, value: Uint8Array): void {
   if (!isBytes(value)) throw invalid(action, name, "a Uint8Array", value);
-  if (value.length === 0) checkAttached(action, name, value);
+  // A detached array looks empty, so accepting it would silently lose its bytes.
+  if (value.length === 0 && isDetached(value)) throw detachedArgumentError(action, name);
 }
 
-/** A detached array looks empty, so accepting it would silently lose its bytes. */
-function checkAttached(action: string, name: string, value: Uint8Array): void {
+/** Tells a detached array from an empty one, also on a runtime without `buffer.detached`. */
+export function isDetached(bytes: Uint8Array): boolean {
   try {
-    value.at(0);
-  } catch (cause) {
-    throw detachedArgumentError(action, name, cause);
+    bytes.at(0);
+    return false;
+  } catch {
+    return true;
   }
 }
 
-export function detachedArgumentError(action: string, name: string, cause: unknown): TypeError {
-  return new TypeError(`Cannot ${action}: ${name} must not be detached`, { cause });
+export function detachedArgumentError(action: string, name: string): TypeError {
+  return new TypeError(`Cannot ${action}: ${name} must not be detached`);
 }

@@ -1,7 +1,5 @@
-import { supportUsing } from "./dispose.ts";
-import { showAs } from "./inspect.ts";
 import { PoolError } from "./pool_error.ts";
-import { setUpClass } from "./set_up_class.ts";
+import { describeClass } from "./set_up_class.ts";
 
 /**
  * A handle for one borrowed value. Call `free()`, or declare the lease with `using`, to return the
@@ -37,11 +35,9 @@ export class SimpleLease<T> implements Lease<T> {
   readonly #lender: Lender<T>;
   readonly #ticket: number;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose", function (): void {
-      this.free();
-    });
-    showAs(this, "Lease", (lease) => ({ freed: lease.value === undefined }));
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "Lease", {
+    dispose: (lease) => lease.free(),
+    inspect: (lease) => ({ freed: lease.value === undefined }),
   });
 
   constructor(value: T, lender: Lender<T>, ticket: number) {

@@ -23,12 +23,3 @@ export function sleepSync(delay: number): void {
     // A page's main thread may not block, and some scopes have no shared memory.
   }
 }
-
-/** Starts a timer, or returns undefined if `delay` is `Infinity`. */
-export function setTimeoutUnlessInfinite(
-  delay: number,
-  callback: () => void,
-  start: typeof setBackgroundTimeout = setTimeout,
-): Timer | undefined {
-  return delay === Infinity ? undefined : start(callback, delay);
-}

@@ -76,14 +76,9 @@ export function formatFloat(value: number): string {
   if (value === 0) return Object.is(value, -0) ? "-0" : "0";
   const magnitude = Math.abs(value);
   if (magnitude >= 1e-6 && magnitude < 1e21) return String(value);
-  const text = shortestFloat64(magnitude);
-  return value < 0 ? `-${text}` : text;
-}
-
-function shortestFloat64(value: number): string {
-  const [mantissa, exponent] = String(value).split("e");
+  const [mantissa, exponent] = String(magnitude).split("e");
   const digits = mantissa.replace(".", "");
-  return placePoint(digits, Number(exponent) - digits.length + 1);
+  return (value < 0 ? "-" : "") + placePoint(digits, Number(exponent) - digits.length + 1);
 }
 
 /** Spells out `digits` times ten to the power of `exponent`. */

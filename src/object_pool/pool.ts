@@ -16,12 +16,10 @@ import {
   isObject,
   isThenable,
 } from "../common/check.ts";
-import { supportUsing } from "../common/dispose.ts";
-import { showAs } from "../common/inspect.ts";
 import { type Lease, SimpleLease } from "../common/lease.ts";
 import { notify } from "../common/notify.ts";
 import { closedError, PoolError } from "../common/pool_error.ts";
-import { setUpClass } from "../common/set_up_class.ts";
+import { describeClass } from "../common/set_up_class.ts";
 import { useLoan } from "../common/use_loan.ts";
 import { BACK, DROPPED, ItemRecord, OUT } from "./item_record.ts";
 import { cleanerOf, type PoolOptions, UNWANTED } from "./options.ts";
@@ -74,14 +72,10 @@ export class Pool<T extends object> {
   #closed: Promise<void> | undefined;
   #destroysOfClose: unknown[] | undefined;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose", function (): void {
-      this.close();
-    });
-    supportUsing(this, "asyncDispose", function (): Promise<void> {
-      return this.close();
-    });
-    showAs(this, "Pool", (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }));
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "Pool", {
+    dispose: (pool) => pool.close(),
+    asyncDispose: (pool) => pool.close(),
+    inspect: (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }),
   });
 
   /**

@@ -118,7 +118,8 @@ export class ByteQueue {
   /** Throws if storage was detached, as far as a quick check can tell. */
   checkAttached(): void {
     if (this.data.length === 0) this.#block?.checkAttached();
-    this.#head?.checkQuickly();
+    // Checking every block of a chain would be too slow for each append, so a read checks its own.
+    if (this.#head?.kind === "resizable") this.#head.checkAttached();
   }
 
   /** Throws if the content has a length that is not filled in yet, and so must not be passed on. */
@@ -373,7 +374,8 @@ export class ByteQueue {
   /** Moves the content out of blocks that abandoned I/O can still reach. */
   unpin(): void {
     const { start, end, settings: { storage, callSite } } = this;
-    this.#head?.unpin(callSite);
+    // I/O only gets copies of a resizable head, and so never pins it.
+    if (this.#head?.kind === "chain") this.#head.unpin(callSite);
     if (!this.#block?.isPinned) return;
     if (this.length === 0) this.release();
     else if (!this.isDetached) {

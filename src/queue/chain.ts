@@ -106,9 +106,6 @@ export class Chain {
     for (const { block } of this.#segments) block.checkAttached();
   }
 
-  /** Checking every block would be too slow for each append, so a read checks its own block. */
-  checkQuickly(): void {}
-
   /** Replaces a block that abandoned I/O can still reach. Writes only ever pin the first. */
   unpin(callSite: string | undefined): void {
     const first = this.#segments[0];

@@ -116,13 +116,6 @@ export class ResizableHead {
     if (!this.#isIntact()) throw detachedError();
   }
 
-  checkQuickly(): void {
-    this.checkAttached();
-  }
-
-  /** I/O is only given copies of these bytes, so it pins nothing. */
-  unpin(): void {}
-
   release(): void {
     const storage = this.#storage;
     // A transfer is better than `resize(0)`, which on V8 touches every page that was never used,

@@ -13,9 +13,7 @@ export interface ScratchOptions {
 export function maxSizeOf(options: ScratchOptions): number {
   if (!isObject(options)) throw invalid("create scratch", "options must be an object", options);
   for (const name in options) {
-    if (name !== "maxSize") {
-      throw invalid("create scratch", "an option must be one of maxSize", name);
-    }
+    if (name !== "maxSize") throw invalid("create scratch", "an option must be maxSize", name);
   }
   const { maxSize = 16 * 2 ** 20 } = options;
   if (maxSize === Infinity || isCount(maxSize)) return maxSize;

@@ -58,10 +58,10 @@ export class Scratch {
   #excessSize: number = 0;
   #peakSize: number = 0;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    // Vue puts no proxy around an object with a tag, and a proxy could not reach private fields.
-    Reflect.set(this.prototype, Symbol.toStringTag, "Scratch");
-  });
+  // Vue puts no proxy around an object with a tag, and a proxy could not reach private fields.
+  static readonly #setUp = /* @__PURE__ */ setUpClass(() =>
+    Reflect.set(this.prototype, Symbol.toStringTag, "Scratch")
+  );
 
   /**
    * Creates a scratch that holds no memory yet.

@@ -317,7 +317,7 @@ describe("The memory of a Scratch", () => {
       assertThrows(() => new Scratch({ maxSize }), RangeError, `integer: received ${maxSize}`);
     }
     assertThrows(() => new Scratch({ maxSize: "1" }), TypeError, "maxSize must be");
-    assertThrows(() => new Scratch({ maxsize: 1 }), TypeError, "one of maxSize: received maxsize");
+    assertThrows(() => new Scratch({ maxsize: 1 }), TypeError, "must be maxSize: received maxsize");
     for (const options of [1024, null]) {
       assertThrows(() => new Scratch(options), TypeError, "options must be an object");
     }

@@ -1,6 +1,5 @@
 import { checkBytes, checkInteger } from "../../common/check.ts";
-import { showAs } from "../../common/inspect.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
 import { readUint } from "../framing/length_prefix.ts";
 import { MAX_VARINT_LENGTH, varintEnd, varintValue } from "../framing/varint.ts";
 import { decodeRange } from "./decode.ts";
@@ -32,8 +31,8 @@ export class BinaryReader {
   readonly #littleEndian: boolean;
   #position: number = 0;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    showAs(this, "BinaryReader", ({ position, remaining }) => ({ position, remaining }));
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "BinaryReader", {
+    inspect: ({ position, remaining }) => ({ position, remaining }),
   });
 
   /** Creates a reader of `bytes`, which it does not copy. */

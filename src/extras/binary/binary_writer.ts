@@ -2,9 +2,8 @@ import { checkTextFits } from "../../buffer/append.ts";
 import { type Buffer, checkBuffer, checkedQueue, uncheckedQueue } from "../../buffer/buffer.ts";
 import { asBytes } from "../../bytes/array_buffer.ts";
 import { checkOptions, checkType, invalid, invalidNumber } from "../../common/check.ts";
-import { showAs } from "../../common/inspect.ts";
 import { PoolError } from "../../common/pool_error.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
 import type { ByteQueue } from "../../queue/byte_queue.ts";
 import {
   checkAdjustment,
@@ -62,12 +61,8 @@ export class BinaryWriter {
   /** The queue's `version` when the positions in `#openMessages` were taken. */
   #version: number = 0;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    showAs(
-      this,
-      "BinaryWriter",
-      (writer) => ({ length: writer.#buffer.length, open: writer.#openMessagesEnd / 3 }),
-    );
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "BinaryWriter", {
+    inspect: (writer) => ({ length: writer.#buffer.length, open: writer.#openMessagesEnd / 3 }),
   });
 
   /** Creates a writer that appends to `buffer`. Other appends may come between its calls. */
@@ -128,11 +123,7 @@ export class BinaryWriter {
     if (typeof value !== "number" || value << 24 >> 24 !== value) {
       throw outOfRange("int8", value, -0x80, 0x7f);
     }
-    const queue = this.#roomFor(1);
-    const at = queue.end;
-    queue.end = at + 1;
-    queue.dataView.setInt8(at, value);
-    return this;
+    return this.uint8(value & 0xff);
   }
 
   /** Appends a signed integer of two bytes. */
@@ -140,11 +131,7 @@ export class BinaryWriter {
     if (typeof value !== "number" || value << 16 >> 16 !== value) {
       throw outOfRange("int16", value, -0x8000, 0x7fff);
     }
-    const queue = this.#roomFor(2);
-    const at = queue.end;
-    queue.end = at + 2;
-    queue.dataView.setInt16(at, value, this.#littleEndian);
-    return this;
+    return this.uint16(value & 0xffff);
   }
 
   /** Appends a signed integer of four bytes. */
@@ -152,11 +139,7 @@ export class BinaryWriter {
     if (typeof value !== "number" || (value | 0) !== value) {
       throw outOfRange("int32", value, -0x80000000, 0x7fffffff);
     }
-    const queue = this.#roomFor(4);
-    const at = queue.end;
-    queue.end = at + 4;
-    queue.dataView.setInt32(at, value, this.#littleEndian);
-    return this;
+    return this.uint32(value >>> 0);
   }
 
   /**

@@ -1,10 +1,9 @@
 import { signalOf, type WaitOptions } from "../../common/abort.ts";
 import { checkDelay, checkType, isObject } from "../../common/check.ts";
-import { supportUsing } from "../../common/dispose.ts";
-import { showAs } from "../../common/inspect.ts";
 import { timeoutError } from "../../common/pool_error.ts";
 import { refuseIterator } from "../../common/safe_result.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
+import { promiseOf } from "../waiting/ordered_calls.ts";
 import type { CloseOptions } from "../waiting/shutdown.ts";
 import { Waiter } from "../waiting/wait_queue.ts";
 import { ACQUIRE, Dispatcher } from "./dispatcher.ts";
@@ -66,14 +65,12 @@ export interface ConnectionPoolStats extends HostStats {
 export class ConnectionPool<T> {
   readonly #dispatcher: Dispatcher<T>;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "asyncDispose", function (): Promise<void> {
-      return this.close();
-    });
-    showAs(this, "ConnectionPool", (pool) => {
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "ConnectionPool", {
+    asyncDispose: (pool) => pool.close(),
+    inspect: (pool) => {
       const { idle, inUse, waiting } = pool.stats();
       return { idle, inUse, waiting };
-    });
+    },
   });
 
   /**
@@ -94,13 +91,11 @@ export class ConnectionPool<T> {
    * `maxWaiting`, and `"closed"` once the pool is closing.
    */
   acquire(host: string, options?: WaitOptions): Promise<ConnectionLease<T>> {
-    try {
+    return promiseOf(() => {
       this.#dispatcher.shutdown.checkOpen(ACQUIRE);
       checkType(ACQUIRE, "host", host, "string");
       return this.#dispatcher.acquire(host, signalOf(ACQUIRE, options));
-    } catch (error) {
-      return Promise.reject(error);
-    }
+    });
   }
 
   /**

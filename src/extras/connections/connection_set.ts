@@ -1,7 +1,7 @@
 import { DeferredRunner } from "../../common/deferred_runner.ts";
 import { notify } from "../../common/notify.ts";
 import { timeoutError } from "../../common/pool_error.ts";
-import { setBackgroundTimeout, setTimeoutUnlessInfinite, type Timer } from "../../common/timer.ts";
+import { setBackgroundTimeout, type Timer } from "../../common/timer.ts";
 import { Deadline } from "../waiting/deadline.ts";
 import { ExpiringSet } from "../waiting/expiring_set.ts";
 import { ConnectAttempt } from "./connect_attempt.ts";
@@ -159,10 +159,11 @@ export class ConnectionSet<T> {
   #addConnection(host: Host<T>, value: T): HostConnection<T> {
     const connection = new Connection(host, value, this.#settings);
     this.#open.add(connection);
-    connection.lifetimeTimer = setTimeoutUnlessInfinite(this.#settings.maxLifetime, () => {
+    if (this.#settings.maxLifetime === Infinity) return connection;
+    connection.lifetimeTimer = setBackgroundTimeout(() => {
       connection.isTooOld = true;
       this.#discardIfIdle(connection);
-    }, setBackgroundTimeout);
+    }, this.#settings.maxLifetime);
     return connection;
   }
 

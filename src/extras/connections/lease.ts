@@ -1,8 +1,6 @@
-import { supportUsing } from "../../common/dispose.ts";
-import { showAs } from "../../common/inspect.ts";
 import { freedError, type Lease } from "../../common/lease.ts";
 import { closedError } from "../../common/pool_error.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
 import type { Connection } from "./connection.ts";
 
 /** A handle for one borrowed connection. `free()` returns the connection to the pool for reuse. */
@@ -20,11 +18,9 @@ export class PooledConnectionLease<T, H> implements ConnectionLease<T> {
   #connection: Connection<T, H> | undefined;
   readonly #giveBack: (connection: Connection<T, H>, reusable: boolean) => void;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose", function (): void {
-      this.destroy();
-    });
-    showAs(this, "ConnectionLease", (lease) => ({ freed: lease.#connection === undefined }));
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "ConnectionLease", {
+    dispose: (lease) => lease.destroy(),
+    inspect: (lease) => ({ freed: lease.#connection === undefined }),
   });
 
   constructor(

@@ -1,10 +1,8 @@
-import { Buffer } from "../../buffer/buffer.ts";
-import { invalid, isObject, isThenable } from "../../common/check.ts";
+import { type Buffer, checkBuffer } from "../../buffer/buffer.ts";
+import { invalid, isObject, isThenable, preview } from "../../common/check.ts";
 import { contentProxyMaker } from "../../common/content_proxy.ts";
-import { supportUsing } from "../../common/dispose.ts";
-import { preview, showAs } from "../../common/inspect.ts";
 import { freedError } from "../../common/lease.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
 import { HeaderSlots, SLOTS } from "./header_slots.ts";
 import { cleanValue, joinValues, keyOf } from "./header_syntax.ts";
 
@@ -41,15 +39,13 @@ export class HeaderList {
   /** Lets test libraries compare two lists by content, and makes `structuredClone` throw. */
   protected readonly compared: object = contentProxyOf(this);
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose", function (): void {
-      this.free();
-    });
-    showAs(this, "HeaderList", (list) => ({
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "HeaderList", {
+    dispose: (list) => list.free(),
+    inspect: (list) => ({
       // The values may be secrets.
       size: list.size,
       names: preview(Array.from(list, ([name]) => name).join(", ")),
-    }));
+    }),
   });
 
   /** Creates a list that belongs to no pool. */
@@ -226,7 +222,7 @@ export class HeaderList {
    */
   appendTo(buffer: Buffer): Buffer {
     const { slots, used } = this.#checkedStore();
-    if (!(buffer instanceof Buffer)) throw invalid("append headers", "buffer", "a Buffer", buffer);
+    checkBuffer("append headers", buffer);
     let size = 0;
     for (let i = 0; i < used; i += SLOTS) size += slots[i + 1].length + slots[i + 2].length + 4;
     buffer.grow(size);

@@ -1,8 +1,7 @@
 import type { PoolLimits, PoolStats } from "../../bookkeeping/idle_store.ts";
 import { DEBUG_OPTIONS, type DebugOptions, type LoanInfo } from "../../bookkeeping/loan_tracker.ts";
 import { checkOptions } from "../../common/check.ts";
-import { showAs } from "../../common/inspect.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
 import { Pool } from "../../object_pool/pool.ts";
 import { type HeaderList, listFromSlots } from "./header_list.ts";
 import { HeaderSlots, SLOTS } from "./header_slots.ts";
@@ -29,8 +28,8 @@ const MAX_KEPT_HEADERS = 128;
 export class HeaderPool {
   readonly #pool: Pool<HeaderSlots>;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    showAs(this, "HeaderPool", (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }));
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "HeaderPool", {
+    inspect: (pool) => ({ idle: pool.stats().idle, inUse: pool.stats().inUse }),
   });
 
   /**

@@ -1,7 +1,6 @@
 import { type Buffer, checkBuffer, checkedQueue } from "../../buffer/buffer.ts";
 import { checkOptions, checkType, invalid } from "../../common/check.ts";
-import { showAs } from "../../common/inspect.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
 import { type RecordWriter, writerOf } from "./generate_writer.ts";
 import { planOf } from "./plan.ts";
 import { writeRecords } from "./record_list.ts";
@@ -60,8 +59,8 @@ export class JsonEncoder<const S extends JsonShape = JsonShape> {
   readonly #write: RecordWriter;
   readonly #mayCompile: boolean;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    showAs(this, "JsonEncoder", () => ({}));
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "JsonEncoder", {
+    inspect: () => ({}),
   });
 
   /**

@@ -1,7 +1,7 @@
 import { sleepSync } from "../../common/timer.ts";
 import { writeSyncOf } from "../../io/adapt_sink.ts";
 import { folderOf } from "./paths.ts";
-import { isDeno, isLinux, type LogFs, type LogProcess } from "./runtime.ts";
+import { isDeno, type LogFs, type LogProcess } from "./runtime.ts";
 
 export interface Destination {
   readonly fs: LogFs;
@@ -56,7 +56,8 @@ export class LogFile {
     const stats = fs.fstatSync(fd);
     this.isFile = stats.isFile();
     this.#expectedSize = stats.size;
-    this.pieceSize = this.isFile ? FILE_PIECE : PIPE_PIECE[isLinux(process) ? "linux" : "other"];
+    const system = process.platform === "linux" ? "linux" : "other";
+    this.pieceSize = this.isFile ? FILE_PIECE : PIPE_PIECE[system];
     this.#throwsAfterPartialWrite = this.isFile && isDeno(process);
     this.#write = writeSyncOf({ writeSync: (bytes) => fs.writeSync(fd, bytes) });
   }

@@ -1,9 +1,7 @@
 import { Buffer } from "../../buffer/buffer.ts";
 import { checkCallback } from "../../common/check.ts";
-import { supportUsing } from "../../common/dispose.ts";
-import { showAs } from "../../common/inspect.ts";
 import { PoolError } from "../../common/pool_error.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
 import { JsonEncoder, type JsonEncoderOptions } from "../json/json_encoder.ts";
 import type { JsonRecord, JsonShape } from "../json/shape.ts";
 import { LogFile } from "./log_file.ts";
@@ -61,11 +59,9 @@ export class LogWriter {
   readonly #postponed: Buffer[] = [];
   #isClosed: boolean = false;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose", function (): void {
-      this.close();
-    });
-    showAs(this, "LogWriter", (writer) => ({ ...writer.stats() }));
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "LogWriter", {
+    dispose: (writer) => writer.close(),
+    inspect: (writer) => ({ ...writer.stats() }),
   });
 
   /**

@@ -39,7 +39,3 @@ export function isDeno(process: LogProcess): boolean {
 export function isExiting(process: LogProcess): boolean {
   return "_exiting" in process && process._exiting === true;
 }
-
-export function isLinux({ platform }: LogProcess): boolean {
-  return platform === "linux";
-}

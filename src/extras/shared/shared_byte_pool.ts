@@ -27,9 +27,8 @@
 // the second step instead would hang if that thread had been terminated.
 
 import { checkInteger, invalidNumber } from "../../common/check.ts";
-import { showAs } from "../../common/inspect.ts";
 import { PoolError } from "../../common/pool_error.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
 import { Allocator } from "./allocator.ts";
 import {
   createMemory,
@@ -98,8 +97,8 @@ export class SharedBytePool {
   readonly #salt: number;
   readonly #allocator: Allocator;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    showAs(this, "SharedBytePool", (pool) => ({ ...pool.stats() }));
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "SharedBytePool", {
+    inspect: (pool) => ({ ...pool.stats() }),
   });
 
   /**

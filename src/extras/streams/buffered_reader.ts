@@ -2,11 +2,9 @@ import { detachedError } from "../../bytes/block.ts";
 import { revokeCopy } from "../../bytes/debug_mode.ts";
 import { isAbortOf, signalOf, type WaitOptions } from "../../common/abort.ts";
 import { checkBytes, checkInteger, checkLimit, checkType } from "../../common/check.ts";
-import { supportUsing } from "../../common/dispose.ts";
-import { showAs } from "../../common/inspect.ts";
 import { freedError } from "../../common/lease.ts";
 import { PoolError } from "../../common/pool_error.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
 import { checkNoBacklog, hasBacklog } from "../../io/backlog.ts";
 import { abortableAdapter, ownSourceAdapters } from "../../io/source_adapter.ts";
 import type { Source } from "../../io/source_and_sink.ts";
@@ -14,7 +12,12 @@ import { SourceReader } from "../../io/source_reader.ts";
 import { ByteQueue } from "../../queue/byte_queue.ts";
 import type { LengthPrefix } from "../framing/length_prefix.ts";
 import { type Attempt, NOT_YET, OrderedCalls, promiseOf } from "../waiting/ordered_calls.ts";
-import { type FrameOptions, FrameParser, type FramesOptions } from "./frame_parser.ts";
+import {
+  type FrameOptions,
+  FrameParser,
+  FRAMES_OPTIONS,
+  type FramesOptions,
+} from "./frame_parser.ts";
 import { delimiterOf, LF, Scanner } from "./scanner.ts";
 import { type BufferingOptions, bufferingSettings } from "./stream_options.ts";
 
@@ -71,18 +74,12 @@ export class BufferedReader {
   #freed = false;
   #failure: { cause: unknown } | undefined;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose", function (): void {
-      this.free();
-    });
-    showAs(
-      this,
-      "BufferedReader",
-      (reader) =>
-        reader.#freed
-          ? { freed: true }
-          : { unread: reader.#queue.length - reader.#lent, ended: reader.#ended },
-    );
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "BufferedReader", {
+    dispose: (reader) => reader.free(),
+    inspect: (reader) =>
+      reader.#freed
+        ? { freed: true }
+        : { unread: reader.#queue.length - reader.#lent, ended: reader.#ended },
   });
 
   /**
@@ -147,8 +144,8 @@ export class BufferedReader {
   }
 
   /**
-   * Resolves to a new array with the next `size` bytes, and does not consume them. It is shorter if the source ends first, and the result is `null` if no
-   * bytes are left.
+   * Resolves to a new array with the next `size` bytes, and does not consume them. It is shorter if
+   * the source ends first, and the result is `null` if no bytes are left.
    */
   peek(size: number, options?: WaitOptions): Promise<Uint8Array<ArrayBuffer> | null> {
     return this.#run(options, () => this.#checkSize(size), () => {
@@ -251,7 +248,7 @@ export class BufferedReader {
     prefix: LengthPrefix,
     options?: FramesOptions,
   ): AsyncIterableIterator<Uint8Array<ArrayBuffer>> {
-    const parser = new FrameParser(prefix, options, ["lend"]);
+    const parser = new FrameParser(prefix, options, FRAMES_OPTIONS);
     const lends = checkType(ACTION, "lend", options?.lend ?? false, "boolean");
     const frames: AsyncIterableIterator<Uint8Array<ArrayBuffer>> = {
       [Symbol.asyncIterator]: () => frames,

@@ -10,12 +10,10 @@ import {
   invalid,
   isLocalBytes,
 } from "../../common/check.ts";
-import { supportUsing } from "../../common/dispose.ts";
-import { showAs } from "../../common/inspect.ts";
 import { freedError } from "../../common/lease.ts";
 import { notify } from "../../common/notify.ts";
 import { PoolError } from "../../common/pool_error.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
 import { sleepSync, type Timer } from "../../common/timer.ts";
 import { isSyncOnly, syncWriterOf } from "../../io/adapt_sink.ts";
 import { backoff } from "../../io/progress.ts";
@@ -86,15 +84,11 @@ export class BufferedWriter {
   #state: "open" | "closing" | "closed" | "freed" = "open";
   #failure: { cause: unknown } | undefined;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "asyncDispose", async function (): Promise<void> {
-      if (this.#state !== "freed") await this.close();
-    });
-    showAs(
-      this,
-      "BufferedWriter",
-      (writer) => ({ unsent: writer.#unsent.length, state: writer.#state }),
-    );
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "BufferedWriter", {
+    async asyncDispose(writer) {
+      if (writer.#state !== "freed") await writer.close();
+    },
+    inspect: (writer) => ({ unsent: writer.#unsent.length, state: writer.#state }),
   });
 
   /**

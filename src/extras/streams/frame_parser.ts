@@ -45,6 +45,7 @@ export interface FramesOptions extends FrameOptions {
 
 const ACTION = "read frame";
 const OPTIONS = ["littleEndian", "offset", "adjustment", "withHeader", "maxLength", "signal"];
+export const FRAMES_OPTIONS: string[] = /* @__PURE__ */ OPTIONS.concat("lend");
 
 /** Finds length-prefixed frames at the start of a queue. */
 export class FrameParser {
@@ -60,13 +61,9 @@ export class FrameParser {
   readonly #withHeader: boolean;
   readonly #maxLength: number;
 
-  constructor(
-    prefix: LengthPrefix,
-    options: FrameOptions = {},
-    otherNames: readonly string[] = [],
-  ) {
+  constructor(prefix: LengthPrefix, options: FrameOptions = {}, names: string[] = OPTIONS) {
     this.#width = prefixWidth(ACTION, prefix);
-    checkOptions(ACTION, options, [...OPTIONS, ...otherNames]);
+    checkOptions(ACTION, options, names);
     const { littleEndian = false, offset = 0, adjustment = 0, withHeader = false } = options;
     const { maxLength = 16 * 2 ** 20, signal } = options;
     this.#littleEndian = checkType(ACTION, "littleEndian", littleEndian, "boolean");
@@ -104,9 +101,8 @@ export class FrameParser {
   }
 
   #negative(count: number): PoolError {
-    const reason = `adjustment (${this.#adjustment}) makes its length, ${
-      count - this.#adjustment
-    }, negative`;
+    const length = count - this.#adjustment;
+    const reason = `adjustment (${this.#adjustment}) makes its length, ${length}, negative`;
     return new PoolError("limit", `Cannot ${ACTION}: ${reason}`);
   }
 

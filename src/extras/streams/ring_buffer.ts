@@ -1,12 +1,10 @@
 import { storageOf, type StorageOptions } from "../../bytes/byte_pool.ts";
 import { signalOf, type WaitOptions } from "../../common/abort.ts";
 import { checkBytes, checkInteger, checkOptions } from "../../common/check.ts";
-import { supportUsing } from "../../common/dispose.ts";
 import { refuseIndexing } from "../../common/index_guard.ts";
-import { showAs } from "../../common/inspect.ts";
 import { freedError } from "../../common/lease.ts";
 import { PoolError } from "../../common/pool_error.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass, setUpClass } from "../../common/set_up_class.ts";
 import { backlogs, checkNoBacklog, hasBacklog } from "../../io/backlog.ts";
 import { ownSinkAdapters, type SinkAdapter } from "../../io/sink_adapter.ts";
 import {
@@ -62,11 +60,11 @@ export class RingBuffer {
   #state: PipeState | undefined = { closed: false };
 
   static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "dispose", function (): void {
-      this.free();
+    describeClass(this, "RingBuffer", {
+      dispose: (ring) => ring.free(),
+      inspect: ({ length, capacity }) => ({ length, capacity }),
     });
     refuseIndexing(this, "RingBuffer", "read() or readSync()");
-    showAs(this, "RingBuffer", ({ length, capacity }) => ({ length, capacity }));
   });
 
   /** Creates an empty pipe that holds up to `capacity` bytes. */

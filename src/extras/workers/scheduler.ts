@@ -62,16 +62,15 @@ export class Scheduler {
     }
     const isBatchable = signal === undefined && transfer === undefined;
     // A task that has to wait needs its own copy. Otherwise, posting it makes that copy at once.
-    if (idle.length === 0 || this.callers.size > 0) {
-      if (transfer === undefined) input = snapshot(input);
-      else {[input, transfer] = structuredClone([input, transfer], {
-          transfer: transfer as Transferable[],
-        });}
+    const mustWait = idle.length === 0 || this.callers.size > 0;
+    if (mustWait && transfer === undefined) {
+      input = snapshot(input);
+    } else if (mustWait) {
+      const options = { transfer: transfer as Transferable[] };
+      [input, transfer] = structuredClone([input, transfer], options);
     }
-    const task: Task = new Waiter(
-      { input, transfer, isBatchable, thread: undefined } as TaskData,
-      signal,
-    );
+    const job: TaskData = { input, transfer, isBatchable, thread: undefined };
+    const task: Task = new Waiter(job, signal);
     if (signal !== undefined) task.onCancel = () => this.#onCancel(task);
     this.callers.unassigned.push(task);
     if (hasFree) this.dispatch();

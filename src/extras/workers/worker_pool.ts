@@ -1,9 +1,8 @@
 import { signalOf, type WaitOptions } from "../../common/abort.ts";
 import { invalid } from "../../common/check.ts";
-import { supportUsing } from "../../common/dispose.ts";
-import { showAs } from "../../common/inspect.ts";
 import { PoolError } from "../../common/pool_error.ts";
-import { setUpClass } from "../../common/set_up_class.ts";
+import { describeClass } from "../../common/set_up_class.ts";
+import { promiseOf } from "../waiting/ordered_calls.ts";
 import type { CloseOptions } from "../waiting/shutdown.ts";
 import { checkCapacity, resolveOptions, type WorkerPoolOptions } from "./options.ts";
 import { Scheduler } from "./scheduler.ts";
@@ -54,14 +53,12 @@ const RUN_OPTIONS = ["transfer", "signal"];
 export class WorkerPool<Input = unknown, Output = unknown> {
   readonly #scheduler: Scheduler;
 
-  static readonly #setUp = /* @__PURE__ */ setUpClass(() => {
-    supportUsing(this, "asyncDispose", function (): Promise<void> {
-      return this.close();
-    });
-    showAs(this, "WorkerPool", (pool) => {
+  static readonly #setUp = /* @__PURE__ */ describeClass(this, "WorkerPool", {
+    asyncDispose: (pool) => pool.close(),
+    inspect: (pool) => {
       const { workers, running, waiting } = pool.stats();
       return { workers, running, waiting };
-    });
+    },
   });
 
   /**
@@ -84,7 +81,7 @@ export class WorkerPool<Input = unknown, Output = unknown> {
    * worker's uncaught error.
    */
   run(input: Input, options?: RunOptions): Promise<Output> {
-    try {
+    return promiseOf(() => {
       this.#scheduler.shutdown.checkOpen("run task");
       const signal = signalOf("run task", options, RUN_OPTIONS);
       const transfer = options?.transfer;
@@ -92,9 +89,7 @@ export class WorkerPool<Input = unknown, Output = unknown> {
         throw invalid("run task", "transfer", "an array", transfer);
       }
       return this.#scheduler.run(input, transfer, signal) as Promise<Output>;
-    } catch (error) {
-      return Promise.reject(error);
-    }
+    });
   }
 
   /**
