@@ -98,6 +98,8 @@ export const TILE_SIZES: number[] = [20, 2000];
 /** Each with its targets for one line to a message, and for a hundred. */
 export const TEXT_LINES: [id: string, title: string, one: number, hundred?: number][] = [
   ["metrics", "A metrics line", 2, 1.5],
+  ["labels", "A metrics line with long labels", 1],
+  ["redis", "A Redis command", 1],
   ["csv", "Numbers as CSV", 2, 1.5],
   ["logfmt", "logfmt with long strings", 1],
   ["markup", "A row of markup", 1],

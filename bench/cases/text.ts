@@ -2,7 +2,7 @@
 // template string and one `encodeInto`. Each side reuses its storage, and gives a view of a
 // message.
 
-import { Buffer, BufferPool, defaultBufferPool } from "../../mod.ts";
+import { Buffer, BufferPool, defaultBufferPool, utf8Length } from "../../mod.ts";
 import { US } from "../catalog.ts";
 import { tableForEach, withPrefix } from "../tables.ts";
 import { emit, race, type Run } from "../timing.ts";
@@ -16,6 +16,10 @@ const RIVAL = "a template string and encodeInto";
 
 const LINES = {
   metrics: 'requests{method="${method}",status="${status}"} ${bytes}\\n',
+  labels: 'http_server_response_size_bytes{method="${method}",route="${path}",' +
+    'client="${agent}"} ${bytes}\\n',
+  redis:
+    "*3\\r\\n$3\\r\\nSET\\r\\n$${pathSize}\\r\\n${path}\\r\\n$${agentSize}\\r\\n${agent}\\r\\n",
   csv: "${time},${status},${bytes},${ms}\\n",
   logfmt: 'time=${time} method=${method} path=${path} status=${status} agent="${agent}"\\n',
   markup: '<tr class="request"><td class="method">${method}</td><td class="path"><code>${path}' +
@@ -25,13 +29,14 @@ const LINES = {
 const CALLS: Record<string, string> = {
   ...{ time: "appendInt", status: "appendInt", bytes: "appendInt", ms: "appendFloat" },
   ...{ method: "appendString", path: "appendString", agent: "appendString" },
+  ...{ pathSize: "appendInt", agentSize: "appendInt" },
 };
 
 /** The same line as a chain of calls, with single characters as bytes. */
 function chainOf(line: string): string {
   return line.split(/\$\{(\w+)\}/).map((piece, i) => {
     if (i % 2 === 1) return `.${CALLS[piece]}(${piece})`;
-    const text = piece.replaceAll("\\n", "\n");
+    const text = piece.replaceAll("\\n", "\n").replaceAll("\\r", "\r");
     if (text.length === 1) return `.appendByte(${text.charCodeAt(0)})`;
     return text === "" ? "" : `.appendString(${JSON.stringify(text)})`;
   }).join("");
@@ -47,7 +52,10 @@ function rowsOf({ input }: Job): object[] {
     status: record.status ?? 0,
     ms: Math.round(random() * 1e5) / 100,
   }));
-  return JSON.parse(JSON.stringify(rows));
+  const sized = rows.map((row) => (
+    { ...row, pathSize: utf8Length(row.path), agentSize: utf8Length(row.agent) }
+  ));
+  return JSON.parse(JSON.stringify(sized));
 }
 
 /** Compiles a loop of its own, so that no call site is shared. */
@@ -113,6 +121,8 @@ const compare = (line: string) => async (job: Job): Promise<Tables> => {
 };
 
 export const metrics = compare(LINES.metrics);
+export const labels = compare(LINES.labels);
+export const redis = compare(LINES.redis);
 export const csv = compare(LINES.csv);
 export const logfmt = compare(LINES.logfmt);
 export const markup = compare(LINES.markup);
