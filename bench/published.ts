@@ -34,7 +34,6 @@ const BUFFERED_PINO = rivals(
   "pino, buffered and synchronous",
   "pino, buffered and asynchronous",
 );
-const JOINING = rivals("Joined strings", "a script that joins JSON.stringify results");
 const PROTOBUF = rivals("protobufjs, @bufbuild/protobuf", "protobufjs", "@bufbuild/protobuf");
 const CONCAT = rivals(
   "`Buffer.concat`",
@@ -73,15 +72,10 @@ function tile(size: string, features: number): Choice[] {
   ): Choice => [`A ${size} tile, ${how}`, "vector-tile", `${features} features, ${way}`, against];
   return [
     choice("`appendWith`", "inPlace", pbf),
-    choice("`appendWith`", "inPlace", kept),
     choice("`BinaryWriter` alone", "writerAlone", pbf),
     choice("pbf on a `BytePool`", "borrowing", pbf),
     choice("pbf on a `BytePool`", "borrowing", kept),
   ];
-}
-
-function scaling(work: string, table: string, ours: string, rival: string): Choice {
-  return [work, "scope-scaling", table, rivals(rival, rival), ours];
 }
 
 /** The first section is also drawn as the chart, and repeated in the README. */
@@ -118,15 +112,13 @@ export const SECTIONS: Record<string, Choice[]> = {
       rivals("One kept array", "one kept array, zeroed"),
     ],
     ["Lengths that change at every call, per array", "scope-varying", "time", NEW_ARRAYS],
-    scaling(
+    [
       "100 000 arrays in a scope, per array",
+      "scope-scaling",
       "wide, time",
+      rivals("10 000 arrays", "10 000 arrays"),
       "100 000 arrays",
-      "10 000 arrays",
-    ),
-    scaling("Their storage, per array", "wide, storage", "100 000 arrays", "10 000 arrays"),
-    scaling("1000 nested scopes, per level", "deep, time", "1000 levels", "100 levels"),
-    scaling("Their storage, per level", "deep, storage", "1000 levels", "100 levels"),
+    ],
     [
       "Returning a small object",
       "scope-results",
@@ -152,8 +144,6 @@ export const SECTIONS: Record<string, Choice[]> = {
     ["An audio graph, `getArrayUnsafe`", "audio", "time", NEW_ARRAYS],
     ["An audio graph, `getArrayUnsafe`", "audio", "time", TYPEDARRAY_POOL],
     ["The audio graph's slowest blocks", "audio", "slowest", NEW_ARRAYS],
-    ["The audio graph's peak memory", "audio", "memory", NEW_ARRAYS],
-    ["Filters on 1080p frames", "video", "time", TYPEDARRAY_POOL],
     ["The filters' slowest frames", "video", "slowest", NEW_ARRAYS],
     ["The filters' peak memory", "video", "memory", NEW_ARRAYS],
     ["A mesh program's recorded loans", "recorded-contours", "time", NEW_ARRAYS],
@@ -177,7 +167,6 @@ export const SECTIONS: Record<string, Choice[]> = {
     ["Sizes that shift, memory held", "shifting", "held", TYPEDARRAY_POOL],
     ["`get(256)`", "bytes-small", "256 bytes", NEW_BYTES],
     ["`get(1024)`", "bytes-small", "1024 bytes", NEW_BYTES],
-    ["`get(4096)`", "bytes-ways", "get", NEW_BYTES],
     [
       "`BufferPool.get`, 4 KiB, not zeroed",
       "buffer-ways",
@@ -190,27 +179,20 @@ export const SECTIONS: Record<string, Choice[]> = {
     ["A game's mean frame", "game", "time", NEW_OBJECTS],
     ["A game's slowest frames", "game", "slowest", NEW_OBJECTS],
     ["A game's mean frame", "game", "time", rivals("reusify", "reusify")],
-    ["A game's slowest frames", "game", "slowest", rivals("reusify", "reusify")],
     ["A game's mean frame, with `checkPuts: false`", "game", "unchecked", NEW_OBJECTS],
     ["`get`, as the only pool", "pool", "time", REUSIFY],
     ["`get`, beside five other pools", "pool-ways", "get", REUSIFY],
     ["`get`, beside five others, 4096 items out", "pool-many", "time", REUSIFY],
     ["`lease`, beside five other pools", "pool-ways", "lease", REUSIFY],
     ["`use`, beside five other pools", "pool-ways", "use", REUSIFY],
-    ["`use`, beside five other pools", "pool-ways", "use", rivals("New objects", "a new object")],
-    [
-      "`use`, around a loop over 256 floats",
-      "pool-hot-loop",
-      "time",
-      rivals("`get` and `put`", "get and put"),
-    ],
   ],
   "Text in a Buffer": [
     ["Metrics, one line, with `get` and `free`", "text-pooled", "time", TEMPLATE],
-    ["Metrics, one line", "text-metrics", "1 per message, tag", TEMPLATE],
     ["Metrics, in batches", "text-metrics", "100 per message, tag", TEMPLATE],
-    ["Metrics, in batches, chained appends", "text-metrics", "100 per message, chain", TEMPLATE],
-    ...["CSV", "logfmt", "Markup"].flatMap((name): Choice[] => {
+    ["Metrics with long labels, in batches", "text-labels", "100 per message, tag", TEMPLATE],
+    ["Redis commands, in batches", "text-redis", "100 per message, tag", TEMPLATE],
+    ["logfmt, in batches", "text-logfmt", "100 per message, tag", TEMPLATE],
+    ...["CSV", "Markup"].flatMap((name): Choice[] => {
       const id = `text-${name.toLowerCase()}`;
       return [
         [`${name}, one line`, id, "1 per message, tag", TEMPLATE],
@@ -224,7 +206,6 @@ export const SECTIONS: Record<string, Choice[]> = {
     growth(1, "bytes"),
     growth(16, "take"),
     growth(17, "bytes"),
-    growth(17, "writeTo"),
     growth(100, "bytes"),
     growth(100, "writeTo"),
     ["Grow to 300 MiB, with `resizable`", "growth-huge", "time", DOUBLING],
@@ -247,8 +228,6 @@ export const SECTIONS: Record<string, Choice[]> = {
     ["pino on `LogWriter`", "logger-turns", "write, pino", PINO],
     ['`records`, with `"turn"`', "logger-turns", "turn, records", BUFFERED_PINO],
     ['pino on `LogWriter`, with `"turn"`', "logger-turns", "turn, pino", BUFFERED_PINO],
-    ['Long bursts of `records`, with `"turn"`', "logger", "records", JOINING],
-    ["The same with an ISO time", "logger", "iso", JOINING],
     [
       "Peak memory, 400 000 lines to a slow reader",
       "logger-slow",
@@ -258,14 +237,7 @@ export const SECTIONS: Record<string, Choice[]> = {
     ],
     ["`appendLines`", "json-iso", "appendLines", STRINGIFY],
     ["`appendLines`, short fields", "json-batches", "short fields, lines", STRINGIFY_LINES],
-    [
-      "`appendLines`, text beyond ASCII",
-      "json-batches",
-      "text beyond ASCII, lines",
-      STRINGIFY_LINES,
-    ],
     ["`append`", "json-iso", "append", STRINGIFY],
-    ["`append`, integer time", "json-integer", "append", STRINGIFY],
     ["`append`, nested record", "json-nested", "append", STRINGIFY],
     ["`appendArray`, short fields", "json-batches", "short fields, arrays", STRINGIFY_LIST],
     ["`appendArray`, with dates", "json-batches", "rows with a Date, arrays", STRINGIFY_LIST],
@@ -335,12 +307,6 @@ export const SECTIONS: Record<string, Choice[]> = {
         "a new array, transferred through piscina",
         "a BytePool array there and back, with adopt",
       ),
-    ],
-    [
-      "Borrow shared bytes",
-      "shared-loans",
-      "time",
-      rivals("Our own `BytePool`", "our single-threaded getUnsafe/put"),
     ],
   ],
 };

@@ -1,7 +1,9 @@
 import { US } from "./catalog.ts";
 import type { Figures, Tables } from "./types.ts";
 
-/** Splits a race that has several of our ways into a table for each, against all other contenders. */
+/**
+ * Splits a race that has several of our ways into a table for each, against all other contenders.
+ */
 export function tableForEach(ways: string[], times: Figures): Tables {
   const rivals = Object.fromEntries(Object.entries(times).filter(([name]) => !ways.includes(name)));
   return Object.fromEntries(ways.map((way) => [way, { [US]: times[way], ...rivals }]));

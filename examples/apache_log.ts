@@ -104,7 +104,9 @@ function unescapeBytes(run: string): string {
   return text;
 }
 
-/** From the time's closing bracket on: a combined line without escapes, and plain further fields. */
+/**
+ * From the time's closing bracket on: a combined line without escapes, and plain further fields.
+ */
 const USUAL_REST =
   /\] "([A-Z]+) ([^ "\\]+) HTTP\/\d\.\d" (\d{3}) (\d{1,15}|-) "[^"\\]*" "([^"\\]*)"(?: [\w.=-]+| "[^"\\]*")*$/y;
 

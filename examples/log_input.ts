@@ -46,7 +46,9 @@ function splitLines(text: string): string[] {
   return lines.at(-1) === "" ? lines.slice(0, -1) : lines;
 }
 
-/** Decodes a line whose characters are its bytes. A U+FFFD in a valid line is text like any other. */
+/**
+ * Decodes a line whose characters are its bytes. A U+FFFD in a valid line is text like any other.
+ */
 function decodeLine(line: string): string {
   const bytes = NodeBuffer.from(line, "latin1");
   return isUtf8(bytes) ? bytes.toString() : markInvalid(bytes.toString());

@@ -80,8 +80,8 @@ async function runAlone(connection: Connection, sql: string): Promise<Row[] | Er
 }
 
 /**
- * The server would go on with a query whose client has left. So this asks it to stop, and waits until
- * it has hung up. Until then the connection counts towards `maxPerHost`.
+ * The server would go on with a query whose client has left. So this asks it to stop, and waits
+ * until it has hung up. Until then the connection counts towards `maxPerHost`.
  */
 async function close(connection: Connection, signal?: AbortSignal): Promise<void> {
   const { socket, reader, isBusy, cancelKey } = connection;

@@ -68,7 +68,8 @@ export async function startProxy(port: number, target: number): Promise<number> 
   const limit = maxConnections();
   let open = 0;
   const server = createServer({ allowHalfOpen: true }, async (client) => {
-    // Not `server.maxConnections`: once Deno is out of descriptors, only a new listener accepts again.
+    // Not `server.maxConnections`: once Deno is out of descriptors, only a new listener accepts
+    // again.
     if (++open === limit) server.close();
     await relay(client, target);
     if (open-- === limit) server.listen(port, host);

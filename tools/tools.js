@@ -34,7 +34,9 @@ export function run(command, args, options = {}) {
   return status ?? 1;
 }
 
-/** Installs a folder's locked packages, unless they are there. `omitDev` leaves devDependencies out. */
+/**
+ * Installs a folder's locked packages, unless they are there. `omitDev` leaves devDependencies out.
+ */
 export function install(folder, { omitDev = false, flags = [] } = {}) {
   const cwd = join(root, folder);
   const lock = readFileSync(join(cwd, "package-lock.json"), "utf8");
@@ -90,7 +92,9 @@ export function olderNode(version) {
   return join(root, `tools/older_nodes/node_modules/node-${version}/bin/node`);
 }
 
-/** Deno caches compiled TypeScript by itself. Node would spend a quarter of a second on each start. */
+/**
+ * Deno caches compiled TypeScript by itself. Node would spend a quarter of a second on each start.
+ */
 export function cacheCompiledCode() {
   process.env.NODE_COMPILE_CACHE ??= join(root, "tools/runtimes/node_modules/.cache");
 }

@@ -1,5 +1,5 @@
-// `npm run wasm`: assembles src/extras/json/simd.wat into the module beside it. With --check it only
-// fails if that module is out of date.
+// `npm run wasm`: assembles src/extras/json/simd.wat into the module beside it. With --check it
+// only fails if that module is out of date.
 
 import { readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";

@@ -39,7 +39,9 @@ export interface Assessment {
   /** From 0 to 1, or null if no run was timed. */
   share: number | null;
   verdict: Verdict;
-  /** Whether the runs did different amounts of work, so that their times were compared per array. */
+  /**
+   * Whether the runs did different amounts of work, so that their times were compared per array.
+   */
   isScaled?: boolean;
 }
 
@@ -82,7 +84,9 @@ function isTooSmall(size: number, usage: Usage[], runtime: Runtime): boolean {
   return size <= MAX_CHEAP_SIZE[runtime] && (usage[sizeClassOf(size)]?.viewed ?? 0) < 0.5;
 }
 
-/** Estimates which part of the cost of allocating belongs to arrays that are large enough to pool. */
+/**
+ * Estimates which part of the cost of allocating belongs to arrays that are large enough to pool.
+ */
 function poolableFraction(usage: Usage[], runtime: Runtime): number {
   const costOf = (classes: Usage[]): number =>
     classes.reduce((cost, { arrays, bytes }) => cost + arrays + bytes / BYTES_PER_ARRAY, 0);

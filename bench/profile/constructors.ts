@@ -1,4 +1,5 @@
-// Replaces the global constructors of typed arrays with wrappers that a script cannot tell from them.
+// Replaces the global constructors of typed arrays with wrappers that a script cannot tell from
+// them.
 //
 // `from`, `of`, `slice`, `map` and `filter` need no wrappers. They make their result with `this` or
 // with the array's `constructor`, and both now lead here.

@@ -1,6 +1,7 @@
 /**
  * What the preloaded module does at each allocation. "count" records it, "double" repeats it, and
- * "single" does nothing, so that it differs from "double" only by the extra allocation. "plain" does not even observe allocations.
+ * "single" does nothing, so that it differs from "double" only by the extra allocation. "plain"
+ * does not even observe allocations.
  */
 export type Mode = "count" | "single" | "double" | "plain";
 

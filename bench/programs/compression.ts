@@ -1,5 +1,6 @@
-// pako, fflate and lz4js on small messages. Each is converted as its maintainer would do it: temporary
-// arrays only, and a scope in the public function. Their streaming classes run outside any scope.
+// pako, fflate and lz4js on small messages. Each is converted as its maintainer would do it:
+// temporary arrays only, and a scope in the public function. Their streaming classes run outside
+// any scope.
 
 import { Buffer as NodeBuffer } from "node:buffer";
 import { deflateSync } from "node:zlib";

@@ -338,8 +338,8 @@ export class Buffer {
 
   /**
    * Appends a time in the given layout, for the time zone that is `offsetMinutes` east of UTC. The
-   * default is UTC, or a `Temporal.ZonedDateTime`'s own offset. For the years 0 to 9999, the default
-   * layout gives the same text as `toISOString()`.
+   * default is UTC, or a `Temporal.ZonedDateTime`'s own offset. For the years 0 to 9999, the
+   * default layout gives the same text as `toISOString()`.
    *
    * @param layout One of `TimeLayout`, or Go's reference time in the form that you want, such as
    * `"2006-01-02 15:04"`. One that says `GMT` or `UTC`, or ends in `Z`, is always in UTC.
@@ -359,8 +359,8 @@ export class Buffer {
   /**
    * Lets `write` store bytes straight into the buffer, with no temporary array. It gets a
    * `Uint8Array` of `size` bytes at the end of the content, and returns how many of them to append.
-   * The array may hold what an earlier `write` left unused, and is valid only during the call, so `write` must be synchronous. If
-   * `write` throws, the content stays as it was.
+   * The array may hold what an earlier `write` left unused, and is valid only during the call, so
+   * `write` must be synchronous. If `write` throws, the content stays as it was.
    *
    * @example
    * ```ts
@@ -636,7 +636,9 @@ export class Buffer {
     return queue;
   }
 
-  /** Bytes that a reader or a sink still holds belong to the old content, and must not come back. */
+  /**
+   * Bytes that a reader or a sink still holds belong to the old content, and must not come back.
+   */
   #forgetTransfers(io: BufferIo): void {
     io.interruption = undefined;
     io.generation++;

@@ -22,7 +22,9 @@ export interface ReadFromOptions extends WaitOptions {
  */
 const READ_SIZE = 16 * 1024;
 
-/** A write that was still running when its call failed. Its bytes are at the start of the buffer. */
+/**
+ * A write that was still running when its call failed. Its bytes are at the start of the buffer.
+ */
 interface Interruption {
   /** Only a retry on this sink skips the bytes that it took. Undefined if every reader does. */
   readonly sink: object | undefined;
@@ -97,7 +99,9 @@ export class BufferIo {
     return (this.interruption?.sink ?? sink) === sink ? this.interruption : undefined;
   }
 
-  /** Removes the bytes that an interrupted write, which has settled, delivered. Returns their count. */
+  /**
+   * Removes the bytes that an interrupted write, which has settled, delivered. Returns their count.
+   */
   skipLateBytes(sink: object | undefined): number {
     const { count, version } = this.interruptionFor(sink) ?? {};
     if (!count) return 0;

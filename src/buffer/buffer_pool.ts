@@ -119,7 +119,8 @@ export class BufferPool {
    * The result is safe to keep: a view from `bytes()`, in the result or at any depth inside it, is
    * replaced with an ordinary copy.
    *
-   * @throws {TypeError} If the result cannot be made safe, such as an iterator or a view's `buffer`.
+   * @throws {TypeError} If the result cannot be made safe, such as an iterator or a view's
+   * `buffer`.
    */
   use<R>(work: (buffer: Buffer) => R): R {
     checkType("use buffer", "work", work, "function");

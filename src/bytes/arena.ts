@@ -11,8 +11,8 @@ import { byteLengthOf, type TypedArrayConstructor, viewOf, type ViewType } from 
 export interface ArenaOptions extends StorageOptions {
   /**
    * The most bytes of storage that the arena may hold. An allocation that needs more throws
-   * `"limit"`. Storage comes in the pool's size classes, so leave room for that rounding. Default
-   * `Infinity`.
+   * `"limit"`. Storage comes in the pool's size classes, so leave room for that rounding, and in
+   * debug mode for 8 more bytes in each block. Default `Infinity`.
    */
   maxCapacity?: number;
 }
@@ -166,7 +166,8 @@ export class Arena {
 
   #allocateInNewBlock(type: ViewType, length: number, size: number): ArrayBufferView {
     this.#checkNotFreed();
-    // Debug mode leaves a gap, so that code which ignores `byteOffset` fails on the first array too.
+    // Debug mode leaves a gap, so that code which ignores `byteOffset` fails on the first array
+    // too.
     const offset = this.#storage.tracker.debug ? ALIGNMENT : 0;
     const end = offset + size;
     const block = this.#storage.borrow(this.#nextBlockSize(end));

@@ -20,7 +20,8 @@ export function tryTransfer(buffer: ArrayBuffer, size?: number): ArrayBuffer | u
 }
 
 /**
- * Like `tryTransfer`, but a runtime without `transfer` takes the slow way through `structuredClone`.
+ * Like `tryTransfer`, but a runtime without `transfer` takes the slow way through
+ * `structuredClone`.
  */
 export function tryMove(buffer: ArrayBuffer): ArrayBuffer | undefined {
   try {

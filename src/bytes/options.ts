@@ -13,6 +13,9 @@ export interface BytePoolLimits extends PoolLimits {
 
 /** The options of a `BytePool`. */
 export interface BytePoolOptions extends SizeClassOptions, BytePoolLimits, DebugOptions {
-  /** Zeroes storage whenever it is returned. Use it for secrets. Default false. */
+  /**
+   * Zeroes storage whenever it is returned, or once pending I/O on it has finished. `console.log`
+   * then shows no content of a `Buffer`. Use it for secrets. Default false.
+   */
   wipe?: boolean;
 }

@@ -1,7 +1,7 @@
 // An object whose fields are all private looks empty: any two are deeply equal, and
 // `structuredClone` gives `{}`. One public field that holds a proxy prevents both, because a
-// comparison reads the content through it, and a proxy cannot be cloned. A getter would do the same,
-// but defining one on each instance costs far more.
+// comparison reads the content through it, and a proxy cannot be cloned. A getter would do the
+// same, but defining one on each instance costs far more.
 
 class Target {
   readonly #owner: object;

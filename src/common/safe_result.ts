@@ -13,7 +13,8 @@ export function refuseIterator(result: object): void {
 
 /**
  * Replaces each view of released memory with an ordinary copy, in `result` and at any depth inside
- * it. `isReleased` recognises such a view, and the `ArrayBuffer` behind it.
+ * it. `isReleased` recognises such a view, and the `ArrayBuffer` behind it. A copy has the view's
+ * elements, but no property that was added to the view.
  */
 export function copyReleasedViews(result: object, isReleased: (value: object) => boolean): unknown {
   if (ArrayBuffer.isView(result)) return isReleased(result) ? copyOf(result) : result;

@@ -10,7 +10,9 @@ export type SourceAdapter = ChunkSourceAdapter | ReadIntoSourceAdapter;
 interface CommonAdapter {
   /** Returns a promise if the source must not be read until that resolves. */
   whenReady?(): Promise<unknown> | undefined;
-  /** Changes when the user resets the source, which also discards the bytes that were read ahead. */
+  /**
+   * Changes when the user resets the source, which also discards the bytes that were read ahead.
+   */
   generation?(): unknown;
   /** Puts bytes back in front of the source's own, if the source can do that. */
   unread?(bytes: Uint8Array): boolean;

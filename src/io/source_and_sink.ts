@@ -19,9 +19,9 @@ export interface Writer {
 /** A sink that writes before it returns, as Node's `fs.writeSync` does. */
 export interface SyncWriter {
   /**
-   * Returns the number of bytes written, which may be less than `bytes.length`. The array is a copy that
-   * it may keep, unless `lend` is set. To say that the sink is full and nothing was written, throw an error with the code
-   * `EAGAIN`, and the write is retried.
+   * Returns the number of bytes written, which may be less than `bytes.length`. The array is a copy
+   * that it may keep, unless `lend` is set. To say that the sink is full and nothing was written,
+   * throw an error with the code `EAGAIN`, and the write is retried.
    */
   writeSync(bytes: Uint8Array): number;
 }
@@ -34,10 +34,12 @@ export interface SyncWriter {
  * A call that stops early may have read more bytes than it used. The library's next read of that
  * object then depends on its kind:
  *
- * - A `ReadableStream`, a socket or other duplex, a server's request, a `FileHandle` and the library's
- *   own sources continue with those bytes, unless you have reset a `Buffer` or `RingBuffer`.
+ * - A `ReadableStream`, a socket or other duplex, a server's request, a `FileHandle` and the
+ *   library's own sources continue with those bytes, unless you have reset a `Buffer` or
+ *   `RingBuffer`.
  * - A `Deno.FsFile` or your own `Reader` rejects with `"closed"`, because it may have been rewound.
- * - Any other async iterable has been ended, and rejects with `"closed"`.
+ * - Any other async iterable has been ended, and rejects with `"closed"`, unless it creates a new
+ *   iterator each time.
  * - A `Uint8Array` or `Blob` starts from its beginning.
  *
  * Node discards a child process's unread output when the child exits, and the next read then
@@ -61,7 +63,8 @@ export type Source =
 
 /**
  * Anything that the library can write bytes to: a `WritableStream`, a {@linkcode Writer} or
- * {@linkcode SyncWriter}, Node's `Writable` or `FileHandle`, or Bun's `stdout`, `stderr`, `FileSink` or socket. For a `Bun.file`, pass its `writer()`.
+ * {@linkcode SyncWriter}, Node's `Writable` or `FileHandle`, or Bun's `stdout`, `stderr`,
+ * `FileSink` or socket. For a `Bun.file`, pass its `writer()`.
  *
  * Writing uncorks a corked Node stream. A `streamx` stream always gets a copy of the bytes, and so
  * does a response whose `write` was replaced by middleware such as Express's `compression`. For

@@ -138,9 +138,9 @@ export class SourceReader {
   }
 
   /**
-   * Releases the source. After this, a pending `fill` no longer changes its queue. `unused` holds the
-   * bytes that the caller has read and not used, which the source's next reader must not skip. If a
-   * sink is still writing them, `lateByteCount` resolves to how many it took.
+   * Releases the source. After this, a pending `fill` no longer changes its queue. `unused` holds
+   * the bytes that the caller has read and not used, which the source's next reader must not skip.
+   * If a sink is still writing them, `lateByteCount` resolves to how many it took.
    */
   close(unused?: ByteQueue, lateByteCount?: Promise<number>): void {
     const backlog = this.#backlog;

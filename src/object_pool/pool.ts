@@ -114,7 +114,8 @@ export class Pool<T extends object> {
   }
 
   /**
-   * Returns an item to the pool. `null` and `undefined` are ignored.
+   * Returns an item to the pool, which also accepts an item that it has never seen. `null` and
+   * `undefined` are ignored.
    *
    * @returns `true` if the pool kept the item, and `false` if it dropped it. An async `keep` or
    * `reset` may still drop the item later.

@@ -50,7 +50,9 @@ export class ByteQueue {
   settings: QueueSettings;
   /** Whether a user has had a view of the storage. */
   wasShown: boolean = false;
-  /** Where the prefix of a `BinaryWriter`'s outermost open message is. Negative if there is none. */
+  /**
+   * Where the prefix of a `BinaryWriter`'s outermost open message is. Negative if there is none.
+   */
   openMessageAt: number = -1;
   #block: Block | undefined;
   #head: Chain | ResizableHead | undefined;

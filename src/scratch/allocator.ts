@@ -19,6 +19,8 @@ export interface Allocator {
   holds(value: object, offset: number): boolean;
   /** Leaves the live arrays as they are for good: their memory is neither zeroed nor reused. */
   abandon(): void;
-  /** Releases the arrays from `offset` on, and returns what has gone wrong with them, if anything. */
+  /**
+   * Releases the arrays from `offset` on, and returns what has gone wrong with them, if anything.
+   */
   release(offset: number): Damage | undefined;
 }

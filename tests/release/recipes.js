@@ -77,8 +77,8 @@ describe("The recipes", () => {
     }
   });
 
-  // A worker's script is tried with its pool, and the workload with the profiler.
-  const triedElsewhere = ["worker.ts", "workload.ts", ...BROWSER_RECIPES];
+  // The workload is tried with the profiler.
+  const triedElsewhere = ["workload.ts", ...BROWSER_RECIPES];
   for (const { name } of recipes.filter(({ name }) => !triedElsewhere.includes(name))) {
     it(`${name} survives its trial on each runtime`, () => {
       for (const command of [["deno", "run", "-A"], ["bun"], ["node"]]) {

@@ -11,8 +11,8 @@ import { DEFAULT_MAX_WAITING } from "../waiting/wait_queue.ts";
 /** The options of a `ConnectionPool`. */
 export interface ConnectionPoolOptions<T> {
   /**
-   * Opens a connection. `signal` aborts when the pool no longer wants the connection: at
-   * `connectTimeout`, or when the pool closes.
+   * Opens a connection, in the `AsyncLocalStorage` context of a waiting caller. `signal` aborts
+   * when the pool no longer wants the connection: at `connectTimeout`, or when the pool closes.
    */
   connect: (host: string, signal: AbortSignal) => T | Promise<T>;
   /**
@@ -47,8 +47,8 @@ export interface ConnectionPoolOptions<T> {
   /** Milliseconds until `acquire` rejects with `"timeout"`. Default 30 000. */
   acquireTimeout?: number;
   /**
-   * Milliseconds that `connect` may take. A connect continues after its caller has given up, and its
-   * connection serves a later caller. Default: half of `acquireTimeout`, or 15 000 if that is
+   * Milliseconds that `connect` may take. A connect continues after its caller has given up, and
+   * its connection serves a later caller. Default: half of `acquireTimeout`, or 15 000 if that is
    * `Infinity`.
    */
   connectTimeout?: number;

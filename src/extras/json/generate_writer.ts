@@ -38,7 +38,9 @@ const FAST_PATHS: Partial<Record<Plan["kind"], [test: string, write: string]>> =
  */
 let isRefused = false;
 
-/** Returns the writer of an object's plan. It uses generated code if it may, and the runtime can. */
+/**
+ * Returns the writer of an object's plan. It uses generated code if it may, and the runtime can.
+ */
 export function writerOf(plan: Plan, mayCompile: boolean): RecordWriter {
   try {
     if (mayCompile && !isRefused) return generateWriter(plan);

@@ -4,7 +4,8 @@ import type { Time } from "../../format/time.ts";
  * What a field is expected to hold: a name, a nested shape, or `[kind]` for an array of that kind.
  * `"time"` is written as `toISOString()` would, and `"any"` as `JSON.stringify` would. `"error"`
  * writes an error's `type`, `message`, `stack`, `code`, `cause` and `errors` and nothing else,
- * eight levels deep, and never throws.
+ * up to eight levels and 1000 errors, and never throws. It writes a `cause` that is an error or a
+ * primitive.
  */
 export type JsonKind =
   | "string"

@@ -20,7 +20,9 @@ export interface Destination {
  */
 const PIPE_PIECE = { linux: 4096, other: 512 };
 const FILE_PIECE = 2 ** 20;
-/** The bounds of the pause before a full, non-blocking descriptor is tried again, in milliseconds. */
+/**
+ * The bounds of the pause before a full, non-blocking descriptor is tried again, in milliseconds.
+ */
 const [MIN_PAUSE, MAX_PAUSE] = [0.05, 16];
 const LINE_FEED = /* @__PURE__ */ Uint8Array.of(0x0a);
 

@@ -3,7 +3,9 @@ import { EndOfTurnCall } from "./end_of_turn.ts";
 import { addExitListener } from "./exit_hooks.ts";
 import { isExiting, type LogProcess } from "./runtime.ts";
 
-/** For `flushOn: "turn"`: sends at the end of each turn, and knows when lines may not wait for it. */
+/**
+ * For `flushOn: "turn"`: sends at the end of each turn, and knows when lines may not wait for it.
+ */
 export class TurnBatcher {
   readonly #sendLater: EndOfTurnCall;
   readonly #removeHooks: () => void;

@@ -200,7 +200,8 @@ export class SharedBytePool {
    * Returns a loan to the pool, from any thread. After `retain`, it only drops one reference, and
    * the last `put` ends the loan.
    *
-   * @throws {PoolError} `"released"` if the loan has ended, also once its storage is lent again.
+   * @throws {PoolError} `"released"` if the loan has ended, also once its storage is lent again. An
+   * id only repeats after 2³² loans at the same position.
    */
   put(id: number): void {
     const slot = this.#slotOf("put loan", id);

@@ -190,8 +190,8 @@ export class BufferedReader {
   }
 
   /**
-   * Resolves to the next line, without its LF or CRLF, or to `null` at the end. A byte-order mark at
-   * the very start of the source is not part of the first line.
+   * Resolves to the next line, without its LF or CRLF, or to `null` at the end. A byte-order mark
+   * at the very start of the source is not part of the first line.
    */
   readLine(options?: WaitOptions): Promise<string | null> {
     return this.#run(options, undefined, () => this.#scanner.readLine(this.#ended));
@@ -238,8 +238,8 @@ export class BufferedReader {
   }
 
   /**
-   * Iterates over the remaining length-prefixed messages. Each is a new array, unless `lend` is set.
-   * Leaving the loop early leaves the rest readable.
+   * Iterates over the remaining length-prefixed messages. Each is a new array, unless `lend` is
+   * set. Leaving the loop early leaves the rest readable.
    *
    * @throws {PoolError} `"limit"` for a length over `maxLength`, and `"closed"` if the source ends
    * inside a frame.
@@ -270,8 +270,8 @@ export class BufferedReader {
    * `"released"`. A second call does nothing.
    *
    * The reader may have read ahead. To pass those bytes on, call `copy(reader, sink)` before
-   * `free()`. Otherwise, the library's next read of the source gets them or fails, as the type `Source`
-   * describes. Other code, such as `pipeline`, may not see them.
+   * `free()`. Otherwise, the library's next read of the source gets them or fails, as the type
+   * `Source` describes. Other code, such as `pipeline`, may not see them.
    */
   free(): void {
     if (this.#freed) return;

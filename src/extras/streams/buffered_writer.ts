@@ -27,7 +27,8 @@ import { UnsentBytes } from "./unsent_bytes.ts";
 export interface BufferedWriterOptions extends BufferingOptions, LendOptions {
   /**
    * Sends collected bytes after at most this many milliseconds. The timer keeps the process alive,
-   * so a program that ends by itself sends them first. A writer with nothing unsent has no timer. Default 100.
+   * so a program that ends by itself sends them first. A writer with nothing unsent has no timer.
+   * Default 100.
    */
   flushInterval?: number;
   /** Called when the sink fails while no call is waiting for it. Default: `console.error`. */

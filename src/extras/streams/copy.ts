@@ -34,8 +34,8 @@ const LAST_READ_TIME = 100;
  * `RingBuffer`, that happens even while the source is idle. Other sinks, and a socket that nobody
  * reads, may only report a disconnect at the next write.
  *
- * After a failure, the next read of a Web stream, a socket or a `FileHandle` starts with the bytes that
- * the sink did not confirm. The type `Source` describes the other kinds of source.
+ * After a failure, the next read of a Web stream, a socket or a `FileHandle` starts with the bytes
+ * that the sink did not confirm. The type `Source` describes the other kinds of source.
  *
  * Overlapping copies to one sink interleave their chunks.
  *

@@ -36,9 +36,9 @@ export interface FrameOptions extends WaitOptions {
 /** The options of `frames`. */
 export interface FramesOptions extends FrameOptions {
   /**
-   * Gives each frame as a view of the reader's storage, which saves an allocation. The view is valid
-   * only until the loop's next step or any other call on the reader, and the rest of its `buffer` may
-   * show other loans. Default false.
+   * Gives each frame as a view of the reader's storage, which saves an allocation. The view is
+   * valid only until the loop's next step or any other call on the reader, and the rest of its
+   * `buffer` may show other loans. Default false.
    */
   lend?: boolean;
 }

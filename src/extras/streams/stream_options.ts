@@ -7,8 +7,9 @@ export interface BufferingOptions extends StorageOptions {
   /** How many bytes to read ahead, or to collect before writing. Default 64 KiB. */
   size?: number;
   /**
-   * The maximum number of bytes to hold at once. A call that needs more fails with `"limit"`.
-   * Default 1 GiB.
+   * The maximum number of bytes to hold at once. A call that needs more fails with `"limit"`. A
+   * writer can hold that much twice: in the batch that it is sending, and in the next. Default 1
+   * GiB.
    */
   maxCapacity?: number;
 }

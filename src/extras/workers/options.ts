@@ -27,8 +27,8 @@ export interface WorkerPoolOptions {
   /** Milliseconds until an idle worker is stopped. Default 10 000. */
   idleTimeout?: number;
   /**
-   * Milliseconds that a new worker's script may take to call `serve`. After that, the worker counts as
-   * having failed to load. Default 30 000.
+   * Milliseconds that a new worker's script may take to call `serve`. After that, the worker counts
+   * as having failed to load. Default 30 000.
    */
   loadTimeout?: number;
   /**

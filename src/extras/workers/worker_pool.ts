@@ -73,7 +73,8 @@ export class WorkerPool<Input = unknown, Output = unknown> {
   /**
    * Runs a task on a worker. Resolves to what the worker's handler returns for `input`, or rejects
    * with what it throws. `input` is cloned before this returns, so you may change it afterwards. A
-   * typed array is cloned with its whole `ArrayBuffer`. Aborting a running task replaces its worker.
+   * typed array is cloned with its whole `ArrayBuffer`. Aborting a running task replaces its
+   * worker.
    *
    * @throws {PoolError} `"overloaded"` past `maxWaiting`, `"timeout"` at `taskTimeout` or
    * `loadTimeout`, and `"closed"` once the pool is closing.
