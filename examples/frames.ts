@@ -59,8 +59,7 @@ function add(id: number, name: string, values: number[]): Promise<number> {
       out.varint(id).string(name).uint8(values.length);
       for (const value of values) out.float64(value);
     });
-    // `frames` lends the reply, where `readFrame` would allocate it. Leaving the loop ends the
-    // loan.
+    // `frames` lends the reply, which `readFrame` would allocate. Leaving the loop ends the loan.
     for await (const frame of reader.frames("uint32", FRAMES)) {
       const input = new BinaryReader(frame);
       if (input.varint() === id && input.string() === name) return input.float64();

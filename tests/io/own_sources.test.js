@@ -2,11 +2,13 @@
 
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { Buffer } from "../../mod.ts";
+import { Buffer, BytePool } from "../../mod.ts";
 import { BufferedReader, copy, RingBuffer } from "../../src/extras/streams/mod.ts";
 import {
+  assertCode,
   assertRejectsCode,
   assertRejectsWith,
+  assertReleased,
   decode,
   encode,
   itOnEachPool,
@@ -106,6 +108,19 @@ for (const [name, [sourceOf, refill]] of Object.entries(REFILLS)) {
   });
 }
 
+describe("A RingBuffer whose copy was aborted in mid-write", () => {
+  it("refuses a direct read only until the sink has taken the bytes", async () => {
+    using ring = ringOf("old");
+    const sink = await abortInMidWrite(copy, ring);
+    ring.writeSync(encode("new"));
+    const target = new Uint8Array(3);
+    assertCode(() => ring.readSync(target), "closed", "Continue with copy");
+    sink.finish(3);
+    await sleep();
+    assertEquals([ring.readSync(target), decode(target)], [3, "new"]);
+  });
+});
+
 describe("A Buffer as a source", () => {
   itOnEachPool("has the unconfirmed bytes again once an aborted copy has ended", async (bytes) => {
     using buffer = bufferOf("old text", bytes);
@@ -160,6 +175,14 @@ describe("A Buffer as a source", () => {
     assertEquals(await copy(buffer, stuckSink(), { limit: 0 }), 0);
     (await abortInMidWrite(copy, buffer.appendString("new text"))).finish(4);
     assertEquals(await textOf(buffer), "text");
+  });
+
+  it("ends a view from bytes() in debug mode when it skips such bytes", async () => {
+    using buffer = bufferOf("old text", new BytePool({ debug: true }));
+    (await abortInMidWrite(copy, buffer)).finish(2);
+    const view = buffer.bytes();
+    await assertRejectsCode(copy(buffer, stuckSink(), { limit: 0 }), "limit");
+    assertReleased(view);
   });
 
   it("gives another sink all that an aborted writeTo had left", async () => {

@@ -127,6 +127,13 @@ describe("A JsonEncoder", () => {
       [{ s: "string" }, { s: 1 }, "s must be a string"],
       [{ t: "time" }, { t: 1n }, "t must be a time"],
       [{ m: {} }, { m: new Map() }, "m must be an object"],
+      ...[
+        new (class extends Set {
+          [Symbol.toStringTag] = "Tags";
+        })(),
+        new Uint8Array(1),
+        Object(1),
+      ].map((m) => [{ m: {} }, { m }, "m must be an object"]),
       [{}, MARKER, "a record must be an object"],
       [{ owner: "number" }, { owner: new Row() }, "owner must be a number"],
       ...[Promise.resolve({}), { then() {} }].flatMap((promise) => [

@@ -9,7 +9,7 @@ import process from "node:process";
 import { setImmediate } from "node:timers";
 import { pathToFileURL } from "node:url";
 import pino from "pino";
-import { Buffer } from "../../../mod.ts";
+import { Buffer, BytePool } from "../../../mod.ts";
 import { LogWriter } from "../../../src/extras/log/mod.ts";
 import {
   check,
@@ -97,6 +97,35 @@ describe("LogWriter", () => {
     assert(out.write("first\n") && out.records({ list: ["string"] })({ list }));
     assert(text() === `first\n${JSON.stringify({ list })}\n`);
     out.close();
+  });
+
+  it("holds no storage while it is idle, and sends its batch at flushSync", () => {
+    const bytes = new BytePool();
+    const { out, text } = onFakePipe({ bytes, flushOn: "turn" });
+    assertEquals(bytes.stats().inUse, 0);
+    out.write("one\n");
+    assertThrows(() => out.flush("done"), TypeError, "callback must be a function");
+    out.flushSync();
+    assertEquals([text(), bytes.stats().inUse], ["one\n", 0]);
+    out.close();
+  });
+
+  it("closes its file once, and tells onError why a line was lost", () => {
+    const [error, errors] = [failure("EIO"), []];
+    let closes = 0;
+    const broken = {
+      ...fs,
+      openSync: () => 1,
+      closeSync: () => closes++,
+      writeSync() {
+        throw error;
+      },
+    };
+    const out = new LogWriter({ fs: broken, process, path: "log", onError: (e) => errors.push(e) });
+    assertEquals(out.write("one\n"), false);
+    out.close();
+    out.close();
+    assertEquals([closes, errors.length, errors[0] === error], [1, 1, true]);
   });
 
   it("drops what cannot be encoded, and does not flood onError", () => {
