@@ -10,6 +10,7 @@ import {
   assertRejectsWith,
   check,
   concat,
+  detach,
   encode,
   itOnEachPool,
   LARGEST_CLASS,
@@ -93,6 +94,14 @@ describe("Buffer.readFrom and writeTo", () => {
       }
     },
   );
+
+  it("report a transfer of the storage while a read is pending", async () => {
+    using buffer = new Buffer().appendString("one");
+    const view = buffer.bytes();
+    const reading = buffer.readFrom(sources.stream([pattern(3)]));
+    detach(view.buffer);
+    await assertRejectsCode(reading, "released", "detached");
+  });
 
   itOnEachPool("do not spin on an end that moves nothing", async (bytes) => {
     using buffer = new Buffer({ bytes }).appendString("kept");

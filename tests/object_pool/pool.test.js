@@ -11,6 +11,14 @@ const fail = () => {
 };
 
 describe("Pool", () => {
+  it("checks every put in debug mode, even with checkPuts: false", () => {
+    const pool = new Pool({ create, checkPuts: false, debug: true });
+    const items = [pool.get(), pool.get()];
+    for (const item of items) pool.put(item);
+    assertCode(() => pool.put(items[0]), "released", "Borrowed:");
+    assertEquals(pool.outstanding(), []);
+  });
+
   it("reuses last in, first out, and resets on put", () => {
     const pool = new Pool({ create, reset: (item) => item.clean = true });
     assertStrictEquals(pool.tryGet(), undefined);
