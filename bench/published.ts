@@ -144,6 +144,7 @@ export const SECTIONS: Record<string, Choice[]> = {
     ["An audio graph, `getArrayUnsafe`", "audio", "time", NEW_ARRAYS],
     ["An audio graph, `getArrayUnsafe`", "audio", "time", TYPEDARRAY_POOL],
     ["The audio graph's slowest blocks", "audio", "slowest", NEW_ARRAYS],
+    ["Filters on 1080p frames", "video", "time", TYPEDARRAY_POOL],
     ["The filters' slowest frames", "video", "slowest", NEW_ARRAYS],
     ["The filters' peak memory", "video", "memory", NEW_ARRAYS],
     ["A mesh program's recorded loans", "recorded-contours", "time", NEW_ARRAYS],

@@ -213,7 +213,7 @@ describe("The public names", () => {
       if (options === undefined) continue;
       const args = [...Array(after).fill(1), { misspelt: 1 }];
       const { message } = assertThrows(() => new values[name](...args), TypeError);
-      assertNames(/one of (.*): received/.exec(message)[1].split(", "), options);
+      assertNames(/must be (?:one of )?(.*): received/.exec(message)[1].split(", "), options);
     }
   });
 });
