@@ -3,10 +3,11 @@
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
+import { pathToFileURL } from "node:url";
 import { parseArgs, stripVTControlCharacters } from "node:util";
 import { cacheCompiledCode, install, olderNode, root, usePinnedRuntimes } from "./tools.js";
 
@@ -30,13 +31,22 @@ if (files.length === 0) throw new Error(`No test file matches ${names.join(" or 
 /** The tests make much short-lived garbage, which these settings collect with less CPU time. */
 const V8_FLAGS = ["--min-semi-space-size=32", "--single-threaded-gc"];
 
+/** Deno would load and compile the source again for each file. */
+function oneFileFor(paths) {
+  const path = join(folder, "all.test.js");
+  const urls = paths.map((path) => JSON.stringify(pathToFileURL(join(root, path))));
+  writeFileSync(path, urls.map((url) => `import ${url};\n`).join(""));
+  return path;
+}
+
 const commands = {
   deno: (report) => [
     // `npm run lint` checks the types.
     ...["test", "-A", "--no-check", "--import-map=tests/import_map.json"],
     ...[`--v8-flags=${V8_FLAGS}`, "--reporter=dot", `--junit-path=${report}`],
+    oneFileFor(files),
   ],
-  bun: (report) => ["test", "--dots", "--reporter=junit", `--reporter-outfile=${report}`],
+  bun: (report) => ["test", "--dots", "--reporter=junit", `--reporter-outfile=${report}`, ...files],
   node: (report) => [
     ...V8_FLAGS,
     // One process for all files, as on Bun, so that the source is loaded only once.
@@ -47,6 +57,7 @@ const commands = {
       "--test-reporter-destination=stdout",
     ],
     ...["--test-reporter=junit", `--test-reporter-destination=${report}`],
+    ...files,
   ],
 };
 commands.node24 = commands.node;
@@ -85,7 +96,7 @@ const outputs = new Map(runtimes.map((runtime) => [runtime, ""]));
 /** Prints what a runtime has said only if it fails, since workers also crash on purpose. */
 async function runOn(runtime, report) {
   const program = runtime === "node24" ? olderNode(24) : runtime;
-  const child = spawn(program, [...commands[runtime](report), ...files], {
+  const child = spawn(program, commands[runtime](report), {
     cwd: root,
     env: { ...process.env, NO_COLOR: "1", FORCE_COLOR: undefined },
     stdio: ["ignore", "pipe", "pipe"],

@@ -66,7 +66,7 @@ describe("The server example", () => {
           else await assertDescribed(url, `/${n}`, pattern(Math.floor(20_000 ** random()), n));
         }
       }));
-      await until(() => output.stdout.match(/"status":200}\n/g)?.length === answered);
+      await until(() => output.stdout.match(/\n/g)?.length === count);
       const log = output.stdout.slice(0, output.stdout.lastIndexOf("\n")).split("\n").map((line) =>
         JSON.parse(line)
       );
@@ -74,7 +74,8 @@ describe("The server example", () => {
         new Set(log.filter(({ status }) => status === 200).map(({ path }) => path)).size,
         answered,
       );
-      assert(log.some(({ path, status }) => path === "/cut" && status === 400));
+      const cut = log.filter(({ path, status }) => path === "/cut" && status === 400);
+      assertEquals(cut.length, count - answered);
     }));
 
   it("logs its last request when it is terminated", async () => {

@@ -39,6 +39,8 @@ for (let at = 0; at < flood.length; at += 65_536) {
   crypto.getRandomValues(flood.subarray(at, at + 65_536));
 }
 
+const floodFor = ({ holdsLittle }) => holdsLittle ? flood.subarray(0, MiB) : flood;
+
 const piecesOf = (content) => cut(content, [14_003, 100, 200_000]);
 const copyFrom = (sourceOf, lend) => (sink, content, bytes) => {
   const source = sourceOf(piecesOf(content));
@@ -90,11 +92,11 @@ const breaks = (manner) => ({
   async [`${manner}s before the first byte`](endpoint, way, bytes) {
     if (!endpoint[manner]) return;
     await breakOffBetweenCalls(endpoint, manner);
-    await assertBreaksOff(way(endpoint.sink, flood, bytes));
+    await assertBreaksOff(way(endpoint.sink, floodFor(endpoint), bytes));
   },
   async [`${manner}s in mid-transfer`](endpoint, way, bytes) {
     if (!endpoint[manner] || endpoint.isEager) return;
-    const refused = assertBreaksOff(way(endpoint.sink, flood, bytes));
+    const refused = assertBreaksOff(way(endpoint.sink, floodFor(endpoint), bytes));
     await Promise.all([refused, firstArrival(endpoint).then(endpoint[manner])]);
   },
   async [`${manner}s after the last byte`](endpoint, way, bytes) {
@@ -121,7 +123,7 @@ const EVENTS = {
   },
   async "stalls until we abort"(endpoint, way, bytes) {
     if (endpoint.isFile || endpoint.isEager) return;
-    const call = way(endpoint.sink, flood, bytes);
+    const call = way(endpoint.sink, floodFor(endpoint), bytes);
     const controller = new AbortController();
     // An abort must work at any moment. Most sinks have stalled by this one.
     setTimeout(() => controller.abort(cause), 30);
@@ -129,7 +131,7 @@ const EVENTS = {
     // A writer ends with its abort, and these two sources refuse the next read.
     if ([WAYS.writer, WAYS["copy from a Node stream"], WAYS["copy from a reader"]].includes(way)) {
       await endpoint.fail?.() ?? endpoint.leave?.();
-    } else await assertDelivers(endpoint, flood, call);
+    } else await assertDelivers(endpoint, floodFor(endpoint), call);
   },
 };
 
@@ -151,14 +153,14 @@ const idle = (manner) => ({
       endpoint.sink.on?.("error", () => {});
       endpoint[manner]();
       for (let turn = 0; turn < turns; turn++) await setImmediate();
-      await assertBreaksOff(WAYS.writeTo(endpoint.sink, flood, bytes));
+      await assertBreaksOff(WAYS.writeTo(endpoint.sink, floodFor(endpoint), bytes));
     },
   ])),
   async [`${manner}s while a writer is idle`](endpoint, bytes) {
     if (!endpoint[manner]) return;
     using writer = freedByUsing(new BufferedWriter(endpoint.sink, { bytes, onError() {} }));
     await breakOff(endpoint, manner);
-    await assertBreaksOff(() => writer.write(flood).then(() => writer.close()));
+    await assertBreaksOff(() => writer.write(floodFor(endpoint)).then(() => writer.close()));
   },
 });
 const OTHER_EVENTS = {

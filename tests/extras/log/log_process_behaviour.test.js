@@ -8,7 +8,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
-import { sleep, until } from "../../support/helpers.js";
+import { isSoak, sleep, until } from "../../support/helpers.js";
 import { commandFor, inTemporaryFolder, projectPath } from "../../support/process.js";
 
 const { Deno, Bun } = globalThis;
@@ -95,7 +95,7 @@ describe('A process with flushOn "turn" or "write", beside a twin without a writ
   });
 
   it("is restarted by --watch", async () => {
-    for (const mode of ["none", ...MODES]) await assertRestarts(mode);
+    for (const mode of isSoak ? ["none", ...MODES] : MODES) await assertRestarts(mode);
   });
 
   if (hasScript) {

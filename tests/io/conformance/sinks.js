@@ -8,6 +8,7 @@
 //   isSilent        it does not tell of its end before the next write
 //   isEager         its other end cannot be made to stall
 //   holdsBack       it compresses, so a small write does not arrive before the end
+//   holdsLittle     no socket buffers its bytes, so it stalls after less than 1 MiB
 //   isFile          its content is read at the end
 
 import { spawn } from "node:child_process";
@@ -149,7 +150,7 @@ export const SINKS = {
     const closed = next(child, "close");
     const kill = () => [child.kill(), child.stdout.destroy()];
     defer(() => (quiet(child.stdin).destroy(), kill(), closed));
-    return { sink: child.stdin, chunks: () => child.stdout, fail: kill };
+    return { sink: child.stdin, chunks: () => child.stdout, fail: kill, holdsLittle: true };
   },
   gzip(defer) {
     const sink = createGzip({ level: 0 });
@@ -157,13 +158,14 @@ export const SINKS = {
     defer(() => [quiet(sink).destroy(), gunzip.destroy()]);
     const chunks = () => sink.pipe(gunzip);
     const [fail, leave] = [() => sink.destroy(peerError), () => sink.destroy()];
-    return { sink, chunks, fail, leave, holdsBack: true };
+    return { sink, chunks, fail, leave, holdsBack: true, holdsLittle: true };
   },
   "Web stream"() {
     const { readable, writable: sink } = new TransformStream();
     const reader = readable.getReader();
     const chunks = () => ({ [Symbol.asyncIterator]: () => ({ next: () => reader.read() }) });
-    return { sink, chunks, finish: () => sink.close(), fail: () => reader.cancel(peerError) };
+    const [finish, fail] = [() => sink.close(), () => reader.cancel(peerError)];
+    return { sink, chunks, finish, fail, holdsLittle: true };
   },
   RingBuffer(defer) {
     const sink = new RingBuffer(50_000);
@@ -175,6 +177,7 @@ export const SINKS = {
       finish: close(),
       fail: close(peerError),
       leave: close(),
+      holdsLittle: true,
     };
   },
   ...Deno && {
