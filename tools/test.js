@@ -24,8 +24,8 @@ const files = readdirSync(join(root, "tests"), { withFileTypes: true })
     readdirSync(join(root, "tests", name), { recursive: true }).map((file) => `${name}/${file}`)
   )
   .filter((file) => file.endsWith(".test.js"))
-  .filter((file) => names.length === 0 || names.some((name) => file.includes(name)))
-  .map((file) => `./tests/${file}`);
+  .map((file) => `./tests/${file}`)
+  .filter((path) => names.length === 0 || names.some((name) => path.includes(name)));
 if (files.length === 0) throw new Error(`No test file matches ${names.join(" or ")}`);
 
 /** The tests make much short-lived garbage, which these settings collect with less CPU time. */
