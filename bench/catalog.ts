@@ -67,6 +67,8 @@ function scopeEntry(
 }
 
 const STRINGIFY = /stringify/;
+/** Only on Bun does pino's default destination lose no line to a kill. */
+const LOSSLESS_PINO = [target(/synchronous/, 1), target(/default/, undefined, { bun: 1 })];
 const quick = true;
 
 /** The tables of one set of records: many at a time, one at a time, and with `compile: false`. */
@@ -143,8 +145,8 @@ export const CATALOG: Entry[] = [
     iso: table("The same lines with an ISO time", "ns"),
   }),
   entry("logger-turns", "logger", "inTurns", {
-    "write, records": table("Logging in bursts of 32 lines, with records", "ns", target(/pino/, 1)),
-    "write, pino": table("The same with pino on LogWriter", "ns", target(/pino/, 1)),
+    "write, records": table("Logging in bursts of 32 lines, with records", "ns", ...LOSSLESS_PINO),
+    "write, pino": table("The same with pino on LogWriter", "ns", ...LOSSLESS_PINO),
     "turn, records": table('The same with records and flushOn "turn"', "ns", target(/pino/, 1)),
     "turn, pino": table('The same with pino and flushOn "turn"', "ns", target(/pino/, 1)),
   }),

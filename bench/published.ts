@@ -28,7 +28,8 @@ const TYPEDARRAY_POOL = rivals("typedarray-pool", "typedarray-pool");
 const REUSIFY = rivals("reusify", "reusify, reset by hand");
 const TEMPLATE = rivals("A template string", "a template string and encodeInto");
 const DOUBLING = rivals("Doubling", "doubling and copying");
-const PINO = rivals("pino's default", "pino's default destination");
+const SYNC_PINO = rivals("pino, `sync: true`", "pino, synchronous");
+const DEFAULT_PINO = rivals("pino's default", "pino's default destination");
 const BUFFERED_PINO = rivals(
   "pino, buffered",
   "pino, buffered and synchronous",
@@ -225,8 +226,9 @@ export const SECTIONS: Record<string, Choice[]> = {
     ],
   ],
   "Logs and JSON": [
-    ["Log with `records`", "logger-turns", "write, records", PINO],
-    ["pino on `LogWriter`", "logger-turns", "write, pino", PINO],
+    ["Log with `records`", "logger-turns", "write, records", SYNC_PINO],
+    ["pino on `LogWriter`", "logger-turns", "write, pino", SYNC_PINO],
+    ["pino on `LogWriter`", "logger-turns", "write, pino", DEFAULT_PINO],
     ['`records`, with `"turn"`', "logger-turns", "turn, records", BUFFERED_PINO],
     ['pino on `LogWriter`, with `"turn"`', "logger-turns", "turn, pino", BUFFERED_PINO],
     [

@@ -57,6 +57,8 @@ export async function inTurns(job: Job): Promise<Tables> {
   const ours = { records: { way: "records" }, pino: { way: "pino on us" } } as const;
   const write = await raceLoggers(job, { ...traffic, flushOn: "write" }, {
     ...ours,
+    "pino, synchronous": { way: "pino, sync" },
+    // For reference. On Deno and Node it batches lines, and a kill loses them.
     "pino's default destination": { way: "pino" },
   });
   const turn = await raceLoggers(job, { ...traffic, flushOn: "turn" }, {

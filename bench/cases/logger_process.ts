@@ -14,6 +14,7 @@ export interface Plan {
   linesPerTurn: number;
   /** pino always gets an integer, which is its default and its fastest. */
   time: "number" | "time";
+  /** With "turn", pino's synchronous and asynchronous destinations batch their lines too. */
   flushOn: "turn" | "write";
 }
 
@@ -53,12 +54,13 @@ function openJoining(): Log {
 async function openPino(): Promise<Log> {
   const { default: pino } = await import("pino");
   let now = 0;
+  // The batch size that pino recommends. A larger one makes it slower.
+  const minLength = plan.flushOn === "turn" ? 4096 : 0;
   const destination = plan.way === "pino on us"
     ? await openWriter()
     : plan.way === "pino"
     ? undefined
-    // The size that pino recommends. A larger one makes it slower.
-    : pino.destination({ dest: 1, sync: plan.way === "pino, sync", minLength: 4096 });
+    : pino.destination({ dest: 1, sync: plan.way === "pino, sync", minLength });
   const log = pino({ base: null, timestamp: () => `,"time":${now}` }, destination);
   process.on("exit", () => destination?.flushSync());
   return ({ time, method, path, status, bytes, agent }) => {
