@@ -73,6 +73,7 @@ function tile(size: string, features: number): Choice[] {
   ): Choice => [`A ${size} tile, ${how}`, "vector-tile", `${features} features, ${way}`, against];
   return [
     choice("`appendWith`", "inPlace", pbf),
+    choice("`appendWith`", "inPlace", kept),
     choice("`BinaryWriter` alone", "writerAlone", pbf),
     choice("pbf on a `BytePool`", "borrowing", pbf),
     choice("pbf on a `BytePool`", "borrowing", kept),
@@ -181,20 +182,22 @@ export const SECTIONS: Record<string, Choice[]> = {
     ["A game's mean frame", "game", "time", NEW_OBJECTS],
     ["A game's slowest frames", "game", "slowest", NEW_OBJECTS],
     ["A game's mean frame", "game", "time", rivals("reusify", "reusify")],
+    ["A game's slowest frames", "game", "slowest", rivals("reusify", "reusify")],
     ["A game's mean frame, with `checkPuts: false`", "game", "unchecked", NEW_OBJECTS],
     ["`get`, as the only pool", "pool", "time", REUSIFY],
     ["`get`, beside five other pools", "pool-ways", "get", REUSIFY],
     ["`get`, beside five others, 4096 items out", "pool-many", "time", REUSIFY],
     ["`lease`, beside five other pools", "pool-ways", "lease", REUSIFY],
     ["`use`, beside five other pools", "pool-ways", "use", REUSIFY],
+    ["`use`, beside five other pools", "pool-ways", "use", rivals("New objects", "a new object")],
   ],
   "Text in a Buffer": [
     ["Metrics, one line, with `get` and `free`", "text-pooled", "time", TEMPLATE],
     ["Metrics, in batches", "text-metrics", "100 per message, tag", TEMPLATE],
+    ["Metrics, in batches, chained appends", "text-metrics", "100 per message, chain", TEMPLATE],
     ["Metrics with long labels, in batches", "text-labels", "100 per message, tag", TEMPLATE],
     ["Redis commands, in batches", "text-redis", "100 per message, tag", TEMPLATE],
-    ["logfmt, in batches", "text-logfmt", "100 per message, tag", TEMPLATE],
-    ...["CSV", "Markup"].flatMap((name): Choice[] => {
+    ...["logfmt", "CSV", "Markup"].flatMap((name): Choice[] => {
       const id = `text-${name.toLowerCase()}`;
       return [
         [`${name}, one line`, id, "1 per message, tag", TEMPLATE],
@@ -227,6 +230,7 @@ export const SECTIONS: Record<string, Choice[]> = {
   ],
   "Logs and JSON": [
     ["Log with `records`", "logger-turns", "write, records", SYNC_PINO],
+    ["Log with `records`", "logger-turns", "write, records", DEFAULT_PINO],
     ["pino on `LogWriter`", "logger-turns", "write, pino", SYNC_PINO],
     ["pino on `LogWriter`", "logger-turns", "write, pino", DEFAULT_PINO],
     ['`records`, with `"turn"`', "logger-turns", "turn, records", BUFFERED_PINO],
